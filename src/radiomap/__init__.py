@@ -1,0 +1,38 @@
+"""Radio maps with honest uncertainty, and the flights that make them.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from radiomap.core.errors import RadiomapError
+    from radiomap.core.field import Field
+    from radiomap.core.grid import Grid
+    from radiomap.estimators import estimator
+    from radiomap.localize import localizer, locate_transmitter
+    from radiomap.planners import planner
+
+__version__ = "0.1.0"
+__all__ = ["Field", "Grid", "RadiomapError", "estimator", "localizer", "locate_transmitter", "planner"]
+
+_HOMES = {
+    "Field": "core.field",
+    "Grid": "core.grid",
+    "RadiomapError": "core.errors",
+    "estimator": "estimators",
+    "localizer": "localize",
+    "locate_transmitter": "localize",
+    "planner": "planners",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'radiomap' has no attribute {name!r}")
+    return getattr(import_module(f"radiomap.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

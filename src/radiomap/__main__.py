@@ -1,0 +1,6 @@
+"""`python -m radiomap`."""
+
+from radiomap.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The `radiomap` command; one module a verb."""

@@ -1,0 +1,118 @@
+"""Where a survey may fly, and what stands there."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from radiomap.core.arrays import Bools, Floats
+from radiomap.core.errors import InputError
+from radiomap.core.frames import Frame
+from radiomap.core.grid import Grid
+
+
+@dataclass(frozen=True)
+class Building:
+    """A footprint in metres that stops radio and drones up to its height."""
+
+    footprint: BaseGeometry
+    height_m: float = math.inf
+
+
+@dataclass(frozen=True)
+class Area:
+    """Shapely geometry in local metres.
+
+    Attributes:
+        fence: The polygon, holes allowed, to stay inside; None for no fence.
+        no_fly: Zones to stay out of at every height. Radio passes through them.
+        buildings: Obstacles to radio and to flight.
+        frame: Where the metres lie on Earth; None if unknown.
+    """
+
+    fence: BaseGeometry | None = None
+    no_fly: tuple[BaseGeometry, ...] = ()
+    buildings: tuple[Building, ...] = ()
+    frame: Frame | None = None
+
+    @classmethod
+    def of_grid(cls, grid: Grid, heights_m: Floats | None = None, frame: Frame | None = None) -> "Area":
+        """The grid's outline as the fence and its blocked cells as buildings, as tall as the tallest cell of each."""
+        from scipy.ndimage import find_objects, label
+
+        labels, buildings = label(grid.blocked)[0], []
+        for number, window in enumerate(find_objects(labels), start=1):
+            own = labels[window] == number
+            edges = np.diff(np.pad(own, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+            rows, starts = np.nonzero(edges == 1)
+            runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
+            runs = (runs + [window[1].start, window[0].start] * 2) * grid.resolution + grid.origin * 2
+            footprint = shapely.union_all(shapely.box(*runs.T)).simplify(0)
+            buildings.append(
+                Building(footprint, math.inf if heights_m is None else float(heights_m[window][own].max()))
+            )
+        return cls(shapely.box(*grid.bounds), (), tuple(buildings), frame)
+
+    def in_frame(self, frame: Frame | None) -> "Area":
+        """The same area in another frame's metres. An area with no frame is taken to be in those metres already."""
+        own = self.frame
+        if own == frame or own is None:
+            return Area(self.fence, self.no_fly, self.buildings, frame)
+        if frame is None:
+            raise InputError("The area is in latitude and longitude, but the positions have no geographic origin.")
+        return self._moved(lambda xy: frame.to_xy(*own.to_latlon(xy).T), frame)
+
+    def _moved(self, move: Callable[[Floats], Floats], frame: Frame) -> "Area":
+        return Area(
+            None if self.fence is None else shapely.transform(self.fence, move),
+            tuple(shapely.transform(zone, move) for zone in self.no_fly),
+            tuple(Building(shapely.transform(each.footprint, move), each.height_m) for each in self.buildings),
+            frame,
+        )
+
+    def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
+        """The grid for an estimator: blocked where a cell's centre is in a building that reaches the height."""
+        return grid.with_blocked(_covered(grid, self._reaching(height_m, 0.0)))
+
+    def flight_grid(self, grid: Grid, height_m: float | None = None, clearance_m: float = 0.0) -> Grid:
+        """The grid for a planner: every point of a free cell is in `flyable`."""
+        free = self.flyable(height_m, clearance_m, within=grid)
+        if free.is_empty:
+            return grid.with_blocked(np.ones(grid.shape, bool))
+        shapely.prepare(free)
+        inside = _covered(grid, free)
+        rim = inside & _covered(grid, free.boundary.buffer(grid.resolution * 0.75))
+        x, y = grid.centres()[rim.ravel()].T
+        half = grid.resolution * (0.5 - 1e-6)
+        inside[rim] = shapely.covers(free, shapely.box(x - half, y - half, x + half, y + half))
+        return grid.with_blocked(~inside)
+
+    def flyable(
+        self, height_m: float | None = None, clearance_m: float = 0.0, within: Grid | None = None
+    ) -> BaseGeometry:
+        """The places inside the fence that keep the clearance, sideways and above, from zones and buildings.
+
+        `within` bounds an area that has no fence.
+        """
+        if not 0 <= clearance_m < math.inf:
+            raise InputError(f"The clearance must be zero or more metres, not {clearance_m}.")
+        if self.fence is None and within is None:
+            raise InputError("The area has no fence to fly inside.")
+        fence = shapely.box(*within.bounds) if self.fence is None and within is not None else self.fence
+        obstacles = shapely.union_all([*self.no_fly, self._reaching(height_m, clearance_m)])
+        # A buffer's arcs are chords: widen it so that the chords, not the corners, keep the clearance.
+        return shapely.difference(fence, obstacles.buffer(clearance_m / math.cos(math.pi / 32), quad_segs=8))
+
+    def _reaching(self, height_m: float | None, clearance_m: float) -> BaseGeometry:
+        lowest = -math.inf if height_m is None else height_m - clearance_m
+        return shapely.union_all([each.footprint for each in self.buildings if each.height_m >= lowest])
+
+
+def _covered(grid: Grid, shape: BaseGeometry) -> Bools:
+    if shape.is_empty:
+        return np.zeros(grid.shape, bool)
+    shapely.prepare(shape)
+    return shapely.contains_xy(shape, grid.x[None, :], grid.y[:, None])

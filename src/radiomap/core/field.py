@@ -1,0 +1,80 @@
+"""What an estimator knows: a map with its uncertainty, or the same at chosen points."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.core.grid import Grid
+
+Z90 = 1.645
+"""Half the width of the 90% band, in standard deviations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The map's `mean` and `std` at chosen points, and the `reading_std` of one new reading there, in dB(m)."""
+
+    mean: Floats
+    std: Floats
+    reading_std: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One source's map, and all that a planner needs to improve it.
+
+    Attributes:
+        grid: The cells.
+        mean: Power in dB(m), shaped like the grid; finite everywhere, obstacles included.
+        std: The standard deviation of the map's error in dB, shaped like the grid.
+        correlation_m: The distance at which the correlation of the shadowing falls to a half; None if unknown.
+        visited: (n, 2) places where readings were taken, at most one a cell.
+        noise_db: The standard deviation of one reading about the map.
+        prior_std: How much the field varies around each cell, whatever was measured there; None if unknown.
+        readings: How many readings made the map.
+        height_m: The height of the layer; None if the readings had none.
+    """
+
+    grid: Grid
+    mean: Floats
+    std: Floats
+    _: KW_ONLY
+    correlation_m: float | None = None
+    visited: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    noise_db: float = 0.0
+    prior_std: Floats | None = None
+    readings: int = 0
+    height_m: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "std", "prior_std"):
+            layer = getattr(self, name)
+            if layer is not None and np.shape(layer) != self.grid.shape:
+                raise InputError(f"{name} has shape {np.shape(layer)}, but the grid has shape {self.grid.shape}.")
+
+    def probability_above(self, threshold_dbm: float) -> Floats:
+        """For each cell, the probability that the power there is above the threshold."""
+        from scipy.special import ndtr
+
+        return ndtr((self.mean - threshold_dbm) / np.maximum(self.std, 1e-9))
+
+
+def pooled(fields: Sequence[Field]) -> Field:
+    """Several sources as a planner sees them: the best server's power, and their mean uncertainty."""
+    if not fields:
+        raise InputError("There are no maps to pool.")
+    if len(fields) == 1:
+        return fields[0]
+    ranges = [each.correlation_m for each in fields if each.correlation_m]
+    priors = [each.prior_std**2 for each in fields if each.prior_std is not None]
+    return replace(
+        max(fields, key=lambda each: len(each.visited)),
+        mean=np.max([each.mean for each in fields], axis=0),
+        std=np.sqrt(np.mean([each.std**2 for each in fields], axis=0)),
+        correlation_m=float(np.median(ranges)) if ranges else None,
+        noise_db=float(np.median([each.noise_db for each in fields])),
+        prior_std=np.sqrt(np.mean(priors, axis=0)) if priors else None,
+    )

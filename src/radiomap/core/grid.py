@@ -1,0 +1,129 @@
+"""The raster on which maps are made and flights are planned."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radiomap.core.arrays import Bools, Floats, Ints, as_floats, as_points
+from radiomap.core.errors import InputError, LimitError
+
+MAX_CELLS = 4096 * 4096
+
+
+class Grid:
+    """Square cells in metres, x east and y north. Arrays on it are indexed [row, column], row 0 in the south.
+
+    Args:
+        origin: The south-west corner (x, y) of the south-west cell.
+        resolution: The side of a cell.
+        shape: (rows, columns).
+        blocked: True where a cell is an obstacle; none by default.
+    """
+
+    def __init__(
+        self, origin: Sequence[float], resolution: float, shape: Sequence[int], blocked: ArrayLike | None = None
+    ) -> None:
+        corner, side, size = as_floats(origin, "origin"), as_floats(resolution, "resolution"), as_floats(shape, "shape")
+        if corner.shape != (2,) or not np.isfinite(corner).all():
+            raise InputError(f"The grid's origin must be two finite numbers, not {origin!r}.")
+        if side.shape != () or not 0 < side < math.inf:
+            raise InputError(f"The grid's resolution must be a positive number of metres, not {resolution!r}.")
+        if size.shape != (2,) or not (np.isfinite(size) & (size >= 1) & (size == size.round())).all():
+            raise InputError(f"The grid's shape must be two positive whole numbers, not {shape!r}.")
+        self.origin = (float(corner[0]), float(corner[1]))
+        self.resolution = float(side)
+        self.shape = (int(size[0]), int(size[1]))
+        if self.size > MAX_CELLS:
+            raise LimitError(
+                f"A grid of {self.shape[0]:,} x {self.shape[1]:,} cells is past the limit of {MAX_CELLS:,} cells; "
+                "choose a coarser resolution."
+            )
+        self.blocked: Bools = np.zeros(self.shape, bool) if blocked is None else np.array(blocked, dtype=bool)
+        if self.blocked.shape != self.shape:
+            raise InputError(f"blocked has shape {self.blocked.shape}, but the grid has shape {self.shape}.")
+        self.blocked.flags.writeable = False
+
+    @classmethod
+    def around(cls, xy: ArrayLike, resolution: float | None = None, cells: int = 256, margin: float = 0.05) -> "Grid":
+        """The grid that covers the points, with a `margin` as a share of its longer side.
+
+        Without a `resolution`, takes a round one that gives at most about `cells` cells along that side.
+        """
+        points = as_points(xy)[:, :2]
+        if not len(points):
+            raise InputError("There are no positions to put a grid around.")
+        low, high = points.min(axis=0), points.max(axis=0)
+        longer = float((high - low).max())
+        pad = np.maximum(margin * longer, (max(longer / 4, 10.0 * (longer < 1)) - (high - low)) / 2)
+        low, high = low - pad, high + pad
+        if resolution is None:
+            wanted = float((high - low).max()) / cells
+            decade = 10.0 ** math.floor(math.log10(wanted))
+            resolution = next(step * decade for step in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10) if step * decade >= wanted)
+        elif not 0 < resolution < math.inf:
+            raise InputError(f"The resolution must be a positive number of metres, not {resolution!r}.")
+        low = np.floor(low / resolution) * resolution
+        columns, rows = (high - low) // resolution + 1
+        return cls((low[0], low[1]), resolution, (rows, columns))
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """(west, south, east, north) edges."""
+        west, south = self.origin
+        return west, south, west + self.shape[1] * self.resolution, south + self.shape[0] * self.resolution
+
+    @property
+    def x(self) -> Floats:
+        """The centre of each column."""
+        return self.origin[0] + (np.arange(self.shape[1]) + 0.5) * self.resolution
+
+    @property
+    def y(self) -> Floats:
+        """The centre of each row."""
+        return self.origin[1] + (np.arange(self.shape[0]) + 0.5) * self.resolution
+
+    def centres(self) -> Floats:
+        """The (size, 2) centres of the cells, in the order of `array.ravel()`."""
+        return np.column_stack([np.tile(self.x, self.shape[0]), np.repeat(self.y, self.shape[1])])
+
+    def contains(self, xy: Floats) -> Bools:
+        """Whether each of the (..., 2) points lies on the grid."""
+        west, south, east, north = self.bounds
+        return (xy[..., 0] >= west) & (xy[..., 0] <= east) & (xy[..., 1] >= south) & (xy[..., 1] <= north)
+
+    def index(self, xy: Floats) -> tuple[Ints, Ints]:
+        """(rows, columns) of the cells that hold the (..., 2) points; the nearest cell for a point off the grid."""
+        columns = np.clip((xy[..., 0] - self.origin[0]) / self.resolution, 0, self.shape[1] - 1)
+        rows = np.clip((xy[..., 1] - self.origin[1]) / self.resolution, 0, self.shape[0] - 1)
+        return rows.astype(np.intp), columns.astype(np.intp)
+
+    def sample(self, values: Floats, xy: Floats) -> Floats:
+        """`values` on this grid, interpolated bilinearly at the (n, 2) points and held constant past the edge."""
+        from scipy.ndimage import map_coordinates
+
+        cells = (xy[:, :2] - self.origin)[:, ::-1].T / self.resolution - 0.5
+        return map_coordinates(values, cells, order=1, mode="nearest")
+
+    def with_blocked(self, blocked: ArrayLike | None) -> "Grid":
+        """The same cells with other obstacles."""
+        return Grid(self.origin, self.resolution, self.shape, blocked)
+
+    def same_cells(self, other: "Grid") -> bool:
+        """Whether both grids have the same cells, whatever their obstacles."""
+        return self.shape == other.shape and np.allclose(self.bounds, other.bounds, rtol=0, atol=self.resolution / 1000)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and self.same_cells(other) and np.array_equal(self.blocked, other.blocked)
+
+    def __hash__(self) -> int:
+        return hash(self.shape)
+
+    def __repr__(self) -> str:
+        return f"Grid(origin={self.origin}, resolution={self.resolution}, shape={self.shape})"

@@ -1,0 +1,47 @@
+"""The level layers in a log's heights, as distinct from its climbs, descents and time on the ground."""
+
+import numpy as np
+
+from radiomap.core.arrays import Bools, Floats
+
+HALF_LAYER_M = 3.0
+"""How far a reading's height may be from its layer's."""
+MIN_SHARE = 0.08
+"""The least share of all level travel that makes a layer."""
+
+
+def at_layer(z: Floats, height_m: float) -> Bools:
+    """Whether each height belongs to the layer; an unknown height belongs to every layer."""
+    return ~(abs(z - height_m) > HALF_LAYER_M)
+
+
+def find_layers(xyz: Floats) -> list[float]:
+    """The heights at which the log travels level, the most travelled first.
+
+    Ground covered counts, not time, so waiting on the pad makes no layer. Where heights wander instead of
+    gathering in layers, as on a drive over hills, there are none and the log is mapped as one surface.
+    """
+    xyz = xyz[:: len(xyz) // 20_000 + 1]
+    xyz = xyz[np.isfinite(xyz[:, 2])]
+    if not len(xyz):
+        return []
+    z = xyz[:, 2]
+    if np.ptp(z) <= HALF_LAYER_M:
+        return [round(float(np.median(z)), 1)]
+    side = max(float(np.ptp(xyz[:, :2], axis=0).max()) / 100, 1e-3)
+    cells = np.floor(np.column_stack([(xyz[:, :2] - xyz[:, :2].min(axis=0)) / side, z - z.min()])).astype(np.int64)
+    first = np.unique((cells[:, 2] * 128 + cells[:, 1]) * 128 + cells[:, 0], return_index=True)[1]
+    left, total = np.sort(z[first]), len(first)
+    layers: list[float] = []
+    placed = 0
+    while len(left):
+        near = np.searchsorted(left, left + HALF_LAYER_M / 2, "right") - np.searchsorted(left, left - HALF_LAYER_M / 2)
+        height = float(np.median(left[abs(left - left[near.argmax()]) <= HALF_LAYER_M / 2]))
+        gap = abs(left - height)
+        members, beside = (gap <= HALF_LAYER_M).sum(), ((gap > HALF_LAYER_M) & (gap <= 2 * HALF_LAYER_M)).sum()
+        if near.max() < MIN_SHARE * total or beside > members / 4:
+            break
+        layers.append(round(height, 1))
+        placed += int(members)
+        left = left[gap > 2 * HALF_LAYER_M]
+    return layers if placed >= total / 2 else []

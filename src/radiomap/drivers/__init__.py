@@ -1,0 +1,1 @@
+"""Autopilots and radios."""

@@ -1,0 +1,3 @@
+"""The papers' mapping methods and their baselines."""
+
+CLASSICAL: dict[str, str] = {}

@@ -1,0 +1,1 @@
+"""Torch networks, their losses and their training."""

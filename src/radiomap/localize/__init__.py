@@ -1,0 +1,1 @@
+"""Where a receiver or a transmitter is."""

@@ -1,0 +1,1 @@
+"""The survey loop, its budget and its safety state machine."""

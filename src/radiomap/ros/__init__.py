@@ -1,0 +1,1 @@
+"""Thin ROS 2 nodes: parameters in, messages converted, work handed on."""

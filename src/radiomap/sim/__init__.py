@@ -1,0 +1,1 @@
+"""Radio worlds and a vehicle model."""
