@@ -1,0 +1,111 @@
+"""Several sources' maps as one: which serves each cell, and where the maps rest on readings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.errors import InputError
+from radiomap.core.field import Field
+from radiomap.core.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Servers:
+    """The best server in each cell.
+
+    Attributes:
+        field: Its mean and deviation, with the places where any source was measured.
+        sources: The names that `index` counts.
+        index: Which source it is.
+        interference_dbm: The summed power of the others; -inf where there is none.
+    """
+
+    field: Field
+    sources: list[str]
+    index: Ints
+    interference_dbm: Floats
+
+
+def best_servers(fields: Mapping[str, Field]) -> Servers:
+    """The strongest source in each cell, of those that `in_reach` lets compete there."""
+    if not fields:
+        raise InputError("There is no map yet, because there are no readings.")
+    first = next(iter(fields.values()))
+    grid = first.grid
+    index, others_mw = np.zeros(grid.shape, np.int32), np.zeros(grid.shape)
+    if len(fields) == 1:
+        return Servers(first, list(fields), index, np.full(grid.shape, -np.inf))
+    visited = all_visited(fields)
+    nearest_m = distance_m(grid, visited)
+    mean, std = np.full(grid.shape, -np.inf), np.zeros(grid.shape)
+    for number, each in enumerate(fields.values()):
+        level = np.where(in_reach(each, nearest_m, len(visited)), each.mean, -np.inf)
+        others_mw += 10 ** (np.minimum(level, mean) / 10)
+        better = level > mean
+        mean[better], std[better], index[better] = level[better], each.std[better], number
+    ranges = [each.correlation_m for each in fields.values() if each.correlation_m]
+    best = replace(
+        first,
+        mean=mean,
+        std=std,
+        visited=visited,
+        correlation_m=float(np.median(ranges)) if ranges else None,
+        noise_db=float(np.median([each.noise_db for each in fields.values()])),
+        prior_std=None,
+        readings=sum(each.readings for each in fields.values()),
+    )
+    with np.errstate(divide="ignore"):
+        return Servers(best, list(fields), index, 10 * np.log10(others_mw))
+
+
+def in_reach(field: Field, nearest_m: Floats, cells_visited: int) -> Bools:
+    """The cells where this source was measured about as near as any source was.
+
+    An access point logged along one street has a map that levels off at that street's power. Without this test it
+    would serve the whole town, although the radio went everywhere else and did not log it.
+    """
+    if len(field.visited) in (0, cells_visited):
+        return np.full(field.grid.shape, len(field.visited) == cells_visited)
+    slack_m = 0.15 * float(np.ptp(field.visited, axis=0).max()) + 2 * field.grid.resolution
+    return distance_m(field.grid, field.visited) <= 2 * nearest_m + slack_m
+
+
+def all_visited(fields: Mapping[str, Field]) -> Floats:
+    """The (n, 2) places where any source was measured, at most one a cell."""
+    grid = next(iter(fields.values())).grid
+    places = np.concatenate([each.visited for each in fields.values()])
+    return places[np.unique(np.ravel_multi_index(grid.index(places), grid.shape), return_index=True)[1]]
+
+
+def distance_m(grid: Grid, places: Floats) -> Floats:
+    """From each cell to the nearest cell that holds one of the (n, 2) places."""
+    from scipy.ndimage import distance_transform_edt
+
+    if not len(places):
+        return np.full(grid.shape, np.inf)
+    empty = np.ones(grid.shape, bool)
+    empty[grid.index(places)] = False
+    return distance_transform_edt(empty) * grid.resolution
+
+
+def extrapolated(field: Field) -> Bools:
+    """The cells whose value rests on the model more than on readings.
+
+    Those are farther from every reading than the correlation distance, or outside the readings' convex hull and
+    farther than a quarter of it. That distance is held between 5% and 15% of the map's longer side.
+    """
+    import shapely
+
+    grid = field.grid
+    side_m = max(grid.shape) * grid.resolution
+    reach_m = max(float(np.clip(field.correlation_m or 0.1 * side_m, 0.05 * side_m, 0.15 * side_m)), grid.resolution)
+    away_m = distance_m(grid, field.visited)
+    far = away_m > reach_m
+    rows, columns = np.nonzero(~far & (away_m > max(reach_m / 4, grid.resolution)))
+    if len(rows):
+        hull = shapely.convex_hull(shapely.linestrings(np.concatenate([field.visited, field.visited[:1]])))
+        shapely.prepare(hull)
+        far[rows, columns] = ~shapely.contains_xy(hull, grid.x[columns], grid.y[rows])
+    return far

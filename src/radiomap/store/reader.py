@@ -1,0 +1,191 @@
+"""Reading a survey file without changing it: while it is written, after a crash, or from read-only media."""
+
+import shutil
+import sqlite3
+import tempfile
+import zlib
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiomap.core.arrays import Ints
+from radiomap.core.errors import InputError
+from radiomap.core.field import Field
+from radiomap.core.frames import Frame
+from radiomap.core.grid import MAX_CELLS, Grid
+from radiomap.core.readings import Readings
+from radiomap.store.records import APPLICATION_ID, Offset, PathLoss, Transmitter, explained, is_blank
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """All that a survey file held at one moment, in the survey's frame.
+
+    Attributes:
+        readings: As they were taken, with no offset applied, in the order of their arrival.
+        flights: The same readings by flight.
+        maps: For each height, each source's finished map. Empty if readings came after they were made.
+        notes: What the reader had to assume.
+    """
+
+    readings: Readings
+    flights: dict[str, Readings] = field(default_factory=dict)
+    offsets: list[Offset] = field(default_factory=list)
+    transmitters: list[Transmitter] = field(default_factory=list)
+    models: list[PathLoss] = field(default_factory=list)
+    maps: list[dict[str, Field]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def frame(self) -> Frame | None:
+        """Where the survey's metres lie on Earth; None if unknown."""
+        return self.readings.frame
+
+
+def is_survey(path: Path | str) -> bool:
+    """Whether the file is a survey, of any version."""
+    try:
+        return inspect(Path(path), lambda db: db.execute("PRAGMA application_id").fetchone()[0]) == APPLICATION_ID
+    except InputError:
+        return False
+
+
+def read_survey(path: Path | str, maps: bool = True) -> Stored:
+    """The contents of a survey file; without its finished maps if `maps` is False."""
+    return inspect(Path(path), lambda database: contents(database, Path(path), maps))
+
+
+def inspect(path: Path, read: Callable[[sqlite3.Connection], T]) -> T:
+    """The result of `read` on one consistent, read-only view of the database."""
+
+    def attempt(file: Path, mode: str) -> T:
+        with closing(sqlite3.connect(f"{file.as_uri()}?{mode}", uri=True, isolation_level=None)) as database:
+            database.execute("BEGIN")
+            return read(database)
+
+    if not path.is_file():
+        raise InputError(f"There is no survey file {path}.")
+    real = path.resolve()
+    log = real.with_name(real.name + "-wal")
+    try:
+        if not log.exists():
+            # Nobody has it open. An immutable view makes no side files, but holds only if no writer came meanwhile.
+            before = real.stat().st_mtime_ns
+            try:
+                result = attempt(real, "immutable=1")
+                if real.stat().st_mtime_ns == before:
+                    return result
+            except (sqlite3.Error, InputError):
+                if real.stat().st_mtime_ns == before:
+                    raise
+        try:
+            return attempt(real, "mode=ro")
+        except sqlite3.OperationalError:
+            # A crash's log cannot be indexed on a read-only or full disk, so recover a copy.
+            with tempfile.TemporaryDirectory() as folder:
+                shutil.copyfile(log, Path(folder, "copy-wal"))
+                return attempt(Path(shutil.copyfile(real, Path(folder, "copy"))), "mode=rw")
+    except sqlite3.Error as error:
+        raise explained(error, path) from error
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def survey_frame(database: sqlite3.Connection) -> Frame | None:
+    """The origin of the first flight that has one."""
+    row = database.execute("SELECT latitude, longitude FROM flights WHERE latitude NOT NULL ORDER BY id").fetchone()
+    return None if row is None else Frame(*row)
+
+
+def contents(database: sqlite3.Connection, path: Path, maps: bool) -> Stored:
+    """Everything in the open database, which lies at `path`."""
+    if is_blank(database, path):
+        return Stored(Readings.of([], []))
+    named = "JOIN sources ON source = sources.id"
+    try:
+        return replace(
+            _readings(database),
+            offsets=[
+                Offset(*row)
+                for row in database.execute(
+                    "SELECT flights.name, sensors.name, offset_db, std_db FROM offsets "
+                    "JOIN flights ON flight = flights.id JOIN sensors ON sensor = sensors.id ORDER BY offsets.rowid"
+                )
+            ],
+            transmitters=[
+                Transmitter(name, x, y, z, bool(known), radius)
+                for name, x, y, z, known, radius in database.execute(
+                    f"SELECT name, x, y, z, known, radius_90_m FROM transmitters {named}"
+                )
+            ],
+            models=[
+                PathLoss(*row)
+                for row in database.execute(
+                    f"SELECT name, height_m, power_dbm, exponent, shadowing_db FROM models {named}"
+                )
+            ],
+            maps=_maps(database) if maps else [],
+        )
+    except (ValueError, TypeError, KeyError, zlib.error) as error:
+        raise InputError(f"The survey file {path} is damaged ({str(error).rstrip('.')}).") from error
+
+
+def _readings(database: sqlite3.Connection) -> Stored:
+    cursor = database.execute("SELECT x, y, z, rss_dbm, time, source, sensor, flight FROM readings ORDER BY id")
+    chunks = [np.array(rows, float) for rows in iter(lambda: cursor.fetchmany(50_000), [])]
+    table = np.concatenate([np.empty((0, 8)), *chunks])
+    source, sensor, flight = table[:, 5:].astype(np.int64).T
+    frame, rows_of, notes = survey_frame(database), {}, []
+    for number, name, *origin in database.execute("SELECT id, name, latitude, longitude FROM flights ORDER BY id"):
+        rows = np.flatnonzero(flight == number)
+        if not len(rows):
+            continue
+        rows_of[str(name)] = rows
+        if frame is not None and origin[0] is None:
+            notes.append(f"The flight {name!r} has no geographic origin; took it to share the survey's.")
+        elif frame is not None and Frame(*origin) != frame:
+            table[rows, :2] = frame.to_xy(*Frame(*origin).to_latlon(table[rows, :2]).T)
+    names = _names(database, "sources", source), _names(database, "sensors", sensor)
+    readings = Readings.of(table[:, :3], table[:, 3], table[:, 4], *names, frame)
+    flights = {name: readings if len(rows_of) == 1 else readings[rows] for name, rows in rows_of.items()}
+    return Stored(readings, flights, notes=notes)
+
+
+def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[np.object_]:
+    names = dict(database.execute(f"SELECT id, name FROM {table}"))
+    used, index = np.unique(numbers, return_inverse=True)
+    return np.array([str(names[number]) for number in used.tolist()], dtype=object)[index]
+
+
+def _maps(database: sqlite3.Connection) -> list[dict[str, Field]]:
+    layers: dict[float | None, dict[str, Field]] = {}
+    cursor = database.cursor()
+    cursor.row_factory = sqlite3.Row  # type: ignore[assignment]
+    for row in cursor.execute(
+        "SELECT name, maps.* FROM maps JOIN sources ON source = sources.id "
+        "WHERE last_reading = (SELECT max(id) FROM readings) ORDER BY maps.rowid"
+    ):
+        shape = row["row_count"], row["column_count"]
+        blocked = _unpacked(row["blocked"], "u1").reshape(shape)
+        layers.setdefault(row["height_m"], {})[row["name"]] = Field(
+            Grid((row["west"], row["south"]), row["resolution_m"], shape, blocked),
+            _unpacked(row["mean"], "<f4").reshape(shape),
+            _unpacked(row["std"], "<f4").reshape(shape),
+            correlation_m=row["correlation_m"],
+            visited=_unpacked(row["visited"], "<f8").reshape(-1, 2),
+            noise_db=row["noise_db"],
+            readings=row["readings"],
+            height_m=row["height_m"],
+        )
+    return list(layers.values())
+
+
+def _unpacked(blob: bytes, kind: str) -> np.ndarray:
+    return np.frombuffer(zlib.decompressobj().decompress(blob, 16 * MAX_CELLS), kind)

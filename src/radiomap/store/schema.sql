@@ -1,0 +1,86 @@
+-- The survey file, version 1. Lengths are metres, levels dB(m), times seconds; NULL is unknown.
+
+-- One run of a vehicle, or one imported log. Its readings' x (east) and y (north) are about its own WGS 84 origin.
+-- The origin of the first flight that has one is the survey's: transmitters and maps are placed about that.
+CREATE TABLE flights (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    latitude REAL,
+    longitude REAL
+);
+
+CREATE TABLE sensors (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE
+);
+
+-- What was heard: an access point, a cell, a channel.
+CREATE TABLE sources (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE
+);
+
+-- Never changed once written. rss_dbm is NULL where the radio listened and heard nothing.
+CREATE TABLE readings (
+    id INTEGER PRIMARY KEY,
+    flight INTEGER NOT NULL REFERENCES flights,
+    sensor INTEGER NOT NULL REFERENCES sensors,
+    serial INTEGER NOT NULL,
+    source INTEGER NOT NULL REFERENCES sources,
+    time REAL,
+    x REAL NOT NULL,
+    y REAL NOT NULL,
+    z REAL,
+    rss_dbm REAL,
+    UNIQUE (flight, sensor, serial)
+);
+
+-- How much higher a sensor read on a flight than the reference did; the maps were made with it taken off.
+CREATE TABLE offsets (
+    flight INTEGER NOT NULL REFERENCES flights,
+    sensor INTEGER NOT NULL REFERENCES sensors,
+    offset_db REAL NOT NULL,
+    std_db REAL,
+    PRIMARY KEY (flight, sensor)
+);
+
+-- known is 1 for a place that the user gave, 0 for an estimate.
+CREATE TABLE transmitters (
+    source INTEGER PRIMARY KEY REFERENCES sources,
+    x REAL NOT NULL,
+    y REAL NOT NULL,
+    z REAL,
+    known INTEGER NOT NULL,
+    radius_90_m REAL
+);
+
+-- level = power_dbm - 10 exponent log10(metres from the transmitter), give or take shadowing_db.
+CREATE TABLE models (
+    source INTEGER NOT NULL REFERENCES sources,
+    height_m REAL,
+    power_dbm REAL NOT NULL,
+    exponent REAL NOT NULL,
+    shadowing_db REAL NOT NULL
+);
+
+-- One source at one height. last_reading is the highest readings.id that the file held when the map was made.
+-- Blobs are zlib streams of little-endian values, row by row from the south-west: mean and std float32,
+-- blocked uint8, and visited (x, y) pairs of float64.
+CREATE TABLE maps (
+    source INTEGER NOT NULL REFERENCES sources,
+    height_m REAL,
+    estimator TEXT NOT NULL,
+    last_reading INTEGER NOT NULL,
+    readings INTEGER NOT NULL,
+    west REAL NOT NULL,
+    south REAL NOT NULL,
+    resolution_m REAL NOT NULL,
+    row_count INTEGER NOT NULL,
+    column_count INTEGER NOT NULL,
+    correlation_m REAL,
+    noise_db REAL NOT NULL,
+    mean BLOB NOT NULL,
+    std BLOB NOT NULL,
+    blocked BLOB NOT NULL,
+    visited BLOB NOT NULL
+);

@@ -1,0 +1,217 @@
+"""The survey file: SQLite in WAL mode, every change synced to the disk before the call returns."""
+
+import sqlite3
+import threading
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radiomap.core.arrays import Bools, Ints
+from radiomap.core.errors import InputError
+from radiomap.core.field import Field
+from radiomap.core.frames import Frame
+from radiomap.core.readings import Readings
+from radiomap.store import reader
+from radiomap.store.records import (
+    APPLICATION_ID,
+    VERSION,
+    Offset,
+    PathLoss,
+    StorageError,
+    Transmitter,
+    explained,
+    is_blank,
+)
+
+LOCK_WAIT_S = 10.0
+
+
+class SurveyFile:
+    """Creates a survey file, or resumes one. Threads may share it, and processes may each open their own.
+
+    Each method is one transaction: if it raises, the file is as it was. A full or failing disk raises
+    `StorageError`, and the same call may be tried again.
+    """
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        self._lock = threading.RLock()
+        if self.path.is_dir():
+            raise InputError(f"{self.path} is a folder, not a survey file.")
+        if self.path.exists():
+            reader.inspect(self.path, lambda database: is_blank(database, self.path))
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._database = sqlite3.connect(
+                self.path.resolve(), LOCK_WAIT_S, isolation_level=None, check_same_thread=False
+            )
+        except sqlite3.Error as error:
+            raise explained(error, self.path) from error
+        except OSError as error:
+            raise StorageError(f"Cannot write {self.path}: {error.strerror}.") from error
+        try:
+            self._set_up()
+        except BaseException as error:
+            self._database.close()
+            if isinstance(error, sqlite3.Error):
+                raise explained(error, self.path) from error
+            raise
+
+    def __enter__(self) -> "SurveyFile":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Fold the log into the file, if nobody else has it open, and let go of it."""
+        with self._lock:
+            self._database.close()
+
+    @property
+    def frame(self) -> Frame | None:
+        """Where the survey's metres lie on Earth: the origin of the first flight that has one."""
+        with self._transaction("BEGIN") as database:
+            return reader.survey_frame(database)
+
+    def read(self, maps: bool = True) -> reader.Stored:
+        """All that the file holds."""
+        with self._transaction("BEGIN") as database:
+            return reader.contents(database, self.path, maps)
+
+    def readings(self) -> Readings:
+        """Every flight's readings, in order of arrival, in the survey's frame."""
+        return self.read(maps=False).readings
+
+    def append(self, readings: Readings, flight: str = "flight", ids: ArrayLike | None = None) -> Bools:
+        """Store readings, and tell which of them were new.
+
+        Args:
+            readings: Their frame becomes the flight's origin, also for its earlier readings if those had none.
+            flight: The name of the run that took them; a new name starts a new flight.
+            ids: A whole number for each, unique for its flight and sensor. One that is held already is passed over,
+                so it is safe to send readings again. By default they are numbered on from the last.
+        """
+        return self.append_all([(readings, flight, checked_ids(ids, len(readings)))])[0]
+
+    def append_all(self, batches: Iterable[tuple[Readings, str, Ints | None]]) -> list[Bools]:
+        """Several calls of `append` as one transaction."""
+        with self._transaction():
+            return [self._insert(*batch) for batch in batches]
+
+    def save_maps(self, fields: Mapping[str, Field] | Sequence[Mapping[str, Field]], estimator: str = "auto") -> None:
+        """Replace the finished maps with these, in the survey's frame: one layer, or a sequence of layers."""
+        with self._transaction() as database:
+            database.execute("DELETE FROM maps")
+            (last,) = database.execute("SELECT coalesce(max(id), 0) FROM readings").fetchone()
+            for layer in [fields] if isinstance(fields, Mapping) else fields:
+                height = next((each.height_m for each in layer.values()), None)
+                for source, each in layer.items():
+                    grid = each.grid
+                    arrays = (each.mean, "<f4"), (each.std, "<f4"), (grid.blocked, "u1"), (each.visited, "<f8")
+                    row = (
+                        *(self._number("sources", source), height, estimator, last, int(each.readings)),
+                        *(*grid.origin, grid.resolution, *grid.shape),
+                        *(each.correlation_m and float(each.correlation_m), float(each.noise_db)),
+                        *(zlib.compress(np.asarray(values, kind).tobytes(), 1) for values, kind in arrays),
+                    )
+                    database.execute(f"INSERT INTO maps VALUES ({', '.join('?' * len(row))})", row)
+
+    def save_models(
+        self, transmitters: Sequence[Transmitter], models: Sequence[PathLoss], offsets: Sequence[Offset] = ()
+    ) -> None:
+        """Replace the estimated transmitters, the models and the offsets. A known transmitter stays until given anew."""
+        with self._transaction() as database:
+            for table in ("transmitters WHERE NOT known", "models", "offsets"):
+                database.execute(f"DELETE FROM {table}")
+            for each in transmitters:
+                database.execute(
+                    f"INSERT OR {'REPLACE' if each.known else 'IGNORE'} INTO transmitters VALUES (?, ?, ?, ?, ?, ?)",
+                    (self._number("sources", each.source), *astuple(each)[1:]),
+                )
+            for model in models:
+                row = self._number("sources", model.source), *astuple(model)[1:]
+                database.execute("INSERT INTO models VALUES (?, ?, ?, ?, ?)", row)
+            for offset in offsets:
+                row = self._number("flights", offset.flight), self._number("sensors", offset.sensor)
+                database.execute("INSERT INTO offsets VALUES (?, ?, ?, ?)", (*row, *astuple(offset)[2:]))
+
+    def _set_up(self) -> None:
+        deadline = time.monotonic() + LOCK_WAIT_S
+        while True:  # SQLite does not wait for the lock that this change of mode takes.
+            try:
+                self._database.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:
+                if "locked" not in str(error) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.02)
+        self._database.execute("PRAGMA synchronous = FULL")
+        self._database.execute("PRAGMA wal_autocheckpoint = 128")
+        with self._transaction() as database:
+            if is_blank(database, self.path):
+                for statement in Path(__file__).with_name("schema.sql").read_text().split(";\n\n"):
+                    database.execute(statement)
+                database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+                database.execute(f"PRAGMA user_version = {VERSION}")
+        self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    @contextmanager
+    def _transaction(self, begin: str = "BEGIN IMMEDIATE") -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                self._database.execute(begin)
+                try:
+                    yield self._database
+                    self._database.execute("COMMIT")
+                finally:
+                    self._database.rollback()
+            except sqlite3.Error as error:
+                raise explained(error, self.path) from error
+
+    def _number(self, table: str, name: object) -> int:
+        text = (str(name).encode("utf-8", "backslashreplace").decode(),)
+        row = self._database.execute(f"SELECT id FROM {table} WHERE name = ?", text).fetchone()
+        return int(row[0] if row else self._database.execute(f"INSERT INTO {table} (name) VALUES (?)", text).lastrowid)
+
+    def _insert(self, readings: Readings, flight: str, ids: Ints | None) -> Bools:
+        database, number = self._database, self._number("flights", flight)
+        if readings.frame is not None:
+            origin = database.execute("SELECT latitude, longitude FROM flights WHERE id = ?", (number,)).fetchone()
+            if origin[0] is None:
+                place = readings.frame.latitude, readings.frame.longitude, number
+                database.execute("UPDATE flights SET latitude = ?, longitude = ? WHERE id = ?", place)
+            elif len(readings):
+                readings = readings.in_frame(Frame(*origin))
+        sensors = {name: self._number("sensors", name) for name in dict.fromkeys(readings.sensor)}
+        sources = {name: self._number("sources", name) for name in dict.fromkeys(readings.source)}
+        if ids is None:
+            highest = "SELECT coalesce(max(serial), -1) FROM readings WHERE flight = ? AND sensor = ?"
+            last = max(
+                (database.execute(highest, (number, each)).fetchone()[0] for each in sensors.values()), default=0
+            )
+            ids = last + 1 + np.arange(len(readings))
+        # SQLite stores NaN as NULL.
+        values = np.column_stack([readings.time, readings.xyz, np.where(readings.heard, readings.rss_dbm, np.nan)])
+        insert = "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
+        rows = (
+            (number, sensors[sensor], int(serial), sources[source], *row.tolist())
+            for sensor, serial, source, row in zip(readings.sensor, ids, readings.source, values, strict=True)
+        )
+        return np.fromiter((database.execute(insert, row).rowcount for row in rows), bool, len(readings))
+
+
+def checked_ids(ids: ArrayLike | None, count: int) -> Ints | None:
+    """A caller's ids as 64-bit integers, one for each of `count` readings."""
+    if ids is None:
+        return None
+    numbers = np.atleast_1d(np.asarray(ids))
+    if numbers.shape != (count,) or (count and numbers.dtype.kind not in "iu"):
+        raise InputError(f"There must be one whole-number id for each of the {count} readings.")
+    return numbers.astype(np.int64)
