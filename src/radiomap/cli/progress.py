@@ -5,16 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
+from radiomap.formats.text_safety import printable
+
 
 class Update(Protocol):
     """Moves a bar to the share `done`, from 0 to 1. Fits `Estimator.progress`."""
 
     def __call__(self, done: float, text: str | None = None, /) -> None: ...
-
-
-def printable(text: object) -> str:
-    """The text with control characters spelled out, so that a stranger's name cannot drive the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
 
 
 def say(text: object = "") -> None:

@@ -20,12 +20,14 @@ class Servers:
         sources: The names that `index` counts.
         index: Which source it is.
         interference_dbm: The summed power of the others; -inf where there is none.
+        reach: For each source, the cells where it competes.
     """
 
     field: Field
     sources: list[str]
     index: Ints
     interference_dbm: Floats
+    reach: list[Bools]
 
 
 def best_servers(fields: Mapping[str, Field]) -> Servers:
@@ -36,12 +38,13 @@ def best_servers(fields: Mapping[str, Field]) -> Servers:
     grid = first.grid
     index, others_mw = np.zeros(grid.shape, np.int32), np.zeros(grid.shape)
     if len(fields) == 1:
-        return Servers(first, list(fields), index, np.full(grid.shape, -np.inf))
+        return Servers(first, list(fields), index, np.full(grid.shape, -np.inf), [np.ones(grid.shape, bool)])
     visited = all_visited(fields)
     nearest_m = distance_m(grid, visited)
     mean, std = np.full(grid.shape, -np.inf), np.zeros(grid.shape)
+    reach = [in_reach(each, nearest_m, len(visited)) for each in fields.values()]
     for number, each in enumerate(fields.values()):
-        level = np.where(in_reach(each, nearest_m, len(visited)), each.mean, -np.inf)
+        level = np.where(reach[number], each.mean, -np.inf)
         others_mw += 10 ** (np.minimum(level, mean) / 10)
         better = level > mean
         mean[better], std[better], index[better] = level[better], each.std[better], number
@@ -57,7 +60,7 @@ def best_servers(fields: Mapping[str, Field]) -> Servers:
         readings=sum(each.readings for each in fields.values()),
     )
     with np.errstate(divide="ignore"):
-        return Servers(best, list(fields), index, 10 * np.log10(others_mw))
+        return Servers(best, list(fields), index, 10 * np.log10(others_mw), reach)
 
 
 def in_reach(field: Field, nearest_m: Floats, cells_visited: int) -> Bools:
@@ -96,16 +99,19 @@ def extrapolated(field: Field) -> Bools:
     Those are farther from every reading than the correlation distance, or outside the readings' convex hull and
     farther than a quarter of it. That distance is held between 5% and 15% of the map's longer side.
     """
-    import shapely
-
     grid = field.grid
     side_m = max(grid.shape) * grid.resolution
     reach_m = max(float(np.clip(field.correlation_m or 0.1 * side_m, 0.05 * side_m, 0.15 * side_m)), grid.resolution)
     away_m = distance_m(grid, field.visited)
-    far = away_m > reach_m
-    rows, columns = np.nonzero(~far & (away_m > max(reach_m / 4, grid.resolution)))
-    if len(rows):
-        hull = shapely.convex_hull(shapely.linestrings(np.concatenate([field.visited, field.visited[:1]])))
-        shapely.prepare(hull)
-        far[rows, columns] = ~shapely.contains_xy(hull, grid.x[columns], grid.y[rows])
-    return far
+    return (away_m > reach_m) | ((away_m > max(reach_m / 4, grid.resolution)) & ~inside_hull(field))
+
+
+def inside_hull(field: Field) -> Bools:
+    """The cells inside the convex hull of the places measured."""
+    import shapely
+
+    if len(field.visited) < 3:
+        return np.zeros(field.grid.shape, bool)
+    hull = shapely.convex_hull(shapely.linestrings(field.visited))
+    shapely.prepare(hull)
+    return shapely.contains_xy(hull, field.grid.x[None, :], field.grid.y[:, None])

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from radiomap import estimators
 from radiomap.core.errors import LimitError
 from radiomap.core.field import Field
+from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator
@@ -23,6 +25,9 @@ class Survey:
         options: The method's options, for every source.
         transmitters: (x, y) or (x, y, z) in metres, for the sources whose place is known.
         auto_refit: False leaves the learning of parameters to `refit`, so that `fields` stays quick in flight.
+
+    Attributes:
+        frame: Where the grid lies on Earth. Unless it is set, the first readings that have a frame give it.
     """
 
     def __init__(
@@ -34,12 +39,14 @@ class Survey:
         auto_refit: bool = True,
     ) -> None:
         self.grid, self.estimator = grid, estimator
-        self._options, self._transmitters = dict(options or {}), dict(transmitters or {})
+        self.frame: Frame | None = None
+        self._options, self.transmitters = dict(options or {}), dict(transmitters or {})
+        self._parts = [Readings.of([], [])]
         self._auto_refit = auto_refit
         self._estimators: dict[str, Estimator] = {}
         self._lock = threading.Lock()
         # A wrong name or option is refused now, not at the first reading in the air.
-        self.new_estimator(next(iter(self._transmitters), ""))
+        self.new_estimator(next(iter(self.transmitters), ""))
 
     def __len__(self) -> int:
         return sum(len(each) for each in self.estimators.values())
@@ -55,17 +62,30 @@ class Survey:
         with self._lock:
             return dict(self._estimators)
 
+    @property
+    def readings(self) -> Readings:
+        """Every reading so far, in order of arrival."""
+        with self._lock:
+            self._parts = [Readings.join(self._parts)]
+            return replace(self._parts[0], frame=self.frame)
+
     def new_estimator(self, source: str) -> Estimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
         options = dict(self._options)
-        if source in self._transmitters:
-            options["transmitter"] = tuple(self._transmitters[source])
+        if source in self.transmitters:
+            options["transmitter"] = tuple(self.transmitters[source])
         made = estimators.estimator(self.estimator, self.grid, **options)
         made.auto_refit = self._auto_refit
         return made
 
     def add(self, readings: Readings) -> None:
         """Take more readings, in the grid's metres. Past `MAX_SOURCES`, known sources still get theirs."""
+        with self._lock:
+            self.frame = self.frame or readings.frame
+            self._parts.append(replace(readings, frame=None))
+            # Parts of like size are joined, so that a flight's many single readings cost little time or memory.
+            while len(self._parts) > 1 and len(self._parts[-2]) <= len(self._parts[-1]):
+                self._parts[-2:] = [Readings.join(self._parts[-2:])]
         refused = 0
         for source, own in readings.by_source().items():
             with self._lock:

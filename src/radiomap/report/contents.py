@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.mission.queries import check_threshold
 
 DEFAULT_THRESHOLD_DBM = -90.0
 
@@ -19,17 +21,6 @@ class Curve:
     flown_m: ArrayLike
     uncertainty_db: ArrayLike
     rmse_db: ArrayLike | None = None
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """A map's error on `readings` that it had not seen, and the share of them inside its 90% band."""
-
-    source: str
-    height_m: float | None
-    rmse_db: float
-    band_share: float
-    readings: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +43,7 @@ class Extras:
         title: The report's heading.
         threshold_dbm: The level that counts as covered; `DEFAULT_THRESHOLD_DBM` if None.
         area: The fence, within which coverage is counted, the no-fly zones and the buildings.
-        accuracy: Cross-validated errors.
+        mask_confidence: How probable coverage must be for the robot's mask to leave a cell free.
         truth: Each source's true map, in a simulation.
         curve: Error and uncertainty against distance flown.
         track: (k, 2) or (k, 3) places flown; by default those of the readings.
@@ -66,7 +57,7 @@ class Extras:
     title: str = "Radio coverage survey"
     threshold_dbm: float | None = None
     area: Area | None = None
-    accuracy: Sequence[Accuracy] = ()
+    mask_confidence: float = 0.9
     truth: Mapping[str, Floats] = field(default_factory=dict)
     curve: Curve | None = None
     track: ArrayLike | None = None
@@ -75,3 +66,13 @@ class Extras:
     ranking: Sequence[Ranked] = ()
     facts: Mapping[str, object] = field(default_factory=dict)
     notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        check_threshold(self.threshold)
+        if not 0 < self.mask_confidence < 1:
+            raise InputError(f"The mask's confidence must lie between 0 and 1, not {self.mask_confidence}.")
+
+    @property
+    def threshold(self) -> float:
+        """The level in dBm that counts as covered, given or not."""
+        return DEFAULT_THRESHOLD_DBM if self.threshold_dbm is None else self.threshold_dbm

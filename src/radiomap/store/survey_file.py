@@ -126,7 +126,7 @@ class SurveyFile:
     def save_models(
         self, transmitters: Sequence[Transmitter], models: Sequence[PathLoss], offsets: Sequence[Offset] = ()
     ) -> None:
-        """Replace the estimated transmitters, the models and the offsets. A known transmitter stays until given anew."""
+        """Replace the estimated transmitters, the models and the offsets. A known transmitter stays unless given."""
         with self._transaction() as database:
             for table in ("transmitters WHERE NOT known", "models", "offsets"):
                 database.execute(f"DELETE FROM {table}")

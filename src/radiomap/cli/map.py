@@ -1,0 +1,80 @@
+"""radiomap map: logs to a map and a report."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
+from radiomap.cli.progress import progress, say
+from radiomap.cli.values import method_options, transmitter_places
+
+
+@shared_flags
+def run(
+    logs: LogFlags,
+    area: AreaFlags,
+    out: Annotated[Path, Option(help="The folder for report.html, map.tif and the other files.")] = Path("out"),
+    threshold: Annotated[
+        float | None, Option(metavar="DBM", help="The level that counts as covered.  [default: -90]")
+    ] = None,
+    title: Annotated[str, Option(help="The report's heading.")] = "Radio coverage survey",
+    resolution: Annotated[float | None, Option(metavar="M", help="The side of a cell.")] = None,
+    height: Annotated[float | None, Option(metavar="M", help="Map only the layer at this height.")] = None,
+    flat: Annotated[bool, Option("--flat", help="Ignore heights: map every reading as one surface.")] = False,
+    estimator: Annotated[str, Option(metavar="NAME", help="The mapping method.")] = "auto",
+    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None,
+    transmitter: Annotated[
+        list[str] | None,
+        Option(metavar="[SOURCE=]LAT,LON[,M]", help="A known transmitter; X,Y[,M] for a log in metres."),
+    ] = None,
+    offsets: Annotated[bool, Option(help="Estimate each flight's and sensor's offset, and take it off.")] = True,
+    validate: Annotated[
+        int, Option(metavar="N", min=0, help="Cross-validate this many sources, those heard most often.")
+    ] = 3,
+    max_sources: Annotated[int, Option(metavar="N", help="Map this many sources, those heard most often.")] = 250,
+    mask_confidence: Annotated[
+        float, Option(metavar="P", help="How probable coverage must be for mask.pgm to let a robot in.")
+    ] = 0.9,
+) -> None:
+    """Turn logs or survey files into a map with its uncertainty, a report, and exports."""
+    from dataclasses import replace
+
+    from radiomap.mission.mapping import MapOptions, map_flights
+    from radiomap.report import words
+    from radiomap.report.contents import Extras
+    from radiomap.report.outputs import check_folder, write_outputs
+
+    extras = Extras(title=title, threshold_dbm=threshold, mask_confidence=mask_confidence)
+    loaded = logs.read()
+    outline = area.read(loaded.readings.frame)
+    inputs = [*loaded.files, *area.files]
+    check_folder(out, inputs)
+    known: dict[str, Any] = {**loaded.transmitters, **transmitter_places(transmitter or [], loaded.readings)}
+    options = MapOptions(
+        estimator=estimator,
+        options=method_options(option or []),
+        area=outline,
+        resolution_m=resolution,
+        height_m=height,
+        flat=flat,
+        offsets=offsets,
+        transmitters=known,
+        max_sources=max_sources,
+        validate=validate,
+    )
+    with progress("Mapping") as update:
+        atlas = map_flights(loaded.flights, options, lambda done, text: update(0.8 * done, text))
+        facts = {"Files": ", ".join(path.name for path in inputs)}
+        extras = replace(extras, area=outline, facts=facts, notes=loaded.notes)
+        written = write_outputs(
+            atlas, out, extras, inputs=inputs, progress=lambda done: update(0.8 + done / 5, "Writing")
+        )
+    for note in atlas.notes:
+        say(note)
+    for each in atlas.offsets:
+        if each.offset_db:
+            say(f"Offset taken off {each.flight} ({each.sensor}): {words.offset(each)}; --no-offsets keeps it.")
+    say()
+    for line in written.lines:
+        say(line)

@@ -1,0 +1,57 @@
+"""Where coverage is counted, and where more readings would help most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from radiomap.core.area import Area
+from radiomap.core.arrays import Bools
+from radiomap.core.field import Field
+from radiomap.mission.servers import distance_m, extrapolated, inside_hull
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A place worth measuring: the map's deviation there, the chance that it is covered, and the nearest reading."""
+
+    xy: tuple[float, float]
+    std_db: float
+    probability: float
+    nearest_m: float
+
+
+def counted_cells(field: Field, area: Area | None = None) -> Bools:
+    """The area that coverage is a share of: inside the fence, or with no fence where the map is not extrapolated."""
+    grid = field.grid
+    if area is None or area.fence is None:
+        cells = ~extrapolated(field) & ~grid.blocked
+        return cells if cells.any() else ~grid.blocked
+    shapely.prepare(area.fence)
+    return shapely.contains_xy(area.fence, grid.x[None, :], grid.y[:, None]) & ~grid.blocked
+
+
+def next_places(field: Field, threshold_dbm: float, area: Area | None = None, count: int = 3) -> list[Gap]:
+    """Places well apart where the map is least sure, and first those where that leaves coverage in doubt.
+
+    They keep out of buildings and no-fly zones, and inside the fence or, with no fence, amid the readings.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    grid, side = field.grid, max(field.grid.shape)
+    x, y = grid.x[None, :], grid.y[:, None]
+    cells = counted_cells(field, area)
+    if area is None or area.fence is None:
+        cells = (cells | inside_hull(field)) & ~grid.blocked
+    probability, away_m = field.probability_above(threshold_dbm), distance_m(grid, field.visited)
+    worth = gaussian_filter(cells * field.std**2 * (1 + 4 * probability * (1 - probability)), side / 40)
+    for zone in () if area is None else area.no_fly:
+        cells = cells & ~shapely.intersects_xy(zone, x, y)
+    cells = cells & (away_m > 0)
+    gaps: list[Gap] = []
+    while cells.any() and len(gaps) < count:
+        row, column = best = np.unravel_index(np.where(cells, worth, -1).argmax(), grid.shape)
+        place = float(grid.x[column]), float(grid.y[row])
+        gaps.append(Gap(place, float(field.std[best]), float(probability[best]), float(away_m[best])))
+        cells = cells & (np.hypot(x - place[0], y - place[1]) > side * grid.resolution / 5)
+    return gaps

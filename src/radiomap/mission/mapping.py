@@ -1,0 +1,217 @@
+"""Recorded flights to an atlas: merge them, choose heights and a grid, map each source, and cross-validate."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from radiomap.core.area import Area
+from radiomap.core.errors import InputError, LimitError
+from radiomap.core.grid import Grid
+from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers
+from radiomap.core.readings import Readings
+from radiomap.estimators.validation import cross_validate
+from radiomap.mission.atlas import Accuracy, Atlas, Layer, path_losses, replay, transmitters_of
+from radiomap.mission.offsets import estimate_offsets, merged
+from radiomap.mission.queries import known_source
+from radiomap.mission.survey import MAX_SOURCES, Survey
+from radiomap.store.records import Transmitter
+
+MAX_MAP_CELLS = 100_000_000
+"""Over all sources and heights; about 2.4 GB of maps."""
+STRAY = 20.0
+"""A position is a stray fix if it lies this many times the survey's own size away from the rest."""
+
+Progress = Callable[[float, str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapOptions:
+    """How to map.
+
+    Attributes:
+        estimator: The method's name.
+        options: The method's options.
+        area: The fence, which bounds the map, and the buildings.
+        resolution_m: The side of a cell; by default a round one.
+        height_m: The one height to map; by default every level layer.
+        flat: Whether to ignore heights, and map all the readings as one surface.
+        offsets: Whether to estimate each sensor's and flight's offset, and take it off.
+        transmitters: (x, y) or (x, y, z) of the sources whose place is known.
+        max_sources: How many sources to map at most; those heard most often.
+        validate: How many sources to cross-validate at each height; those heard most often.
+        replay: Whether to map the main layer at stages along the way too.
+    """
+
+    estimator: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    area: Area | None = None
+    resolution_m: float | None = None
+    height_m: float | None = None
+    flat: bool = False
+    offsets: bool = True
+    transmitters: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    max_sources: int = 250
+    validate: int = 3
+    replay: bool = True
+
+
+def map_flights(
+    flights: Mapping[str, Readings], options: MapOptions | None = None, progress: Progress | None = None
+) -> Atlas:
+    """The atlas of these flights, in the first one's frame. `progress` hears the share done, and what is under way."""
+    options = options or MapOptions()
+    flights = _in_order(flights)
+    notes: list[str] = []
+    everything = Readings.join([*flights.values()])
+    heights = _heights(everything, options)
+    offsets = estimate_offsets(flights, heights) if options.offsets else []
+    readings = _without_strays(_chosen_sources(merged(flights, offsets), options, notes), notes)
+    parts = _by_height(readings, heights, notes)
+    area = (options.area or Area()).in_frame(readings.frame)
+    grid = _grid([*parts.values()], area, options.resolution_m)
+    layers: list[Layer] = []
+    accuracy: list[Accuracy] = []
+    transmitters: dict[str, Transmitter] = {}
+    for number, (height, own) in enumerate(parts.items()):
+
+        def report(done: float, text: str, number: int = number) -> None:
+            if progress:
+                progress((number + done) / len(parts), text)
+
+        survey = Survey(area.radio_grid(grid, height), options.estimator, options.options, options.transmitters)
+        layer, errors = _map_layer(survey, own, height, options.validate, notes, report)
+        layers.append(replace(layer, stages=replay(survey, own)) if options.replay and not layers else layer)
+        accuracy += errors
+        transmitters = {each.source: each for each in transmitters_of(survey)} | transmitters
+    return Atlas(
+        layers=layers,
+        flights=flights,
+        estimator=options.estimator,
+        offsets=offsets,
+        transmitters=[*transmitters.values()],
+        models=path_losses(layers, [*transmitters.values()]),
+        accuracy=accuracy,
+        notes=list(dict.fromkeys(notes)),
+    )
+
+
+def _map_layer(
+    survey: Survey, readings: Readings, height_m: float | None, validate: int, notes: list[str], progress: Progress
+) -> tuple[Layer, list[Accuracy]]:
+    survey.add(readings)
+    by_source = readings.by_source()
+    checked = [name for name, _ in Counter(readings.source[readings.heard]).most_common(validate)]
+    total = len(by_source) + 2 * len(checked)
+    fields, accuracy = {}, []
+    for done, (name, estimator) in enumerate(survey.estimators.items()):
+        progress(done / total, f"Mapping {name}")
+        estimator.progress = lambda share, done=done, name=name: progress((done + share) / total, f"Mapping {name}")  # type: ignore[misc]
+        fields[name] = replace(estimator.map(), height_m=height_m)
+    for done, name in enumerate(checked):
+        progress((len(fields) + 2 * done) / total, f"Cross-validating {name}")
+        try:
+            result = cross_validate(lambda name=name: survey.new_estimator(name), by_source[name])  # type: ignore[misc]
+        except InputError as error:
+            notes.append(f"Could not cross-validate {name!r}. {error}")
+        else:
+            block = result.folds.block
+            accuracy.append(Accuracy(name, height_m, result.rmse_db, result.coverage_90, result.count, block))
+    return Layer(height_m, fields, readings), accuracy
+
+
+def _in_order(flights: Mapping[str, Readings]) -> dict[str, Readings]:
+    flights = {name: own for name, own in flights.items() if len(own)}
+    if not flights:
+        raise InputError("There are no readings to map.")
+    frame = next(iter(flights.values())).frame
+    return {
+        name: (own[np.argsort(own.time, kind="stable")] if np.isfinite(own.time).all() else own).in_frame(frame)
+        for name, own in flights.items()
+    }
+
+
+def _heights(readings: Readings, options: MapOptions) -> list[float | None]:
+    wanted = options.height_m
+    if options.flat and wanted is not None:
+        raise InputError("A map is either flat or at one height; give only one of the two.")
+    layers = [] if options.flat else find_layers(readings.xyz)
+    if wanted is None:
+        return [*layers] or [None]
+    near = [layer for layer in layers if abs(layer - wanted) <= HALF_LAYER_M]
+    if near or (not layers and (abs(readings.xyz[:, 2] - wanted) <= HALF_LAYER_M).any()):
+        return [near[0] if near else wanted]
+    flown = f"the layers are at {', '.join(f'{each:g}' for each in sorted(layers))} m" if layers else "it has no layers"
+    raise InputError(f"The survey did not travel at a height of {wanted:g} m; {flown}.")
+
+
+def _chosen_sources(readings: Readings, options: MapOptions, notes: list[str]) -> Readings:
+    if not 1 <= options.max_sources <= MAX_SOURCES:
+        raise InputError(f"The number of sources must be from 1 to {MAX_SOURCES:,}, not {options.max_sources}.")
+    names, counts = dict.fromkeys(readings.source), Counter(readings.source[readings.heard])
+    for name in options.transmitters:
+        known_source(name, names)
+    if not counts:
+        raise InputError(f"Nothing was heard in any of the {len(readings):,} readings, so there is no level to map.")
+    if len(counts) < len(names):
+        notes.append(f"Left out {len(names) - len(counts):,} of the sources, which were never heard.")
+    if len(counts) > options.max_sources:
+        notes.append(
+            f"Mapped the {options.max_sources:,} sources heard most often, of {len(counts):,}; --max-sources sets that."
+        )
+    kept = dict(counts.most_common(options.max_sources))
+    return readings[np.array([name in kept for name in readings.source])]
+
+
+def _without_strays(readings: Readings, notes: list[str]) -> Readings:
+    """A few wild fixes would stretch the map until the survey filled one cell of it."""
+    away_m = np.hypot(*(readings.xyz[:, :2] - np.median(readings.xyz[:, :2], axis=0)).T)
+    stray = away_m > max(STRAY * np.quantile(away_m, 0.98, method="lower"), 1000.0)
+    if stray.any():
+        notes.append(
+            f"Left out {stray.sum():,} of the readings as stray fixes, "
+            f"{away_m[stray].min() / 1000:,.1f} km or more from the rest."
+        )
+    return readings[~stray]
+
+
+def _by_height(readings: Readings, heights: Sequence[float | None], notes: list[str]) -> dict[float | None, Readings]:
+    levels = [height for height in heights if height is not None]
+    if not levels:
+        # Without heights, no estimator finds a layer of its own in one source's share of a hilly drive.
+        return {None: replace(readings, xyz=readings.xyz * [1, 1, np.nan])}
+    members = {height: at_layer(readings.xyz[:, 2], height) for height in levels}
+    unused = int((~np.any([*members.values()], axis=0)).sum())
+    if unused:
+        notes.append(
+            f"Left out {unused:,} of the readings, taken more than {HALF_LAYER_M:g} m above or below "
+            f"{', '.join(f'{each:g}' for each in sorted(levels))} m, as in take-off and landing; --flat keeps them."
+        )
+    parts: dict[float | None, Readings] = {
+        height: readings[rows] for height, rows in members.items() if readings.heard[rows].any()
+    }
+    if not parts:
+        raise InputError(f"Nothing was heard at a height of {levels[0]:g} m; --flat maps the readings of all heights.")
+    return parts
+
+
+def _grid(parts: Sequence[Readings], area: Area, resolution_m: float | None) -> Grid:
+    xy = np.concatenate([each.xyz[:, :2] for each in parts])
+    maps = sum(len(set(each.source)) for each in parts)
+    cells = int(np.clip(256 * math.sqrt(12 / maps), 96, 256))
+    if area.fence is None:
+        grid = Grid.around(xy, resolution_m, cells)
+    else:
+        grid = Grid.around(np.reshape(area.fence.bounds, (2, 2)), resolution_m, cells, margin=0.03)
+        if not grid.contains(xy).any():
+            apart_m = np.hypot(*(xy - area.fence.centroid.coords[0][:2]).T).min()
+            raise InputError(f"No reading lies in the area; the nearest is {apart_m:,.0f} m from its middle.")
+    if grid.size * maps > MAX_MAP_CELLS:
+        raise LimitError(
+            f"{maps:,} maps of {grid.size:,} cells are past the limit of {MAX_MAP_CELLS:,} cells in all; "
+            "choose a coarser resolution or fewer sources."
+        )
+    return grid

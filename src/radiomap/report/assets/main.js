@@ -1,0 +1,170 @@
+// The controls, and the scene that they choose.
+const $ = (id) => document.getElementById(id);
+const REPLAY_MS = 14000;
+let scene, stage, replaying;
+let view = VIEWS[0];
+let latestChoice = 0;
+
+const map = new MapCanvas($("map"), (place, pixel) => {
+  const tip = $("tip");
+  tip.hidden = !place || !scene || stage === null;
+  if (tip.hidden) return;
+  tip.replaceChildren(...valuesAt(...place, scene, stage).map((line) => element("div", {}, line)));
+  const beside = (at, size, room) => `${Math.max(at + 16 + size > room ? at - 16 - size : at + 16, 0)}px`;
+  tip.style.left = beside(pixel[0], tip.offsetWidth, map.width);
+  tip.style.top = beside(pixel[1], tip.offsetHeight, map.height);
+});
+
+function listSources() {
+  const layer = DATA.layers[$("height").value];
+  const before = $("source").value >= 0 && $("source").selectedOptions[0]?.text;
+  const options = layer.sources.map(({ name }, i) => new Option(name, i, false, name === before));
+  options.sort((a, b) => a.text.localeCompare(b.text, "en", { numeric: true }));
+  const chosen = options.find((option) => option.selected)?.value;
+  $("source").replaceChildren(...(layer.best ? [new Option(`Best server of ${options.length}`, -1)] : []), ...options);
+  $("source").value = chosen ?? $("source").options[0].value;
+}
+
+/** Unpacks what the controls ask for, and shows it. A later choice overtakes an earlier one. */
+async function choose() {
+  const choice = ++latestChoice;
+  const [layer, picked] = [DATA.layers[$("height").value], $("source").value];
+  const mapsOf = (holder) => opened(picked < 0 ? holder.best : holder.sources[picked]);
+  const [source, , ...staged] = await Promise.all([mapsOf(layer), opened(layer), ...layer.stages.map(mapsOf)]);
+  if (choice !== latestChoice) return;
+  const typed = $("threshold").valueAsNumber;
+  const threshold = Number.isFinite(typed) ? typed : (scene?.threshold ?? DATA.threshold);
+  const stages = layer.stages.map((each, i) => ({ ...each, maps: staged[i] })).filter((each) => each.maps);
+  scene = { layer, source, threshold, stages };
+  const possible = VIEWS.filter((each) => !each.offered || each.offered(scene));
+  view = possible.includes(view) ? view : VIEWS[0];
+  $("still").hidden = true;
+  $("live").hidden = false;
+  $("views").replaceChildren(...possible.map(viewButton));
+  const [share, low, high] = [0, -Z90, Z90].map((z) => percent(shareAbove(scene, threshold, z)));
+  $("share").replaceChildren(element("b", {}, `${share} covered`), " ", element("small", {}, `(${low} to ${high})`));
+  showView();
+  drawCharts(scene);
+  $("map").dataset.source = source.name;
+}
+
+function viewButton(each) {
+  const thumbnail = raster(GRID, cellColours(each, scene, scene.source));
+  if (each.dots) {
+    const pen = thumbnail.getContext("2d");
+    for (const { x, y, colour } of dotsOf(each, 1)) {
+      pen.fillStyle = colour ?? "transparent";
+      pen.fillRect(x / GRID.cell - 1, (HEIGHT_M - y) / GRID.cell - 1, 3, 3);
+    }
+  }
+  return element("button", { name: each.name, onclick: () => ((view = each), showView()) }, thumbnail, each.name);
+}
+
+/** The readings up to a share of the survey: coloured by level where the map is not, else small and dark. */
+function dotsOf(shown, share, coloured = true) {
+  const { x, y, level, order } = scene.source;
+  const colour = coloured && colourScale(shown.palette === "signal" ? shown : SIGNAL, scene);
+  const radius = (coloured ? 2 : 1) * (x.length > 400 ? 1.3 : 1.8);
+  const dot = (i) => ({ x: x[i], y: y[i], radius, colour: Number.isNaN(level[i]) ? null : colour ? css(colour(level[i])) : INK });
+  return [...order.keys()].filter((i) => order[i] <= share).map(dot);
+}
+
+function showView() {
+  for (const button of $("views").children) button.setAttribute("aria-pressed", button.name === view.name);
+  $("legend").replaceChildren(...legend(view, scene));
+  $("caption").textContent = view.caption;
+  $("map").ariaLabel = `${view.name}: ${scene.source.name}`;
+  const { paths, masts, badges } = showMoment(1);
+  const line = (paint) => (pen) => (pen.moveTo(0, 8), pen.lineTo(22, 8), PAINT[paint](pen));
+  const patch = (paint) => (pen) => (pen.rect(0, 0, 22, 16), PAINT[paint](pen));
+  const marks = [
+    [paths.track[0].length, "Track", line("track")],
+    [!paths.track[0].length && !view.dots, "Reading", (pen) => (pen.arc(11, 8, 2, 0, 7), fill(pen, INK))],
+    [paths.contour.length, `${number(scene.threshold)} dBm`, line("contour")],
+    [paths.far.length, "Extrapolated", patch("far")],
+    [badges.length, "Measure next", (pen) => drawBadge(pen, 11, 8, "A", 7), "none"],
+    [paths.building.length, "Building", patch("building")],
+    [paths.fence.length, "Boundary", line("fence")],
+    [paths.noFly.length, "No-fly zone", patch("noFly"), "none"],
+    ...["Transmitter", "Estimated transmitter"].map((name) => {
+      const kind = name.toLowerCase();
+      return [masts.some((mast) => mast.kind === kind), name, (pen) => drawMast(pen, 11, 9, kind), "none"];
+    }),
+    [paths.region.length, "Its 90% region", line("region")],
+  ];
+  $("marks").replaceChildren(...marks.filter(([present]) => present).map(([, ...entry]) => markEntry(...entry)));
+  $("moment").value = 1000;
+  pause();
+}
+
+/** Draws the survey as it stood at a share of its readings. `stage` is then undefined at the end, null with no map yet. */
+function showMoment(share) {
+  const { layer, source, threshold } = scene;
+  const done = share >= 1;
+  stage = done ? undefined : (view.replays && scene.stages.findLast((each) => each.share <= share)) || null;
+  const [grid, maps] = stage ? [stage.grid, stage.maps] : [GRID, source];
+  const bare = view.dots || stage === null;
+  const track = Array.from(layer.trackX, (x, i) => [x, layer.trackY[i]]);
+  const masts = DATA.transmitters.filter((each) => source === layer.best || each.source === source.name);
+  const dots = bare || !track.length ? dotsOf(view, share, bare) : [];
+  const flown = track.filter((_, i) => layer.trackOrder[i] <= share);
+  const here = source.order.findLastIndex((order) => order <= share);
+  const picture = {
+    grid, dots, masts,
+    image: raster(grid, cellColours(bare ? { dots: true } : view, scene, maps)),
+    smooth: !view.categories,
+    paths: {
+      far: done && !bare ? runsOf(source.far) : [],
+      contour: view.contour && !bare ? contourOf(grid, maps.mean, threshold, done && layer.blocked) : [],
+      building: runsOf(layer.blocked),
+      outline: DATA.buildings,
+      noFly: DATA.noFly,
+      fence: DATA.fence,
+      track: [flown],
+      region: masts.flatMap((each) => each.region),
+    },
+    badges: done ? Object.entries(layer.gaps) : here < 0 ? [] : [["", [source.x[here], source.y[here]]]],
+  };
+  map.draw(picture);
+  const count = `${number(Math.round(share * layer.readings))} readings`;
+  $("clock").textContent = layer.moments ? `${layer.moments[Math.floor(share * 100)]} · ${count}` : count;
+  return picture;
+}
+
+function pause() {
+  cancelAnimationFrame(replaying);
+  replaying = null;
+  $("play").textContent = $("moment").value < 1000 ? "Play on" : "Replay the survey";
+}
+
+function play() {
+  const started = performance.now() - (($("moment").value % 1000) / 1000) * REPLAY_MS;
+  const step = () => {
+    const share = Math.min((performance.now() - started) / REPLAY_MS, 1);
+    $("moment").value = Math.floor(1000 * share);
+    showMoment(share);
+    if (share < 1) replaying = requestAnimationFrame(step);
+    else pause();
+  };
+  $("play").textContent = "Pause";
+  step();
+}
+
+$("play").onclick = () => (replaying ? pause() : play());
+$("moment").oninput = () => (pause(), showMoment($("moment").value / 1000));
+$("source").onchange = $("threshold").oninput = choose;
+$("height").onchange = () => (listSources(), choose());
+$("zoom-in").onclick = () => map.zoomBy(1.6);
+$("zoom-out").onclick = () => map.zoomBy(1 / 1.6);
+$("zoom-all").onclick = () => map.zoomBy(0);
+for (const link of document.querySelectorAll("a[data-layer]")) {
+  link.onclick = () => {
+    $("height").value = link.dataset.layer;
+    listSources();
+    if (link.dataset.source) $("source").value = link.dataset.source;
+    choose();
+  };
+}
+window.onresize = () => scene && (map.zoomBy(1), drawCharts(scene));
+listSources();
+await choose();

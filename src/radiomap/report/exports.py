@@ -1,0 +1,74 @@
+"""One layer's map in each format, as (file name, contents)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from radiomap.core.arrays import Bools
+from radiomap.core.field import Z90
+from radiomap.formats.coverage_geojson import geojson
+from radiomap.formats.geotiff import geotiff
+from radiomap.formats.kmz import Overlay, kmz
+from radiomap.formats.map_csv import map_csv
+from radiomap.formats.nav_mask import mask_image, mask_yaml
+from radiomap.formats.text_safety import cell, file_stem, printable
+from radiomap.report.answer import Answer
+from radiomap.report.contents import Extras
+from radiomap.report.figures import overview, pictures
+
+NAMES = ("map.tif", "map.png", "map.csv", "map.kmz", "coverage.geojson", "mask.yaml", "mask.pgm")
+
+
+def exports(answer: Answer, extras: Extras) -> Iterator[tuple[str, bytes]]:
+    """The files of `NAMES`, and a GeoTIFF for each of several sources. KMZ and GeoJSON need a place on Earth."""
+    field, frame, fields = answer.field, answer.frame, answer.layer.fields
+    grid = field.grid
+    yield "map.tif", geotiff(field, frame, next(iter(fields)) if len(fields) == 1 else "best server")
+    yield "map.png", overview(answer, extras.title)
+    yield "map.csv", _table(answer)
+    if frame is not None:
+        overlays = [
+            Overlay(each.name, each.colours() * ~grid.blocked[..., None], each.legend()) for each in pictures(answer)
+        ]
+        places = {f"Measure next: {letter}": np.array(gap.xy) for letter, gap in answer.gaps.items()}
+        yield "map.kmz", kmz(grid, frame, extras.title, overlays, places)
+        yield "coverage.geojson", geojson(grid, frame, _regions(answer))
+    free = answer.cells & (field.probability_above(answer.threshold_dbm) >= extras.mask_confidence)
+    meaning = (
+        f"Free where a signal above {answer.threshold_dbm:g} dBm is at least {extras.mask_confidence:.0%} probable."
+    )
+    yield "mask.yaml", mask_yaml(grid, frame, "mask.pgm", meaning)
+    yield "mask.pgm", mask_image(free)
+    if len(fields) > 1:
+        for source, each in fields.items():
+            yield f"sources/{file_stem(source)}.tif", geotiff(each, frame, source)
+
+
+def _table(answer: Answer) -> bytes:
+    field, servers = answer.field, answer.layer.servers
+    columns = {
+        "mean_dbm": field.mean.astype(float).round(2),
+        "std_db": field.std.astype(float).round(2),
+        "coverage_probability": field.probability_above(answer.threshold_dbm).astype(float).round(3),
+        "extrapolated": answer.far.astype(np.uint8),
+        "source": np.array([cell(name) for name in servers.sources], dtype=object)[servers.index],
+    }
+    return map_csv(field.grid, answer.frame, columns)
+
+
+def _regions(answer: Answer) -> Iterator[tuple[Bools, dict[str, object]]]:
+    """The counted area in parts that do not overlap: by server, by covered or not, and by whether that is sure."""
+    field, servers = answer.field, answer.layer.servers
+    covered, sure = field.mean > answer.threshold_dbm, abs(field.mean - answer.threshold_dbm) > Z90 * field.std
+    for number in np.unique(servers.index[answer.cells]):
+        for is_covered, is_sure in ((True, True), (True, False), (False, False), (False, True)):
+            yield (
+                answer.cells & (servers.index == number) & (covered == is_covered) & (sure == is_sure),
+                {
+                    "covered": is_covered,
+                    "sure": is_sure,
+                    "source": printable(servers.sources[number]),
+                    "threshold_dbm": answer.threshold_dbm,
+                    "height_m": answer.layer.height_m,
+                },
+            )

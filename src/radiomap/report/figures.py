@@ -1,0 +1,122 @@
+"""Maps as pictures, in the colours that the report uses too."""
+
+import io
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiomap.core.arrays import Floats
+from radiomap.formats.text_safety import printable
+from radiomap.report import words
+from radiomap.report.answer import Answer
+
+PALETTES = {"signal": "viridis", "uncertainty": "YlOrBr", "probability": "RdBu", "error": "PuOr_r", "ratio": "cividis"}
+"""Matplotlib's colour maps, all readable with the common kinds of colour blindness."""
+INK = "#16202b"
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """Values on the grid, and the scale on which they are coloured."""
+
+    name: str
+    unit: str
+    values: Floats
+    palette: str
+    low: float
+    high: float
+
+    def colours(self) -> NDArray[np.uint8]:
+        """(rows, columns, 4) bytes."""
+        return palette_colours(self.palette, (self.values - self.low) / (self.high - self.low))
+
+    def legend(self) -> bytes:
+        """The scale alone, as a PNG."""
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.colors import Normalize
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(3.4, 0.7))
+        scale = ScalarMappable(Normalize(self.low, self.high), PALETTES[self.palette])
+        axes = figure.add_axes((0.06, 0.66, 0.88, 0.22))
+        figure.colorbar(scale, cax=axes, orientation="horizontal", label=f"{self.name} ({self.unit})")
+        return _png(figure, 100)
+
+
+def palette_colours(palette: str, shares: Floats) -> NDArray[np.uint8]:
+    """RGBA bytes for shares of the way along a palette."""
+    from matplotlib import colormaps
+
+    return colormaps[PALETTES[palette]](np.clip(shares, 0.0, 1.0), bytes=True)
+
+
+def pictures(answer: Answer) -> list[Picture]:
+    """Signal, uncertainty and coverage probability."""
+    field, threshold = answer.field, answer.threshold_dbm
+    low, high = np.quantile(field.mean[answer.cells], (0.002, 0.998))
+    return [
+        Picture("Signal", "dBm", field.mean, "signal", np.floor(low) - 1, np.ceil(high) + 1),
+        Picture("Uncertainty", "dB", field.std, "uncertainty", 0, np.floor(np.quantile(field.std, 0.99)) + 1),
+        Picture(
+            f"Chance above {threshold:g} dBm", "%", 100 * field.probability_above(threshold), "probability", 0, 100
+        ),
+    ]
+
+
+def overview(answer: Answer, title: str) -> bytes:
+    """Signal and uncertainty side by side, with the readings and the threshold, as a PNG."""
+    from matplotlib.figure import Figure
+
+    rows, columns = answer.field.grid.shape
+    stacked = columns > 1.8 * rows
+    width = 9.0 if stacked else float(np.clip(6 * columns / rows, 3.2, 5.2))
+    size = (
+        (width + 1.6, 2 * width * rows / columns + 2.2)
+        if stacked
+        else (2 * width + 3, min(width * rows / columns, 7) + 1.5)
+    )
+    figure = Figure(figsize=size, layout="compressed")
+    figure.suptitle(f"{printable(title)[:100]}\n{answer.headline}", parse_math=False, color=INK)
+    for axes, picture in zip(figure.subplots(*((2, 1) if stacked else (1, 2))), pictures(answer), strict=False):
+        figure.colorbar(_draw(axes, answer, picture), ax=axes, label=picture.unit)
+    return _png(figure, 120)
+
+
+def _draw(axes: Any, answer: Answer, picture: Picture) -> Any:
+    field, grid = answer.field, answer.field.grid
+    west, south, east, north = grid.bounds
+    axes.set_facecolor("#8d96a0")
+    image = axes.imshow(
+        np.where(grid.blocked, np.nan, picture.values),
+        PALETTES[picture.palette],
+        vmin=picture.low,
+        vmax=picture.high,
+        origin="lower",
+        extent=(west, east, south, north),
+    )
+    name = picture.name
+    if picture.palette == "signal" and min(grid.shape) > 1:
+        if field.mean.min() < answer.threshold_dbm < field.mean.max():
+            mean = np.where(grid.blocked, np.nan, field.mean)
+            axes.contour(grid.x, grid.y, mean, [answer.threshold_dbm], colors="white", linewidths=1.2, linestyles="-")
+            name += f" (white line: {answer.threshold_dbm:g} dBm)"
+        if answer.far.any():
+            axes.contourf(grid.x, grid.y, answer.far & ~grid.blocked, [0.5, 1.5], colors="white", alpha=0.45)
+    axes.plot(*field.visited.T, ".", color=INK, markersize=1.2 if len(field.visited) > 300 else 3, alpha=0.7)
+    for letter, gap in answer.gaps.items():
+        circle = {"boxstyle": "circle,pad=0.25", "fc": "white", "ec": INK}
+        axes.text(*gap.xy, letter, ha="center", va="center", size=8, weight="bold", bbox=circle)
+    origin = "" if answer.frame is None else f" of {words.place((0, 0), answer.frame)}"
+    axes.set(title=name, xlabel=f"metres east{origin}", ylabel="metres north", xlim=(west, east), ylim=(south, north))
+    return image
+
+
+def _png(figure: Any, dpi: int) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")
+        figure.savefig(image, format="png", dpi=dpi)
+    return image.getvalue()

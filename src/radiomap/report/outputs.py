@@ -1,0 +1,111 @@
+"""Everything that a survey hands over: the report, the map in each format, and the survey file."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from radiomap.mission.atlas import Atlas
+from radiomap.mission.survey import Survey
+from radiomap.report import words
+from radiomap.report.answer import Answer
+from radiomap.report.contents import Extras
+from radiomap.report.exports import NAMES, exports
+from radiomap.report.folder import SUMMARY, SUMMARY_VERSION, Folder
+from radiomap.report.page import page
+from radiomap.store.records import Transmitter
+from radiomap.store.survey_file import SurveyFile
+
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Written:
+    """The `paths` of the files, and `lines` for a terminal that give the findings and say where the files are."""
+
+    paths: list[Path]
+    lines: list[str]
+
+
+def check_folder(folder: Path | str, inputs: Iterable[Path | str] = ()) -> None:
+    """Refuse a folder that `write_outputs` would refuse, before the long work."""
+    Folder(folder, inputs).check([REPORT, SUMMARY, *NAMES])
+
+
+def write_outputs(
+    survey: Survey | Atlas,
+    folder: Path | str,
+    extras: Extras | None = None,
+    *,
+    inputs: Iterable[Path | str] = (),
+    survey_file: bool = True,
+    progress: Callable[[float], None] | None = None,
+) -> Written:
+    """Write the report and every export. If that fails, the folder's earlier files stay as they were.
+
+    Args:
+        survey: A survey as it stands now, or a finished one.
+        folder: The main layer's files go here, and each other layer's into a folder inside.
+        extras: What the report shows beside the maps.
+        inputs: Files that must not be replaced.
+        survey_file: Whether to write the readings and maps as a survey file too.
+        progress: Called with the share done.
+    """
+    atlas = survey if isinstance(survey, Atlas) else Atlas.of(survey)
+    extras, out = _placed(extras or Extras(), atlas), Folder(folder, inputs)
+    answers = [Answer.of(atlas, layer, extras) for layer in atlas.layers]
+    with out.writing():
+        preview = b""
+        for number, answer in enumerate(answers):
+            prefix = f"height_{words.height(answer.layer.height_m).replace(' ', '')}/" * (number > 0)
+            for name, contents in exports(answer, extras):
+                out.write(prefix + name, contents)
+                preview = contents if prefix + name == "map.png" else preview
+            if progress:
+                progress((number + 1) / (len(answers) + 1))
+        out.write(REPORT, page(atlas, answers, extras, preview).encode("utf-8", "backslashreplace"))
+        stored = out.survey_name(atlas.flights) if survey_file else None
+        if stored:
+            _store(atlas, extras, out.scratch(stored))
+        summary = {
+            "radiomap_summary": SUMMARY_VERSION,
+            "estimator": atlas.estimator,
+            "threshold_dbm": extras.threshold,
+            "layers": [each.summary() for each in answers],
+            "survey": stored,
+            "files": list(out.names),
+        }
+        out.write(SUMMARY, json.dumps(summary, indent=2).encode())
+    return Written([out.path / name for name in out.names], _lines(answers, out, stored))
+
+
+def _placed(extras: Extras, atlas: Atlas) -> Extras:
+    frame = atlas.layers[0].readings.frame
+    given = {each.source: (each.x, each.y) for each in atlas.transmitters if each.known}
+    return replace(
+        extras,
+        area=extras.area.in_frame(frame) if extras.area and frame else extras.area,
+        transmitters={**given, **extras.transmitters},
+    )
+
+
+def _store(atlas: Atlas, extras: Extras, path: Path) -> None:
+    # A located transmitter goes before an estimator's guess, and the first of a source is kept.
+    fixes = [
+        Transmitter(source, float(fix.position[0]), float(fix.position[1]), radius_90_m=float(fix.radius_90))
+        for source, fix in extras.fixes.items()
+    ]
+    with SurveyFile(path) as file:
+        file.append_all((readings, name, None) for name, readings in atlas.flights.items())
+        file.save_models([*fixes, *atlas.transmitters], atlas.models, atlas.offsets)
+        file.save_maps([layer.fields for layer in atlas.layers], atlas.estimator)
+
+
+def _lines(answers: Sequence[Answer], out: Folder, stored: str | None) -> list[str]:
+    lines = [line for answer in answers for line in answer.lines()]
+    if stored not in (None, "survey.db"):
+        lines.append(f"Left {out.path / 'survey.db'} as it was; this run's survey file is {stored}.")
+    if answers[0].frame is None:
+        lines.append("The positions have no latitude and longitude, so there is no KMZ or GeoJSON.")
+    others = dict.fromkeys("".join(name.partition("/")[:2]) for name in out.names if name != REPORT)
+    return [*lines, f"Wrote {out.path / REPORT}, and beside it {', '.join(others)}."]

@@ -1,0 +1,84 @@
+"""Numbers, places and times as a reader wants them."""
+
+from datetime import datetime, timezone
+
+from numpy.typing import ArrayLike
+
+from radiomap.core.arrays import as_points
+from radiomap.core.frames import Frame
+from radiomap.store.records import Offset
+
+FIRST_DATE_S, LAST_DATE_S = 6e8, 5e9
+"""Times outside this span count from the start of a log, not from 1970."""
+
+
+def percent(share: float) -> str:
+    """Whole percent, but never 0% for some or 100% for not all."""
+    if 0 < share < 0.005 or 0.995 <= share < 1:
+        return "<1%" if share < 0.5 else ">99%"
+    return f"{share:.0%}"
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 source" and "2,000 sources"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def distance(metres: float) -> str:
+    """A distance."""
+    return f"{metres / 1000:,.1f} km" if metres >= 2000 else f"{metres:,.{1 if metres < 10 else 0}f} m"
+
+
+def surface(square_m: float) -> str:
+    """An area."""
+    return f"{square_m / 1e6:,.2f} km²" if square_m >= 1e5 else f"{square_m:,.0f} m²"
+
+
+def height(metres: float | None) -> str:
+    """A layer's name."""
+    return "all heights" if metres is None else f"{round(metres, 1) + 0.0:g} m"
+
+
+def offset(estimate: Offset) -> str:
+    """What was taken off a group's levels, or why nothing was."""
+    if estimate.std_db is None:
+        return "none: it meets no other readings closely enough to tell"
+    if not estimate.std_db:
+        return "none: it is the reference"
+    if not estimate.offset_db:
+        return f"none: no clear difference, to within {estimate.std_db:.1f} dB"
+    return f"{estimate.offset_db:+.1f} dB, to within {estimate.std_db:.1f} dB"
+
+
+def place(xy: ArrayLike, frame: Frame | None) -> str:
+    """Latitude and longitude as a map's search box takes them, or else metres."""
+    point = as_points(xy)[:, :2]
+    if frame is None:
+        return "x {:,.1f} m, y {:,.1f} m".format(*point[0])
+    return "{:.6f}, {:.6f}".format(*frame.to_latlon(point)[0])
+
+
+def position(xy: ArrayLike, frame: Frame | None) -> dict[str, float]:
+    """A place for a program: metres, and degrees where they are known."""
+    point = as_points(xy)[:, :2]
+    values = [*point[0].round(2).tolist(), *([] if frame is None else frame.to_latlon(point)[0].round(7).tolist())]
+    return dict(zip(("x_m", "y_m", "latitude", "longitude"), values, strict=False))
+
+
+def moment(seconds: float) -> str:
+    """A date and time, or the seconds of a log that has no date."""
+    if not FIRST_DATE_S < seconds < LAST_DATE_S:
+        return f"{seconds:,.1f} s"
+    return datetime.fromtimestamp(seconds, timezone.utc).strftime("%Y-%m-%d %H:%M:%S UTC")
+
+
+def period(first_s: float, last_s: float) -> str:
+    """When a survey was taken, or for how long."""
+    seconds = last_s - first_s
+    lasting = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
+    if not FIRST_DATE_S < first_s <= last_s < LAST_DATE_S:
+        return lasting
+    first, last = (datetime.fromtimestamp(each, timezone.utc) for each in (first_s, last_s))
+    if first.date() == last.date():
+        return f"{first.day} {first:%B %Y}, {first:%H:%M} to {last:%H:%M} UTC"
+    return f"{first.day} {first:%B %Y} to {last.day} {last:%B %Y}"
