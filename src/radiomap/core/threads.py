@@ -1,0 +1,33 @@
+"""Small matrices are quicker on one thread than on BLAS's pool."""
+
+import threading
+from typing import Any
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any thread is inside, and then gives the caller's setting back."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._controller: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                import scipy.linalg  # noqa: F401 - the controller finds only the libraries that are loaded
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController()
+            if not self._inside:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()

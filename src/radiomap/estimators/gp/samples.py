@@ -1,0 +1,78 @@
+"""Readings made ready for the model: screened, and with the vehicle's heading and pace at each."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from radiomap.core.arrays import Bools, Floats
+from radiomap.estimators.gp.screening import dead, outliers
+
+BELOW_FLOOR_DB = 6.0
+"""How far below the floor the level in a dead zone is taken to be."""
+HEADING_WINDOW_S = 1.0
+MAX_STEP_S = 15.0
+MOVING_M_S = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Columns, one row a reading.
+
+    Attributes:
+        xy: (n, 2) metres from the grid's origin.
+        level: dB(m); NaN for a reading that is not to be used.
+        dead: Whether the level stands in for silence.
+        time: Seconds; NaN where unknown.
+        step_s: The time between readings around this one; infinite where unknown.
+        heading: (n, 2) the unit vector of travel; zero where unknown or at rest.
+    """
+
+    xy: Floats
+    level: Floats
+    dead: Bools
+    time: Floats
+    step_s: Floats
+    heading: Floats
+
+    def usable(self, start: int = 0) -> "Samples":
+        """The rows that have a level, from the `start`th on."""
+        rows = start + np.flatnonzero(np.isfinite(self.level[start:]))
+        return Samples(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+
+def prepare(
+    xy: Floats, rss_dbm: Floats, time: Floats, cell_m: float, floor_dbm: float | None, without: Collection[str]
+) -> tuple[Samples, float]:
+    """The samples, and the floor: by default the weakest level that is believed."""
+    heard = np.isfinite(rss_dbm)
+    level = np.where(heard, rss_dbm, np.nan)
+    if heard.any() and "screening" not in without:
+        level[np.flatnonzero(heard)[outliers(xy[heard], level[heard], cell_m)]] = np.nan
+    floor_dbm = float(np.nanmin(level)) if floor_dbm is None else floor_dbm
+    silent = np.zeros(len(xy), bool)
+    if "silence" not in without:
+        believed = np.isfinite(level) | ~heard
+        silent[believed] = dead(xy[believed], level[believed], cell_m, floor_dbm)
+    level[silent] = floor_dbm - BELOW_FLOOR_DB
+    step_s, heading = _motion(xy, time)
+    return Samples(xy, level, silent, time, step_s, heading * ("heading" not in without)), floor_dbm
+
+
+def _motion(xy: Floats, time: Floats) -> tuple[Floats, Floats]:
+    step_s, heading = np.full(len(xy), np.inf), np.zeros((len(xy), 2))
+    order = np.argsort(time, kind="stable")[: np.isfinite(time).sum()]
+    seconds = time[order]
+    if len(order) < 2 or seconds[0] == seconds[-1]:
+        return step_s, heading
+    # The window reaches one reading past each end, so that it is never empty, but not across a pause.
+    first = np.searchsorted(seconds, seconds - HEADING_WINDOW_S, "right")
+    last = np.searchsorted(seconds, seconds + HEADING_WINDOW_S) - 1
+    joined = np.concatenate([[False], np.diff(seconds) < MAX_STEP_S, [False]])
+    first, last = first - joined[first], last + joined[last + 1]
+    elapsed_s, moved = seconds[last] - seconds[first], xy[order[last]] - xy[order[first]]
+    length_m = np.hypot(*moved.T)
+    step_s[order] = np.where(elapsed_s > 0, elapsed_s / np.maximum(last - first, 1), np.inf)
+    moving = (length_m > MOVING_M_S * elapsed_s) & (elapsed_s > 0)
+    heading[order[moving]] = moved[moving] / length_m[moving, None]
+    return step_s, heading

@@ -1,0 +1,68 @@
+"""Which readings to believe: lone fades, spikes and failed decodes go; silence in a dead zone gets a level."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import bdtrc
+
+from radiomap.core.arrays import Bools, Floats
+from radiomap.estimators.gp.groups import moments, squares
+
+NEIGHBOURS = 12
+OUTLIER_SIGMAS = 4.5
+LEAST_OUTLIER_DB = 8.0
+BY_CHANCE = 1e-3
+"""Silence is a dead zone where failed decodes would crowd so closely with less than this probability."""
+SIGMAS_A_MAD = 1.4826
+
+
+def outliers(xy: Floats, level: Floats, cell_m: float) -> Bools:
+    """Whether each heard reading is far from the cells around it, and none of the nearest bears it out."""
+    cell = squares(xy, cell_m)
+    means = moments(cell, np.column_stack([xy, level]), np.ones(len(xy)))[0]
+    if len(means) <= NEIGHBOURS:
+        centre = np.median(level)
+        hovering = np.bincount(cell)[cell] > NEIGHBOURS
+        return hovering & (abs(level - means[cell, 2]) > _limit(np.median(abs(level - centre))))
+    around = means[_nearest(means[:, :2], means[:, :2], NEIGHBOURS)[:, 1:], 2]
+    centre = np.sort(around, axis=1)[:, NEIGHBOURS // 2 - 1]
+    scatter = np.sort(abs(around - centre[:, None]), axis=1)[:, NEIGHBOURS // 2]
+    off = level - centre[cell]
+    # Multipath makes deep fades but no such peaks, and the strongest reading is often the transmitter's own.
+    far = np.where(off > 0, off / 1.5, -off) > _limit(np.maximum(scatter[cell], np.median(abs(off))))
+    likewise = (around[cell[far], :4] - centre[cell[far], None]) / off[far, None] > 0.4
+    far[far] = likewise.sum(axis=1) < 2
+    return far
+
+
+def dead(xy: Floats, level: Floats, cell_m: float, floor_dbm: float) -> Bools:
+    """Whether each reading is silence that the map should explain: among weak readings, or among much silence."""
+    heard = np.isfinite(level)
+    if heard.all() or not heard.any():
+        return ~heard
+    cell = squares(xy, cell_m)
+    means = moments(cell, np.column_stack([xy, ~heard, np.where(heard, level, 0)]), np.ones(len(xy)))[0]
+    silence, asked = means[:, 2], np.flatnonzero(means[:, 2])
+    near = _nearest(means[:, :2], means[asked, :2], NEIGHBOURS)
+    places, levels = means[silence < 1, :2], means[silence < 1, 3] / (1 - silence[silence < 1])
+    weak = levels[_nearest(places, means[asked, :2], 4)].mean(axis=1) < floor_dbm + (levels.max() - floor_dbm) / 6
+
+    strong = places[levels >= np.median(levels)]
+    beside = silence[_nearest(means[:, :2], strong[:: len(strong) // 500 + 1], 3)]
+    failure_rate = (1.5 * beside.sum() + 0.1) / (beside.size + 5)
+    others = np.arange(1, near.shape[1])
+    silent = np.cumsum(silence[near[:, 1:]] > 0.5, axis=1)
+    crowded = (silent >= 0.7 * others) & (bdtrc(silent - 1, others, min(failure_rate, 0.5)) < BY_CHANCE)
+
+    zone = np.zeros(len(means), bool)
+    zone[asked] = crowded.any(axis=1)
+    zone[asked] = zone[near[:, :4]].any(axis=1) | weak
+    return zone[cell] & ~heard
+
+
+def _limit(median_deviation: Floats | np.floating) -> Floats:
+    return np.maximum(OUTLIER_SIGMAS * SIGMAS_A_MAD * median_deviation, LEAST_OUTLIER_DB)
+
+
+def _nearest(places: Floats, points: Floats, count: int) -> np.ndarray:
+    tree = cKDTree(places, balanced_tree=False, compact_nodes=False)
+    return tree.query(points, range(1, min(count, len(places)) + 1))[1]

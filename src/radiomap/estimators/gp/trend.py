@@ -1,0 +1,164 @@
+"""Path loss around a transmitter, and the airframe's gain towards it, averaged over where it may stand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtri, softmax
+
+from radiomap.core.arrays import Floats
+from radiomap.estimators.gp.blocks import Block
+
+EXPONENT, EXPONENT_STD = 2.0, 0.8
+GAIN_STD_DB = 2.0
+TREND_ODDS = 3.0
+"""The prior odds that there is a trend at all."""
+KEPT = 24
+ROUNDS = 4
+SCALE_DOF = 6.0
+"""How many readings' worth of trust the kernel's overall scale gets when transmitters are compared."""
+CFG = dict(spread=0.4, h=1.0, hs=0.6, far=3.0, fars=1.2, sl=1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A few weighted guesses at the trend.
+
+    Attributes:
+        places: (m, 4) metres: x, y, the height between transmitter and flight, and the distance at which the
+            receiver's own noise takes over.
+        exponents: The path-loss exponent of each guess; zero for the guess that there is no trend.
+        weights: Their probabilities.
+        gains: (m, 4) dB for the heading east, north, towards the transmitter and across that line.
+    """
+
+    places: Floats
+    exponents: Floats
+    weights: Floats
+    gains: Floats
+
+    def __call__(self, xy: Floats, spread: Floats | float = 0.0) -> Floats:
+        """(m, n) dB of each guess, up to a constant of its own."""
+        return self.exponents[:, None] * _path_gain(self.places, xy, spread)
+
+    def heading_db(self, xy: Floats, heading: Floats) -> Floats:
+        """What the heading adds to each reading."""
+        total = np.zeros(len(xy))
+        if heading.any():
+            for place, gain in zip(self.places, self.gains * self.weights[:, None], strict=True):
+                total += gain @ _heading_features(place[None], xy, heading)[0]
+        return total
+
+    @property
+    def transmitter(self) -> Floats | None:
+        """The (x, y) in the thick of the guesses; None if a trend is less likely than none."""
+        weights = self.weights * (self.exponents > 0)
+        if weights.sum() < 0.5:
+            return None
+        xy = self.places[:, :2]
+        return xy[(np.sqrt(np.linalg.norm(xy[:, None] - xy, axis=2)) @ weights).argmin()]
+
+
+NO_TREND = Trend(np.ones((1, 4)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The prior of the transmitter, as a map from four standard normal numbers to a row of `Trend.places`."""
+
+    centre: Floats
+    span_m: float
+    known: bool = False
+    height_m: float | None = None
+
+    def places(self, normal: Floats) -> Floats:
+        xy = self.centre + (not self.known) * CFG["spread"] * self.span_m * np.sinh(0.7 * normal[:, :2]) / 0.7
+        usual_m = CFG["h"] * min(1.8 * np.sqrt(self.span_m), self.span_m / 4)
+        height_m = (self.height_m or usual_m) * np.exp((0.2 if self.height_m else CFG["hs"]) * normal[:, 2])
+        return np.column_stack([xy, height_m, CFG["far"] * self.span_m * np.exp(CFG["fars"] * normal[:, 3])])
+
+
+def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = True) -> Trend:
+    """The posterior of the trend by adaptive importance sampling (Cornuet and others, 2012), thinned to a few guesses."""
+    level = whitener @ (block.level - block.level.mean())
+    count = int(np.clip(16_000 // len(block), 96, 384))
+    centre, root = np.zeros(4), np.eye(4)
+    normal, evidence, weights = np.empty((0, 4)), np.empty(0), np.empty((0, 5))
+    proposals = []
+    for turn in range(ROUNDS if path_loss else 1):
+        proposals.append((centre, root))
+        drawn = centre + _even_normals(turn * count, count) @ root.T
+        more = _regress(search.places(drawn), block, whitener, level, path_loss)
+        normal, evidence, weights = (
+            np.vstack([normal, drawn]),
+            np.append(evidence, more[0]),
+            np.vstack([weights, more[1]]),
+        )
+        proposed = logsumexp([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
+        share = evidence - (normal**2).sum(axis=1) / 2 - proposed
+        centre, root = _next_proposal(normal, share)
+
+    places = search.places(normal)
+    best = places[[share.argmax()]]
+    without, its_weights = _regress(best, block, whitener, level, path_loss=False)
+    probability = softmax(np.append(share + np.log(TREND_ODDS), without))
+    order = np.append(np.lexsort((normal[:, 1], np.floor(2 * normal[:, 0]))), len(normal))
+    picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(KEPT) + 0.5) / KEPT)]
+    kept, times = np.unique(picks, return_counts=True)
+    weights = np.vstack([weights, its_weights])[kept]
+    return Trend(np.vstack([places, best])[kept], weights[:, 0], times / KEPT, weights[:, 1:])
+
+
+def _regress(places: Floats, block: Block, whitener: Floats, level: Floats, path_loss: bool) -> tuple[Floats, Floats]:
+    """For each place, the log evidence and the posterior mean of the exponent and the four gains."""
+    gain = _path_gain(places, block.xy, block.spread) * path_loss
+    features = ((gain - gain.mean(axis=1, keepdims=True)) @ whitener.T)[:, None]
+    residual = level - EXPONENT * features[:, 0]
+    features = features * EXPONENT_STD
+    if block.heading.any():
+        turning = _heading_features(places, block.xy, block.heading) * GAIN_STD_DB
+        features = np.hstack([features, (turning.reshape(-1, len(block)) @ whitener.T).reshape(turning.shape)])
+    precision = features @ features.transpose(0, 2, 1) + np.eye(features.shape[1])
+    pull = features @ residual[..., None]
+    solved = np.linalg.solve(precision, pull)
+    misfit = (residual**2).sum(axis=1) - (pull * solved).sum(axis=(1, 2))
+    evidence = -(np.linalg.slogdet(precision)[1] + (len(block) + SCALE_DOF) * np.log(SCALE_DOF + misfit)) / 2
+    weights = np.zeros((len(places), 5))
+    weights[:, : features.shape[1]] = solved[..., 0]
+    weights = weights * [EXPONENT_STD, *[GAIN_STD_DB] * 4] + [EXPONENT * path_loss, 0, 0, 0, 0]
+    if path_loss:
+        evidence += log_ndtr(weights[:, 0] * np.sqrt(precision[:, 0, 0]) / EXPONENT_STD)
+    weights[:, 0] = weights[:, 0].clip(0)
+    return evidence, weights
+
+
+def _path_gain(places: Floats, xy: Floats, spread: Floats | float) -> Floats:
+    x, y, height_m, floor_m = places.T[..., None].astype(xy.dtype)
+    squared = (xy[:, 0] - x) ** 2 + (xy[:, 1] - y) ** 2 + (height_m**2 + spread)
+    return (5 / np.log(10)).item() * np.log(1 / floor_m**2 + 1 / squared)
+
+
+def _heading_features(places: Floats, xy: Floats, heading: Floats) -> Floats:
+    """(m, 4, n). The bearing fades out overhead, where it means nothing."""
+    east, north = places[:, :1] - xy[:, 0], places[:, 1:2] - xy[:, 1]
+    slant_m = np.sqrt(east**2 + north**2 + places[:, 2:3] ** 2)
+    towards = (heading[:, 0] * east + heading[:, 1] * north) / slant_m
+    across = (heading[:, 0] * north - heading[:, 1] * east) / slant_m
+    return np.stack(np.broadcast_arrays(*heading.T, towards, across), axis=1)
+
+
+def _even_normals(start: int, count: int) -> Floats:
+    """Four-dimensional normal points from an additive low-discrepancy sequence."""
+    steps = 1.1673039782614187 ** -np.arange(1.0, 5)
+    return ndtri((0.5 + np.arange(start + 1, start + count + 1)[:, None] * steps) % 1)
+
+
+def _log_density(points: Floats, centre: Floats, root: Floats) -> Floats:
+    return -(((points - centre) @ np.linalg.inv(root).T) ** 2).sum(axis=1) / 2 - np.log(root.diagonal()).sum()
+
+
+def _next_proposal(points: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
+    """A normal distribution over the best points, with the weights flattened until ten of them count."""
+    while ((weights := softmax(log_weights)) ** 2).sum() > 0.1:
+        log_weights = log_weights * 0.7
+    centre = weights @ points
+    return centre, np.linalg.cholesky((points - centre).T * weights @ (points - centre) + 1e-6 * np.eye(4))
