@@ -1,0 +1,183 @@
+"""The flags for logs and areas that several verbs share."""
+
+import functools
+import inspect
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from radiomap.cli.progress import say
+from radiomap.core.errors import InputError
+
+if TYPE_CHECKING:
+    from radiomap.core.area import Area
+    from radiomap.core.frames import Frame
+    from radiomap.formats.logs import Logs
+
+
+def _flag(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+@dataclass(frozen=True)
+class LogFlags:
+    """The logs to read, and a flag for each guess that reading makes."""
+
+    log_files: Annotated[
+        list[Path], typer.Argument(metavar="LOG...", help="Tables, flight logs, bags or survey files.")
+    ]
+    column: Annotated[
+        list[str] | None,
+        _flag(
+            "ROLE=NAME",
+            "The column, by title or number, for level, source, sensor, latitude, longitude, x, y, height, time or "
+            "date; NAME none leaves the role out. May be repeated.",
+        ),
+    ] = None
+    source: Annotated[list[str] | None, _flag("NAME", "Keep only these sources; * and ? are wildcards.")] = None
+    track: Annotated[
+        list[Path] | None, _flag("FILE", "Place the readings by time on this GPX, NMEA, table or flight log.")
+    ] = None
+    clock_offset: Annotated[
+        str | None, _flag("SECONDS", "Add this to the log's times to get the track's; also as [-]H:MM:SS.")
+    ] = None
+    timezone: Annotated[str | None, _flag("ZONE", "Of times that name none, like Europe/Berlin or +02:00.")] = None
+    max_gap: Annotated[float | None, _flag("SECONDS", "Skip readings between fixes further apart than this.")] = None
+    band: Annotated[list[str] | None, _flag("LOW:HIGH", "A band of an rtl_power log to map, like 868M:868.6M.")] = None
+    crs: Annotated[str | None, _flag("CRS", "What positions are: degrees, metres or a code like EPSG:32633.")] = None
+    origin: Annotated[str | None, _flag("LAT,LON", "Where on Earth x = y = 0 is.")] = None
+    not_heard: Annotated[list[float] | None, _flag("LEVEL", "A level that means not heard.")] = None
+    missing: Annotated[str, _flag("HOW", "What an absent level is: auto, not-heard or skip.")] = "auto"
+    keep_all: Annotated[bool, typer.Option("--keep-all", help="Keep stuck levels and stray positions.")] = False
+    format: Annotated[
+        str | None, _flag("KIND", "table, rtl-power, gpx, nmea, tlog, ardupilot, ulog, rosbag or survey.")
+    ] = None
+    sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook.")] = None
+    encoding: Annotated[str | None, _flag("NAME", "Of text, like cp1251 or shift_jis.")] = None
+    separator: Annotated[str | None, _flag("CHAR", "Between fields: a character, tab or space.")] = None
+    decimal: Annotated[str | None, _flag("MARK", "The decimal mark: . or ,")] = None
+    date_order: Annotated[str | None, _flag("ORDER", "Of dates like 01/02/24: dmy, mdy or ymd.")] = None
+
+    def read(self) -> "Logs":
+        """The readings. Prints what was taken and skipped."""
+        from radiomap.core.frames import Frame
+        from radiomap.formats.logs import LogOptions, read_logs
+
+        options = LogOptions(
+            format=self.format,
+            columns=_columns(self.column or []),
+            sheet=self.sheet,
+            encoding=self.encoding,
+            separator={"tab": "\t", "\\t": "\t", "space": " "}.get(self.separator or "", self.separator),
+            decimal=self.decimal,
+            date_order=self.date_order,
+            timezone=self.timezone,
+            crs=self.crs,
+            origin=Frame(*numbers(self.origin, "--origin", 2)) if self.origin else None,
+            not_heard=self.not_heard or (),
+            missing=self.missing,
+            keep_all=self.keep_all,
+            sources=self.source or (),
+            bands=self.band or (),
+            tracks=self.track or (),
+            clock_offset_s=_seconds(self.clock_offset or "0"),
+            max_gap_s=self.max_gap,
+        )
+        logs = read_logs(self.log_files, options)
+        for note in logs.notes:
+            say(note)
+        return logs
+
+
+@dataclass(frozen=True)
+class AreaFlags:
+    """The files that give the fence and the obstacles."""
+
+    area: Annotated[
+        list[Path] | None,
+        _flag("FILE", "Fence and obstacles: GeoJSON, KML, QGroundControl .plan, OpenStreetMap or map_server YAML."),
+    ] = None
+    no_fly: Annotated[list[Path] | None, _flag("FILE", "A file whose polygons are all no-fly zones.")] = None
+    buildings: Annotated[list[Path] | None, _flag("FILE", "A file whose polygons are all buildings.")] = None
+    building_height: Annotated[
+        float | None, _flag("METRES", "Of buildings that give none; by default taller than any flight.")
+    ] = None
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file named."""
+        return [*(self.area or []), *(self.no_fly or []), *(self.buildings or [])]
+
+    def read(self, frame: "Frame | None" = None) -> "Area | None":
+        """The area in the frame's metres, or in its own if there is none; None if no file was named."""
+        if not self.files:
+            return None
+        from radiomap.formats.areas import read_area
+
+        notes: list[str] = []
+        area = read_area(
+            self.area or [],
+            frame,
+            no_fly=self.no_fly or [],
+            buildings=self.buildings or [],
+            building_height_m=self.building_height,
+            notes=notes,
+        )
+        for note in notes:
+            say(note)
+        return area
+
+
+def shared_flags(run: Callable[..., None]) -> Callable[..., None]:
+    """Lets a verb take `LogFlags` and `AreaFlags` as parameters: their fields become flags, after the verb's own."""
+    own = inspect.signature(run, eval_str=True).parameters
+    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(run)
+    def command(**values: Any) -> None:
+        made = {name: group(**{key: values.pop(key) for key in fields[name]}) for name, group in groups.items()}
+        run(**values, **made)
+
+    flags = [each for name, each in own.items() if name not in groups]
+    flags += [each for group in fields.values() for each in group.values()]
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flags])
+    command.__dict__["__signature__"] = signature
+    command.__annotations__ = {each.name: each.annotation for each in flags}
+    return command
+
+
+def numbers(text: str, flag: str, fewest: int, most: int | None = None) -> tuple[float, ...]:
+    """The finite numbers in a flag's value like "35.7,-78.7"."""
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        values = ()
+    if not (fewest <= len(values) <= (most or fewest) and all(map(math.isfinite, values))):
+        count = f"{fewest} to {most}" if most and most > fewest else fewest
+        raise InputError(f"{flag} takes {count} numbers with commas between them, not {text!r}.")
+    return values
+
+
+def _columns(pairs: list[str]) -> dict[str, list[str]]:
+    short = {"lat": "latitude", "lon": "longitude", "z": "height", "altitude": "height", "rss": "level"}
+    columns: dict[str, list[str]] = {}
+    for pair in pairs:
+        role, _, title = pair.partition("=")
+        if not title:
+            raise InputError(f"--column takes ROLE=NAME, like level=rsrp, not {pair!r}.")
+        role = role.strip().lower()
+        columns.setdefault(short.get(role, role), []).extend([] if title == "none" else [title])
+    return columns
+
+
+def _seconds(text: str) -> float:
+    found = re.fullmatch(r"([-+]?)(?:(\d+):(\d\d):)?(\d+\.?\d*|\.\d+)", text.strip())
+    if not found:
+        raise InputError(f"--clock-offset takes seconds or H:MM:SS, not {text!r}.")
+    return (-1 if found[1] == "-" else 1) * (int(found[2] or 0) * 3600 + int(found[3] or 0) * 60 + float(found[4]))

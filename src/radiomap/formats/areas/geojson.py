@@ -1,0 +1,34 @@
+"""GeoJSON (RFC 7946), and the older form that names its coordinate system."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import shapely
+
+from radiomap.formats.areas.shapes import Shape, Shapes, described
+from radiomap.formats.projections import to_degrees
+
+
+def read(document: dict[str, Any]) -> Shapes:
+    """The polygons and lines of a collection, a feature or a bare geometry."""
+    crs = ((document.get("crs") or {}).get("properties") or {}).get("name")
+    found = list(_shapes(document))
+    if crs:
+        moved = shapely.transform([each.geometry for each in found], partial(to_degrees, str(crs)))
+        found = [Shape(geometry, each.kind, each.height_m) for geometry, each in zip(moved, found, strict=True)]
+    return Shapes(found)
+
+
+def _shapes(node: dict[str, Any]) -> Iterator[Shape]:
+    if node["type"] == "FeatureCollection":
+        for feature in node["features"]:
+            yield from _shapes(feature)
+    elif node["type"] != "Feature":
+        yield from described(shapely.geometry.shape(node), {})
+    elif node.get("geometry"):
+        properties = node.get("properties") or {}
+        tags = properties.get("tags")
+        yield from described(
+            shapely.geometry.shape(node["geometry"]), properties | (tags if isinstance(tags, dict) else {})
+        )

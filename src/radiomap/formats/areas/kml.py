@@ -1,0 +1,38 @@
+"""KML placemarks, as Google Earth and ground stations write them."""
+
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+import shapely
+
+from radiomap.formats.areas.shapes import Shape, Shapes, described
+
+
+def read(root: Element) -> Shapes:
+    """The polygons and lines, of the kind that their name, their folder's name or their data give."""
+    return Shapes(list(_shapes(root, "")))
+
+
+def _shapes(node: Element, folder: str) -> Iterator[Shape]:
+    if node.tag != "Placemark":
+        for child in node:
+            yield from _shapes(child, node.findtext("name", folder) if node.tag == "Folder" else folder)
+        return
+    properties = {"name": node.findtext("name", ""), "folder": folder}
+    properties |= {each.get("name", ""): each.findtext("value", "") for each in node.iter("Data")}
+    properties |= {each.get("name", ""): each.text or "" for each in node.iter("SimpleData")}
+    for polygon in node.iter("Polygon"):
+        outer = _points(polygon.findtext("outerBoundaryIs//coordinates", ""))
+        holes = [_points(each.text or "") for each in polygon.iterfind("innerBoundaryIs//coordinates")]
+        yield from described(shapely.Polygon(outer, holes), properties)
+    for line in [*node.iter("LineString"), *node.iterfind("LinearRing")]:
+        yield from described(shapely.LineString(_points(line.findtext("coordinates", ""))), properties)
+    for track in node.iter("Track"):
+        text = " ".join(",".join((each.text or "").split()) for each in track.iter("coord"))
+        yield from described(shapely.LineString(_points(text)), properties)
+
+
+def _points(text: str) -> list[tuple[float, ...]]:
+    """Longitude and latitude. Altitudes are left out: they are mostly 0, for on the ground."""
+    return [tuple(map(float, point.split(",")[:2])) for point in re.sub(r" ?, ?", ",", " ".join(text.split())).split()]

@@ -1,0 +1,173 @@
+"""From files to one `Area` in local metres."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from radiomap.core.area import Area, Building
+from radiomap.core.arrays import MAX_COORDINATE_M, Floats
+from radiomap.core.errors import InputError
+from radiomap.core.frames import Frame
+from radiomap.formats import files
+from radiomap.formats.areas import geojson, kml, map_server, osm, qgc
+from radiomap.formats.areas.shapes import Shape, Shapes, parts
+
+Paths = Iterable[Path | str] | Path | str
+
+MAX_DISTANCE_M = 500e3
+
+
+def read_area(
+    paths: Paths,
+    frame: Frame | None = None,
+    *,
+    no_fly: Paths = (),
+    buildings: Paths = (),
+    building_height_m: float | None = None,
+    notes: list[str] | None = None,
+) -> Area:
+    """The fence, zones and buildings in the files, in the frame's metres; without one, in a frame amid them.
+
+    Args:
+        paths: Files whose shapes are what they say. The fences of one file add up; those of several all hold.
+        no_fly: Files whose polygons are all no-fly zones.
+        buildings: Files whose polygons are all buildings.
+        building_height_m: Of buildings that give none; by default they reach every height.
+        notes: Gets a line for what each file held.
+    """
+    if building_height_m is not None and not building_height_m > 0:
+        raise InputError(f"The buildings' height must be a positive number of metres, not {building_height_m}.")
+    fences: list[BaseGeometry] = []
+    found: list[Shape] = []
+    for group, kind in ((paths, None), (no_fly, "no-fly"), (buildings, "building")):
+        for path in map(Path, [group] if isinstance(group, str | Path) else group):
+            with files.reading(path):
+                held = _polygons(_read(path), kind)
+                frame, shapes = _in_metres(held, frame)
+                shapes = [replace(each, geometry=_mended(each)) for each in shapes]
+            if own := [each.geometry for each in shapes if each.kind == "fence"]:
+                fences.append(shapely.union_all(own))
+            found += shapes
+            if notes is not None:
+                notes += [f"{path.name}: {note}" for note in (_tally(shapes, building_height_m), *held.notes)]
+    fence = shapely.intersection_all(fences) if fences else None
+    if fence is not None and not fence.area > 0:
+        raise InputError(
+            "The fences in these files have no place in common; give obstacles with --no-fly or --buildings."
+        )
+    unknown_m = building_height_m or math.inf
+    return Area(
+        fence,
+        tuple(each.geometry for each in found if each.kind == "no-fly"),
+        tuple(Building(each.geometry, each.height_m or unknown_m) for each in found if each.kind == "building"),
+        frame,
+    )
+
+
+def read_route(path: Path | str, frame: Frame | None) -> Floats:
+    """The (n, 3) metres of the lines in a KML, GeoJSON or .plan file, or of a track; heights are NaN if unknown."""
+    from radiomap.formats.logs.detect import read_log
+    from radiomap.formats.logs.options import LogOptions
+
+    path = Path(path)
+    with files.reading(path):
+        if path.suffix.lower() in (".kml", ".kmz", ".geojson", ".json", ".plan"):
+            held = _read(path)
+            xy = shapely.get_coordinates([each.geometry for each in held.shapes if each.kind == "route"])
+            xyz, degrees = np.column_stack([xy, np.full(len(xy), np.nan)]), _in_degrees(held)
+        elif (track := read_log(path, LogOptions(columns={"level": ()})).track) is not None:
+            xyz, degrees = track.xyz[track.fixed], track.degrees
+        else:
+            xyz = np.empty((0, 3))
+        if not len(xyz):
+            raise InputError("it holds no line to follow.")
+        if degrees and frame is None:
+            raise InputError("it is in latitude and longitude, but the survey has no geographic origin.")
+    return np.column_stack([frame.to_xy(xyz[:, 1], xyz[:, 0]), xyz[:, 2]]) if degrees and frame else xyz
+
+
+def _read(path: Path) -> Shapes:
+    data = files.read_bytes(path, files.MAX_DOCUMENT_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        with files.damaged_as("KMZ file"):
+            archive = files.open_zip(data, files.MAX_DOCUMENT_BYTES)
+            data = archive.read(next((each for each in archive.namelist() if each.lower().endswith(".kml")), "doc.kml"))
+    text = files.opening(data)
+    if text.startswith("{") and path.suffix.lower() not in (".yaml", ".yml"):
+        document = files.parse_json(data)
+        is_plan = "geoFence" in document or document.get("fileType") == "Plan"
+        with files.damaged_as("QGroundControl plan" if is_plan else "GeoJSON file"):
+            return (qgc if is_plan else geojson).read(document)
+    if text.startswith("<"):
+        root = files.parse_xml(data)
+        with files.damaged_as("OpenStreetMap file" if root.tag == "osm" else "KML file"):
+            return (osm if root.tag == "osm" else kml).read(root)
+    if re.search(r"""\bimage["']?\s*:""", text):
+        with files.damaged_as("map_server map"):
+            return map_server.read(data, path.parent)
+    raise InputError("this is not GeoJSON, KML, a QGroundControl plan, OpenStreetMap XML or a map_server YAML file.")
+
+
+def _polygons(held: Shapes, kind: str | None) -> Shapes:
+    """A file with no polygon may have drawn its outline as a closed line."""
+    shapes = [each for each in held.shapes if each.kind != "route"]
+    if not shapes:
+        rings = [each.geometry for each in held.shapes if each.geometry.is_ring and len(each.geometry.coords) > 3]
+        shapes = [Shape(shapely.Polygon(ring.coords), "fence") for ring in rings if held.lack == Shapes.lack]
+    if not shapes:
+        raise InputError(f"{held.lack}.")
+    if kind is not None:
+        # The floor of a map_server map is no obstacle.
+        shapes = [replace(each, kind=kind) for each in shapes if held.degrees or each.kind != "fence"]
+    return replace(held, shapes=shapes)
+
+
+def _in_degrees(held: Shapes) -> bool:
+    """GeoJSON is drawn in local metres too; no site spans a tenth of the globe."""
+    xy = shapely.get_coordinates([each.geometry for each in held.shapes])
+    if not (abs(xy) < MAX_COORDINATE_M).all():
+        raise InputError("a coordinate in it is not a finite number.")
+    if not held.degrees or not len(xy) or np.ptp(xy[:, 1]) > 5 or (abs(xy) > 360).any():
+        return False
+    if (abs(xy[:, 1]) > 90).any():
+        raise InputError(f"its latitude {xy[0, 1]:g} is not on Earth; longitude must come first.")
+    return True
+
+
+def _in_metres(held: Shapes, frame: Frame | None) -> tuple[Frame | None, list[Shape]]:
+    if not _in_degrees(held):
+        held.notes += ["took its coordinates as metres, because they cannot be degrees."] if held.degrees else []
+        return frame, held.shapes
+    geometries = [each.geometry for each in held.shapes]
+    own = frame or Frame.around(*shapely.get_coordinates(geometries).T[::-1])
+    moved = shapely.transform(geometries, lambda xy: own.to_xy(xy[:, 1], xy[:, 0]))
+    if not (distance_m := shapely.distance(moved, shapely.Point(0, 0)).min()) < MAX_DISTANCE_M:
+        raise InputError(f"it lies {distance_m / 1000:,.0f} km from the survey; is it the right file, longitude first?")
+    return own, [replace(each, geometry=geometry) for each, geometry in zip(held.shapes, moved, strict=True)]
+
+
+def _mended(shape: Shape) -> BaseGeometry:
+    """An outline that crosses itself as the areas that it encloses, the way autopilots take it."""
+    geometry = shape.geometry
+    if not geometry.is_valid:
+        geometry = shapely.union_all([part for part in parts(shapely.make_valid(geometry)) if part.area > 0])
+    if not geometry.area > 0 and shape.kind == "fence":
+        raise InputError("a fence in it encloses no area.")
+    return shapely.force_2d(geometry if geometry.area > 0 else shape.geometry.convex_hull.buffer(0.01))
+
+
+def _tally(shapes: list[Shape], building_height_m: float | None) -> str:
+    nouns = {"fence": "fence", "no-fly": "no-fly zone", "building": "building"}
+    counts = Counter(nouns[each.kind] for each in shapes)
+    text = "took " + ", ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items())
+    if unknown := sum(each.kind == "building" and each.height_m is None for each in shapes):
+        taken = f"{building_height_m:g} m tall" if building_height_m else "taller than any flight"
+        return f"{text}; {unknown:,} with no height count as {taken} (--building-height)."
+    return f"{text} (--no-fly, --buildings)."

@@ -1,0 +1,129 @@
+"""Telling readings from artefacts: stray fixes, stuck levels, a radio that was off, and silence in a dead zone."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.readings import NOT_HEARD, Readings
+from radiomap.formats.logs.log import counted
+from radiomap.formats.logs.options import LogOptions
+
+STUCK_S, STUCK_M = 120.0, 100.0
+OUTAGE_READINGS = 10
+SILENT_PLACES = 150
+"""At most this many not-heard readings are added for a source."""
+
+
+def clean(readings: Readings, scans: bool, options: LogOptions, notes: list[str]) -> Readings:
+    """The readings that say something of the map, with a note for each kind that does not."""
+    stuck, absent = np.zeros((2, len(readings)), bool)
+    reach_m = _reach_m(readings.xyz[:, :2])
+    for rows in groups(readings.source, readings.sensor):
+        own = readings[rows]
+        stuck[rows] = False if options.keep_all else _stuck(own)
+        if options.missing == "skip" or not own.heard.any():
+            absent[rows] = ~own.heard
+        elif options.missing == "auto":
+            absent[rows] = _outages(own, reach_m)
+    if stuck.any():
+        notes.append(
+            f"skipped {counted(stuck.sum(), 'reading')} of a level stuck for minutes on the move (--keep-all)."
+        )
+    if absent.any():
+        why = "" if options.missing == "skip" else " of a source that is never heard, or is heard there at other times"
+        notes.append(f"skipped {counted(absent.sum(), 'missing level')}{why} (--missing).")
+    kept = readings[~stuck & ~absent] if stuck.any() or absent.any() else readings
+    if options.missing == "not-heard" or (options.missing == "auto" and (scans or _lists_all(kept))):
+        return _with_silence(kept, readings.xyz, notes)
+    return kept
+
+
+def groups(*labels: np.ndarray) -> list[Ints]:
+    """The rows of each combination of labels."""
+    key = np.zeros(len(labels[0]), np.int64)
+    for each in labels:
+        codes, distinct = pd.factorize(each)
+        key = key * len(distinct) + codes
+    order = np.argsort(key, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(key) else []
+
+
+def strays(xy: Floats) -> Bools:
+    """The few positions that lie ten times further out than all the others, and over a kilometre."""
+    radius = np.hypot(*(xy - np.median(xy, axis=0)).T)
+    ranked = np.sort(radius)[int(0.9 * (len(radius) - 1)) :]
+    jumps = np.flatnonzero(ranked[1:] > 10 * ranked[:-1] + 1000)
+    return radius > (ranked[jumps[0]] if len(jumps) else np.inf)
+
+
+def _runs(values: np.ndarray) -> tuple[Ints, Ints]:
+    """(first row, length) of each run of equal values."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return starts, np.diff(starts, append=len(values))
+
+
+def _stuck(own: Readings) -> Bools:
+    """All but the first of a run far longer than the source's others. A run at the radio's floor is real."""
+    starts, lengths = _runs(own.rss_dbm)
+    stuck = np.zeros(len(own), bool)
+    long = (own.time[starts + lengths - 1] - own.time[starts] >= STUCK_S) & (lengths >= 10 * np.median(lengths))
+    floor = own.rss_dbm[own.heard].min(initial=np.inf)
+    for start, length in zip(starts[long], lengths[long], strict=True):
+        if own.rss_dbm[start] > floor and np.ptp(own.xyz[start : start + length, :2], axis=0).max() >= STUCK_M:
+            stuck[start + 1 : start + length] = True
+    return stuck
+
+
+def _reach_m(xy: Floats) -> float:
+    """How near two readings are when they count as taken at one place."""
+    steps = np.hypot(*np.diff(xy, axis=0).T)
+    return max(0.5 * float(np.median(steps[steps > 0])), 0.005 * float(np.ptp(xy, axis=0).max())) if steps.any() else 0
+
+
+def _outages(own: Readings, reach_m: float) -> Bools:
+    """Long runs of not heard that pass through places where the source is heard well at other times."""
+    from scipy.spatial import cKDTree
+
+    starts, lengths = _runs(own.heard)
+    suspect = ~own.heard[starts] & (lengths >= OUTAGE_READINGS)
+    if not suspect.any():
+        return np.zeros(len(own), bool)
+    xyz = np.nan_to_num(own.xyz)
+    well = xyz[own.rss_dbm >= np.percentile(own.rss_dbm[own.heard], 25)]
+    rows = np.repeat(suspect, lengths)
+    belied = np.zeros(len(own))
+    belied[rows] = np.isfinite(cKDTree(well).query(xyz[rows], distance_upper_bound=reach_m + 1e-9)[0])
+    return np.repeat(suspect & (np.add.reduceat(belied, starts) >= 0.25 * lengths), lengths)
+
+
+def _lists_all(readings: Readings) -> bool:
+    """Whether most readings share their moment and place with another source's, and never say not heard."""
+    if len(readings) < 2 or not readings.heard.all():
+        return False
+    together = ~np.diff(readings.xyz[:, :2], axis=0).any(axis=1) & ~(abs(np.diff(readings.time)) > 1)
+    return bool((together & (readings.source[1:] != readings.source[:-1])).mean() > 0.3)
+
+
+def _with_silence(readings: Readings, visited: Floats, notes: list[str]) -> Readings:
+    """Adds not heard for each source at some of the places that were scanned well away from where it was heard."""
+    from scipy.spatial import cKDTree
+
+    side_m = max(float(np.ptp(visited[:, :2], axis=0).max()) / 40, 4 * _reach_m(visited[:, :2]), 1e-3)
+    cells = pd.DataFrame(np.floor(readings.xyz[:, :2] / side_m)).assign(sensor=pd.factorize(readings.sensor)[0])
+    places = readings[~cells.duplicated().to_numpy()]
+    parts = []
+    for rows in groups(readings.source, readings.sensor):
+        own = places[places.sensor == readings.sensor[rows[0]]]
+        distance_m = cKDTree(readings.xyz[rows, :2]).query(own.xyz[:, :2])[0]
+        far = np.argsort(distance_m, kind="stable")[np.count_nonzero(distance_m <= side_m) :]
+        # The nearest silent places draw the edge of coverage; a few of the others hold the rest of the map down.
+        most = min(SILENT_PLACES, 20 + 2 * len(rows))
+        if len(far) > most:
+            far = far[np.unique((np.linspace(0, 1, most) ** 2 * (len(far) - 1)).astype(int))]
+        names = np.full(len(far), readings.source[rows[0]], object)
+        parts.append(replace(own[far], rss_dbm=np.full(len(far), NOT_HEARD), source=names))
+    if added := sum(map(len, parts)):
+        notes.append(f"added {counted(added, 'reading')} of not heard where a scan did not list a source (--missing).")
+    return Readings.join([readings, *parts])

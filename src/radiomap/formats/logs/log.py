@@ -1,0 +1,97 @@
+"""What one file holds, before its readings are placed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.frames import Frame
+
+AIRBORNE_M = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Where the radio was.
+
+    Attributes:
+        time: (n,) seconds; NaN where unknown.
+        xyz: (n, 3) metres, or longitude, latitude and metres if `degrees`; NaN with no fix.
+        frame: Where metres lie on Earth, if the file says.
+    """
+
+    time: Floats
+    xyz: Floats
+    degrees: bool = True
+    frame: Frame | None = None
+
+    @classmethod
+    def of_fixes(cls, time: ArrayLike, latitude: ArrayLike, longitude: ArrayLike, height_m: ArrayLike) -> "Track":
+        """A receiver's fixes. Latitude 0, or a place that is not on Earth, means no fix."""
+        xyz = np.column_stack([longitude, latitude, height_m]).astype(float)
+        xyz[~((abs(xyz[:, 1]) > 1e-6) & (abs(xyz[:, 1]) <= 90) & (abs(xyz[:, 0]) <= 360))] = np.nan
+        xyz[xyz[:, 0] > 180, 0] -= 360
+        xyz[~(abs(xyz[:, 2]) < 1e5), 2] = np.nan
+        return cls(np.asarray(time, float), xyz)
+
+    @property
+    def fixed(self) -> Bools:
+        """Whether each row has a position."""
+        return np.isfinite(self.xyz[:, :2]).all(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """What the radio heard, as in `Readings`. `row` is each reading's row in the track, if the file pairs them."""
+
+    time: Floats
+    rss_dbm: Floats
+    source: np.ndarray
+    sensor: np.ndarray
+    row: Ints | None = None
+
+    @classmethod
+    def of(
+        cls, time: ArrayLike, rss: ArrayLike, source: ArrayLike, sensor: ArrayLike = "radio", row: Ints | None = None
+    ) -> "Levels":
+        """One name may stand for every reading."""
+        levels = np.asarray(rss, float)
+        sources, sensors = (np.broadcast_to(np.asarray(each, object), levels.shape) for each in (source, sensor))
+        return cls(np.asarray(time, float), levels, sources, sensors, row)
+
+
+@dataclass(eq=False)
+class Log:
+    """Levels, a track, or both.
+
+    Attributes:
+        lack: Why one of the two is missing, for the message if it is needed.
+        of_day: Whether times are times of day with no date.
+        scans: Whether the radio lists all that it hears, so that silence means not heard.
+    """
+
+    levels: Levels | None = None
+    track: Track | None = None
+    notes: list[str] = field(default_factory=list)
+    lack: str = ""
+    of_day: bool = False
+    scans: bool = False
+
+
+def above_take_off(elevation_m: Floats, notes: list[str]) -> Floats:
+    """Heights from a hand-held receiver's elevations: above the start for a flight, and none for a walk or a drive."""
+    known = elevation_m[np.isfinite(elevation_m)]
+    if not len(known):
+        return elevation_m
+    start, end = np.median(known[:3]), np.median(known[-3:])
+    if np.median(known) - max(start, end) >= AIRBORNE_M:
+        notes.append(f"took heights above the start, at {start:.0f} m.")
+        return elevation_m - start
+    notes.append("left out the elevations, which look like a walk or a drive.")
+    return np.full(len(elevation_m), np.nan)
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    """Like "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,72 @@
+"""Every guess that reading a log makes, as an option."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from radiomap.core.errors import InputError
+from radiomap.core.frames import Frame
+
+FORMATS = ("table", "rtl-power", "gpx", "nmea", "tlog", "ardupilot", "ulog", "rosbag", "survey")
+ROLES = ("level", "source", "sensor", "latitude", "longitude", "x", "y", "height", "time", "date")
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """How to read logs. None means: tell it from the file.
+
+    Attributes:
+        columns: For a role, the columns that hold it, by title or number; none at all to leave the role out.
+            In a flight log or a bag, a level is a message's field and a position is a topic.
+        timezone: Of written times that name none; UTC by default.
+        crs: What the positions are: "degrees", "metres" or a code like "EPSG:32633".
+        origin: Where on Earth x = y = 0 is, for positions in metres.
+        not_heard: More levels that mean not heard.
+        missing: What an absent level is: "not-heard", "skip", or "auto" to tell a dead zone from a radio that was off.
+        keep_all: Keep stuck levels and stray positions.
+        sources: Keep only the sources with these names, in which * and ? are wildcards.
+        bands: For rtl_power, the bands to map, like "868M:868.6M".
+        tracks: Files whose positions place the readings, by time.
+        clock_offset_s: Added to the logs' times to give the tracks'.
+        max_gap_s: A reading between two fixes further apart than this has no position.
+    """
+
+    format: str | None = None
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    crs: str | None = None
+    origin: Frame | None = None
+    not_heard: Sequence[float] = ()
+    missing: str = "auto"
+    keep_all: bool = False
+    sources: Sequence[str] = ()
+    bands: Sequence[str] = ()
+    tracks: Sequence[Path] = ()
+    clock_offset_s: float = 0.0
+    max_gap_s: float | None = None
+
+    def __post_init__(self) -> None:
+        choices = [
+            ("format", self.format, FORMATS),
+            ("decimal mark", self.decimal, (".", ",")),
+            ("date order", self.date_order, ("dmy", "mdy", "ymd")),
+            ("meaning of a missing level", self.missing, ("auto", "not-heard", "skip")),
+            *(("role of a column", role, ROLES) for role in self.columns),
+        ]
+        for what, value, allowed in choices:
+            if value is not None and value not in allowed:
+                raise InputError(f"The {what} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+        if self.separator is not None and not (
+            len(self.separator) == 1 and self.separator.isascii() and self.separator not in '"\r\n\0'
+        ):
+            raise InputError(f"The separator must be one plain character, not {self.separator!r}.")
+        if not math.isfinite(self.clock_offset_s):
+            raise InputError(f"The clock offset must be a number of seconds, not {self.clock_offset_s}.")
+        if self.max_gap_s is not None and not self.max_gap_s > 0:
+            raise InputError(f"The longest gap must be a positive number of seconds, not {self.max_gap_s}.")

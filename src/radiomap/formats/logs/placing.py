@@ -1,0 +1,111 @@
+"""Giving each level its position: from its own row, or from a track by time."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.core.frames import Frame
+from radiomap.core.readings import Readings
+from radiomap.formats.logs.cleaning import strays
+from radiomap.formats.logs.log import Levels, Log, Track, counted
+from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.tables.times import DATED_S, DAY_S, parse_zone, spell
+
+MAX_SPAN_M = 2e6
+
+
+def place(log: Log, levels: Levels, tracks: Mapping[str, Track], options: LogOptions) -> Readings:
+    """The log's levels that have a position, from the `tracks` if there are any and else from the log itself."""
+    if tracks:
+        track, name = _in_metres(_merged(list(tracks.values())), options, log.notes), ", ".join(tracks)
+        levels = replace(levels, time=_on_clock_of(track, levels.time, log.of_day, options), row=None)
+    elif log.track is None:
+        raise InputError(f"{log.lack}; to place its readings by time, give a track with --track.")
+    else:
+        track, name = _in_metres(log.track, options, log.notes), "the positions in it"
+        levels = replace(levels, time=levels.time + options.clock_offset_s * (levels.row is None))
+    # Some loggers write a row for each fix and another for each level.
+    if levels.row is None or (not track.fixed[levels.row].any() and np.isfinite(levels.time).any()):
+        xyz = _by_time(levels.time, track, name, options, log.notes)
+    else:
+        xyz = track.xyz[levels.row]
+        if lost := np.count_nonzero(~track.fixed[levels.row]):
+            log.notes.append(f"skipped {counted(lost, 'reading')} with no position.")
+    good = np.isfinite(xyz[:, :2]).all(axis=1)
+    return Readings.of(
+        xyz[good], levels.rss_dbm[good], levels.time[good], levels.source[good], levels.sensor[good], track.frame
+    )
+
+
+def _merged(tracks: list[Track]) -> Track:
+    if len({(each.degrees, each.frame) for each in tracks}) > 1:
+        raise InputError("tracks in metres cannot be mixed with tracks in latitude and longitude.")
+    time, xyz = np.concatenate([each.time for each in tracks]), np.concatenate([each.xyz for each in tracks])
+    return replace(tracks[0], time=time, xyz=xyz)
+
+
+def _in_metres(track: Track, options: LogOptions, notes: list[str]) -> Track:
+    fixed = np.flatnonzero(track.fixed)
+    if not len(fixed):
+        raise InputError("no row has a position: each is blank, at latitude 0 or off the Earth.")
+    if not track.degrees:
+        return replace(track, frame=track.frame or options.origin)
+    longitude, latitude = track.xyz[fixed, :2].T
+    frame, xyz = options.origin or Frame.around(latitude, longitude), track.xyz.copy()
+    xyz[fixed, :2] = frame.to_xy(latitude, longitude)
+    if not options.keep_all and (stray := strays(xyz[fixed, :2])).any():
+        notes.append(f"left out {counted(stray.sum(), 'position')} far from all the others (--keep-all).")
+        xyz[fixed[stray]] = np.nan
+    if (span_m := np.nanmax(abs(xyz[:, :2]))) > MAX_SPAN_M:
+        raise InputError(
+            f"its positions lie up to {span_m / 1000:,.0f} km from the origin, too far for one map; "
+            "if they are not degrees, give --crs metres."
+        )
+    return Track(track.time, xyz, False, frame)
+
+
+def _on_clock_of(track: Track, time: Floats, of_day: bool, options: LogOptions) -> Floats:
+    """The times with the offset, and with the track's date if they have none."""
+    time = time + options.clock_offset_s
+    if not (of_day and np.isfinite(time).any() and (track.time > DATED_S).any()):
+        return time
+    from datetime import datetime
+
+    middle = float(np.median(track.time[(track.time > DATED_S) & (track.time < 9e9)]))
+    zone = datetime.fromtimestamp(middle, parse_zone(options.timezone)).utcoffset()
+    time -= zone.total_seconds() if zone else 0
+    return time + DAY_S * round((middle - np.nanmedian(time)) / DAY_S)
+
+
+def _by_time(time: Floats, track: Track, name: str, options: LogOptions, notes: list[str]) -> Floats:
+    """Positions between the fixes on either side; NaN outside the track and in its gaps."""
+    usable = track.fixed & np.isfinite(track.time)
+    if not np.isfinite(time).any():
+        raise InputError(f"it has no times by which to join it to {name} (--column time=NAME).")
+    if not usable.any():
+        raise InputError(f"there are no times in {name} to join it by.")
+    stamps, first = np.unique(track.time[usable], return_index=True)
+    inside = (time >= stamps[0]) & (time <= stamps[-1])
+    if not inside.any():
+        raise InputError(
+            f"its readings ({spell(np.nanmin(time))} to {spell(np.nanmax(time))}) and {name} ({spell(stamps[0])} to "
+            f"{spell(stamps[-1])}) do not overlap in time; give --timezone, or --clock-offset "
+            f"({stamps[0] - np.nanmin(time) + options.clock_offset_s:.0f} would make them start together)."
+        )
+    steps = np.diff(stamps, prepend=stamps[0])
+    max_gap_s = options.max_gap_s or max(10.0, 5 * float(np.percentile(steps, 75)))
+    after = np.searchsorted(stamps, time).clip(0, len(stamps) - 1)
+    good = inside & ((steps[after] <= max_gap_s) | (stamps[after] == time))
+    xyz = np.column_stack([np.interp(time, stamps, each) for each in track.xyz[usable][first].T])
+    xyz[~good] = np.nan
+    notes.append(f"placed the readings by time on {name} (--clock-offset, --timezone).")
+    if not inside.all():
+        outside = counted((~inside).sum(), "reading")
+        notes.append(f"skipped {outside} outside the track, {spell(stamps[0])} to {spell(stamps[-1])}.")
+    if (inside & ~good).any():
+        gaps = counted((inside & ~good).sum(), "reading")
+        notes.append(f"skipped {gaps} between fixes over {max_gap_s:.0f} s apart (--max-gap).")
+    return xyz

@@ -1,0 +1,1 @@
+"""Tables as people save them: finding the header, telling what each column holds, and reading its cells."""

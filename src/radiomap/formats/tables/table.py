@@ -1,0 +1,243 @@
+"""From delimited text to cells: the separator, the header under any title, and rows of the wrong length."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError, LimitError
+from radiomap.formats.tables.names import Name, same, understand
+from radiomap.formats.tables.numbers import decimal_mark, parse_number, parse_numbers
+
+MAX_COLUMNS = 10_000
+MAX_CELLS = 200_000_000
+TITLE_LINES = 200
+"""The header is looked for in this many lines."""
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_SPARE = 4
+_TEXT_ROLES = ("identity", "ssid", "sensor", "node", "area")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells under a header. Columns go by their number from 0, and the index of `cells` is the line in the file."""
+
+    titles: list[str]
+    cells: pd.DataFrame
+    decimal: str | None = "."
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def names(self) -> list[Name]:
+        """What each title says."""
+        return [understand(title) for title in self.titles]
+
+    def find(self, wanted: str) -> int:
+        """The column with this title, or with this number from 1."""
+        for matches in (str.__eq__, same):
+            for column, title in enumerate(self.titles):
+                if matches(title, wanted):
+                    return column
+        if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.titles):
+            return int(wanted) - 1
+        raise InputError(f"there is no column {wanted!r} among {self.listing()}.")
+
+    def listing(self, columns: Collection[int] | None = None, most: int = 12) -> str:
+        """The titles, for a message."""
+        titles = [self.titles[each][:50] for each in (range(len(self.titles)) if columns is None else columns)]
+        return ", ".join(map(repr, titles[:most])) + (f" and {len(titles) - most} more" if len(titles) > most else "")
+
+    def numbers(self, column: int) -> Floats:
+        """The column's numbers; NaN for anything else."""
+        return parse_numbers(self.cells[column], self.decimal)[0]
+
+    def labels(self, column: int) -> np.ndarray:
+        """The column as names: trimmed text, with whole numbers as a spreadsheet shows them; empty for a blank."""
+        codes, distinct = pd.factorize(self.cells[column].to_numpy(object))
+        texts = (re.sub(r"^(\d+)[.,]0$|^-$", r"\1", str(each).strip()) for each in distinct)
+        return np.array([*texts, ""], object)[codes]
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where the titles are. `line` counts from 0, and is -1 if there are none."""
+
+    score: tuple[int, int]
+    line: int
+    separator: str
+    titles: list[str]
+
+
+def find_header(text: str, separator: str | None = None, wanted: Collection[str] = ()) -> Header:
+    """The first line that names the most kinds of thing, with the separator that splits the next lines alike."""
+    lines = text[: 2**21].split("\n", TITLE_LINES + 20)[: TITLE_LINES + 20]
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        separator, lines[0] = separator or declared[1], ""
+    headers = []
+    for each in [separator] if separator else _SEPARATORS:
+        rows = [_fields(line, each) for line in lines]
+        if max(map(len, rows)) > MAX_COLUMNS:
+            raise LimitError(f"it has more columns than the limit of {MAX_COLUMNS:,}.")
+        headers.append(_best_header(rows, each, wanted))
+    # Spaces separate only where nothing else does: titles have spaces in them.
+    plain = [each for each in headers if each.separator != " " and each.score[1] > 1]
+    return max(plain or headers, key=lambda header: header.score)
+
+
+def _best_header(rows: list[list[str]], separator: str, wanted: Collection[str]) -> Header:
+    numeric = [any(re.match(r"[-+]?\d", cell) for cell in row) for row in rows]
+    widths = Counter(len(row) for row, data in zip(rows, numeric, strict=True) if data or len(row) > 1)
+    width = widths.most_common(1)[0][0] if widths else 1
+    best = Header((0, width), -1, separator, [str(number + 1) for number in range(width)])
+    first_data = None
+    for line, row in enumerate(rows[:TITLE_LINES]):
+        words = [cell for cell in row[:300] if cell and (not numeric[line] or parse_number(cell) is None)]
+        if len(row) >= width > 1 and sum(map(bool, row[:300])) >= 2 * len(words) + 2 and first_data is None:
+            first_data = line
+        if first_data is not None and line > first_data + 30:
+            break
+        roles = {understand(cell).role or any(same(cell, each) for each in wanted) for cell in words} - {False}
+        score = 2 * len(roles) if len(roles) > 1 else len(words) >= max(width - 1, 2) and first_data is None
+        if score > best.score[0]:
+            titles = [re.sub(r"^(#|//)\s*", "", row[0]), *row[1:]]
+            best = Header((score, width), line, separator, titles[separator == " " and not titles[0] :])
+    return best
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    line = " ".join(line.split()) if separator == " " else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+
+
+def read_table(
+    text: str, separator: str | None = None, decimal: str | None = None, wanted: Collection[str] = ()
+) -> Table:
+    """The table in the text. `wanted` are titles that the user has named."""
+    text = text.lstrip("\n") if text.startswith("\n" * TITLE_LINES) else text
+    header = find_header(text, separator, wanted)
+    body = text.split("\n", header.line + 1)[-1] if text.count("\n", 0, 2**21) > header.line else ""
+    if not body or body.isspace():
+        raise InputError("there are no rows under its header.")
+    lines, width = body.count("\n") + (not body.endswith("\n")), len(header.titles)
+    if lines * (width + _SPARE) > MAX_CELLS:
+        raise LimitError(f"{lines:,} rows of {width:,} columns are past the limit of {MAX_CELLS:,} cells.")
+    sample = [_fields(line, header.separator) for line in body[:100_000].split("\n", 100)[:100]]
+    decimal = decimal or decimal_mark(cell for row in sample for cell in row[:50])
+    if decimal is None and header.separator == ";" and not any("." in cell for row in sample for cell in row[1:]):
+        decimal = ","
+    cells = _parse(body, header, decimal, lines)
+    cells.index += header.line + 2
+    notes: list[str] = []
+    return Table(header.titles, _fit_to_header(cells, width, header.separator, notes), decimal, notes)
+
+
+def _parse(body: str, header: Header, decimal: str | None, lines: int) -> pd.DataFrame:
+    """With `_SPARE` more columns than the header has, to show rows that run over."""
+    width = len(header.titles) + _SPARE
+    data = (header.separator.join(map(str, range(width))) + "\n").encode() + body.encode(errors="replace")
+    texts = {column: object for column, title in enumerate(header.titles) if understand(title).role in _TEXT_ROLES}
+
+    def parse(quoting: int) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            return pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if header.separator == " " else header.separator,
+                header=0,
+                names=range(width),
+                usecols=range(width),
+                index_col=False,
+                dtype=texts,
+                decimal="," if decimal == "," != header.separator else ".",
+                quoting=quoting,
+                skipinitialspace=header.separator not in "\t ",
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=[""],
+            )
+
+    try:
+        cells = parse(csv.QUOTE_MINIMAL)
+        if len(cells) >= lines or not _swallowed_rows(cells, header):
+            return cells
+    except pd.errors.ParserError:
+        pass
+    try:
+        return parse(csv.QUOTE_NONE).replace(r'^"(.*)"$', r"\1", regex=True)
+    except pd.errors.ParserError as error:
+        raise InputError(f"this is not a sound table ({str(error).strip()}).") from error
+
+
+def _swallowed_rows(cells: pd.DataFrame, header: Header) -> bool:
+    """Whether a stray quote has made one cell of several rows."""
+    texts = (each for column in cells if cells[column].dtype.kind == "O" for each in cells[column].unique())
+    return any("\n" in str(each) and each.count(header.separator) >= len(header.titles) - 1 for each in texts)
+
+
+def _fit_to_header(cells: pd.DataFrame, width: int, separator: str, notes: list[str]) -> pd.DataFrame:
+    """Drops fields past the header, unless a separator inside a name pushed them there."""
+    filled = cells.notna().to_numpy()
+    cells, filled = cells[filled.any(axis=1)], filled[filled.any(axis=1)]
+    over = filled[:, width:].any(axis=1)
+    if not over.any():
+        return cells.iloc[:, :width]
+    sample = (cells if over.all() else cells[~over]).iloc[:200]
+    numeric = [parse_numbers(sample[column], ".")[1].mean() < 0.1 for column in range(width)]
+    if over.mean() > 0.5:
+        return _all_run_over(cells, width, separator, notes)
+    rows = [_rejoined(row, numeric, separator) for row in cells[over].to_numpy(object).tolist()]
+    kept = {line: row for line, row in zip(cells.index[over], rows, strict=True) if row is not None}
+    if len(kept) < len(rows):
+        line = cells.index[over][rows.index(None)]
+        notes.append(f"skipped {len(rows) - len(kept):,} rows that do not fit the header, the first on line {line}.")
+    mended = pd.DataFrame(list(kept.values()), list(kept), range(width), dtype=object)
+    return pd.concat([cells[~over].iloc[:, :width], mended]).sort_index() if kept else cells[~over].iloc[:, :width]
+
+
+def _all_run_over(cells: pd.DataFrame, width: int, separator: str, notes: list[str]) -> pd.DataFrame:
+    sample = cells.iloc[:50].dropna(axis=1, how="all")
+    numbers = np.column_stack([parse_numbers(sample[column], ".")[0] for column in sample])
+    if separator == "," and sample.shape[1] > width + 1 and not (numbers % 1 > 0).any():
+        raise InputError("its commas both separate fields and mark decimals; save it with semicolons or points.")
+    if sample.shape[1] == width + 1 and len(sample) > 2 and np.array_equal(numbers[:, 0], np.arange(len(sample)) + 1):
+        notes.append("took the first field, which has no title, as the row's number.")
+        return cells.iloc[:, 1 : width + 1].set_axis(range(width), axis=1)
+    notes.append("left out the fields past the last title.")
+    return cells.iloc[:, :width]
+
+
+def _rejoined(row: list, numeric: list[bool], separator: str) -> list | None:
+    """The row with numbers where the other rows have them, by joining the parts of one text if need be."""
+    width = len(numeric)
+    extra = max(column for column, cell in enumerate(row) if not pd.isna(cell)) + 1 - width
+    choices = [row[:width]] + [
+        [
+            *row[:at],
+            separator.join(str(cell) for cell in row[at : at + extra + 1] if not pd.isna(cell)),
+            *row[at + extra + 1 : width + extra],
+        ]
+        for at in range(width)
+        if not numeric[at]
+    ]
+
+    def misfits(choice: list) -> tuple[int, int]:
+        kinds = [(parse_number(str(cell)), number) for cell, number in zip(choice, numeric, strict=True)]
+        texts = sum(value is None for value, number in kinds if number)
+        return texts, sum(value is not None and value == value for value, number in kinds if not number)
+
+    if misfits(choices[0]) == (0, 0):
+        return choices[0]
+    fitting = [choice for choice in choices if misfits(choice)[0] == 0]
+    return min(fitting, key=misfits, default=None)
