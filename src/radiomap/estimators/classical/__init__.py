@@ -1,3 +1,7 @@
 """The papers' mapping methods and their baselines."""
 
-CLASSICAL: dict[str, str] = {}
+CLASSICAL = {
+    "kriging": "classical.kriging:Kriging",
+    "online": "classical.online:Online",
+    "knn": "classical.knn:Knn",
+}
