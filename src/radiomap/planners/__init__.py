@@ -8,7 +8,11 @@ from radiomap.planners.base import Planner
 
 PLANNERS = {
     "auto": "min_cost:MinCost",
+    "lawnmower": "lawnmower:Lawnmower",
     "min-cost": "min_cost:MinCost",
+    "grid": "baselines:Columns",
+    "spiral": "baselines:Spiral",
+    "uniform": "baselines:Uniform",
 }
 
 

@@ -29,6 +29,7 @@ class Request:
         home: (2,) metres, within the budget's reach; None if the flight may end anywhere.
         reachable: The cells that connect to the position.
         ahead: What is left of the last plan, from the position on; None if the vehicle is not following one.
+        back: The shortest way known from the position to home; only the position if there is no home.
     """
 
     field: Field
@@ -37,6 +38,7 @@ class Request:
     home: Floats | None
     reachable: Bools
     ahead: Floats | None
+    back: Floats
 
 
 class Planner(ABC):
@@ -45,6 +47,7 @@ class Planner(ABC):
     Attributes:
         grid: The cells; blocked wherever the vehicle may not fly.
         router: Shortest safe ways on that grid.
+        side_m: The grid's longer side.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -52,6 +55,7 @@ class Planner(ABC):
             raise InputError(f"A planner needs a radiomap.Grid, not {type(grid).__name__}.")
         self.grid = grid
         self.router = Router(grid)
+        self.side_m = max(grid.shape) * grid.resolution
         self._last: tuple[Floats, float] | None = None
 
     def plan(self, field: Field, position: ArrayLike, budget_m: float, home: ArrayLike | None = None) -> Floats:
@@ -73,8 +77,8 @@ class Planner(ABC):
                 f"The budget of {budget_m:.1f} m is too small to get home, which is {paths.length(back):.1f} m away."
             )
         useful_m = 2 * self.grid.resolution * int(reachable.sum()) + paths.length(back)
-        request = Request(field, start, min(float(budget_m), useful_m), end, reachable, ahead)
-        path = paths.tidy(self._affordable(self._plan(request), request, back))
+        request = Request(field, start, min(float(budget_m), useful_m), end, reachable, ahead, back)
+        path = paths.tidy(self._affordable(self._plan(request), request))
         self._last = path, float(budget_m)
         return path[1:].copy() if len(path) > 1 else path.copy()
 
@@ -116,16 +120,16 @@ class Planner(ABC):
             ways.append(np.vstack([ahead, self.router.route(ahead[-1], home)[1:]]))
         return min(ways, key=paths.length)
 
-    def _affordable(self, path: Floats, request: Request, back: Floats) -> Floats:
+    def _affordable(self, path: Floats, request: Request) -> Floats:
         """The path, or as much of it as the budget allows and then the way home."""
         whole_m, home = paths.length(path), request.home
         if home is None:
             return paths.head(path, min(whole_m, request.budget_m))
         if whole_m < ROUNDING_M:
-            return back
+            return request.back
         if whole_m + self.router.distance(path[-1], home) <= request.budget_m:
             return path
-        best, low_m, high_m = back, 0.0, min(whole_m, request.budget_m)
+        best, low_m, high_m = request.back, 0.0, min(whole_m, request.budget_m)
         while high_m - low_m > self.grid.resolution / 2:
             middle_m = (low_m + high_m) / 2
             out = paths.head(path, middle_m)

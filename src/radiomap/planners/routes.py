@@ -94,6 +94,11 @@ class Router:
         centres = self.centres(np.flatnonzero(allowed))
         return centres[((centres - point) ** 2).sum(axis=1).argmin()]
 
+    def off_walls(self, xy: Floats) -> Floats:
+        """The (n, 2) free places, with those that graze an obstacle moved to the centres of their cells."""
+        centres = self.centres(np.ravel_multi_index(self.grid.index(xy), self.grid.shape))
+        return np.where(self.clear(xy, xy)[:, None], xy, centres)
+
     def clear(self, a: Floats, b: Floats, margin: float = MARGIN) -> Bools:
         """Whether each straight leg from `a` to `b` stays on the grid, `margin` cells from every blocked cell.
 
