@@ -1,0 +1,11 @@
+"""`python -m radiomap.ros NODE --ros-args ...` runs a node where there is no `ros2 run`."""
+
+import sys
+from importlib import import_module
+
+from radiomap.ros import NODES
+
+if len(sys.argv) < 2 or sys.argv[1] not in NODES:
+    print(f"Name a node: {', '.join(NODES)}.", file=sys.stderr)
+    raise SystemExit(2)
+import_module(f"radiomap.ros.{sys.argv.pop(1)}").main()
