@@ -38,7 +38,7 @@ def _outline(cells: Bools, grid: Grid, frame: Frame) -> shapely.MultiPolygon:
     squares = shapely.MultiPolygon([shape(each) for each, _ in shapes(cells.astype(np.uint8), cells)])
     # A vertex at every cell corner, so that rings which touch in metres still only touch in degrees.
     whole = shapely.transform(shapely.segmentize(squares, 1.0), to_degrees)
-    parts = list(whole.geoms)
+    parts = list(shapely.get_parts(whole))
     if max(abs(whole.bounds[0]), abs(whole.bounds[2])) > 180:
         halves = [translate(whole, turn) & shapely.box(-180, -90, 180, 90) for turn in (-360, 0, 360)]
         parts = [each for each in shapely.get_parts(halves) if each.area]
