@@ -1,0 +1,1 @@
+"""What the learned estimators share with their training: inputs, the shipped weights, and how they are run."""
