@@ -1,0 +1,97 @@
+"""Turns a path into a setpoint that moves along it as a multicopter can."""
+
+import math
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.planners import paths
+
+CORNER_JUMP_M_S = 1.5
+"""The sudden change of velocity that a corner may ask for."""
+CORRIDOR_M = 1.0
+"""A vehicle further than this to the side of the leg slows the setpoint, so that it cannot cut a corner."""
+LEASH_M, LEASH_S = 4.0, 1.5
+"""The setpoint leads the vehicle by no more than this distance, plus this time at cruising speed."""
+CREEP_M_S = 0.5
+
+
+class Follower:
+    """A setpoint that never leaves its path, slows for corners, and waits for the vehicle.
+
+    Attributes:
+        position: The setpoint.
+        velocity: Its velocity.
+        leash_m: How far from it the vehicle can be while it still moves.
+    """
+
+    def __init__(self, position: Floats, speed_m_s: float, climb_m_s: float, acceleration_m_s2: float) -> None:
+        self._cruise, self._climb, self._acceleration = speed_m_s, climb_m_s, acceleration_m_s2
+        self.position, self.velocity, self._speed = position, np.zeros(3), 0.0
+        self.leash_m = LEASH_M + LEASH_S * speed_m_s
+        self.fly(position[None])
+
+    @property
+    def done(self) -> bool:
+        """Whether the setpoint is at the end of its path."""
+        return self._leg >= len(self._headings)
+
+    def fly(self, path: Floats) -> None:
+        """Follow this path, which begins at the setpoint."""
+        self._path, self._leg = paths.tidy(path), 0
+        self._headings, self._tops, self._corners = self._profile(self._path)
+
+    def run_out(self, path: Floats | None = None) -> Floats:
+        """The piece of the present path that it takes to slow down enough to turn onto `path`, or to stop."""
+        entry = 0.0
+        if path is not None and self._speed:
+            entry = self._profile(paths.tidy(np.vstack([self.position - self.velocity, path])))[2][0]
+            entry = entry if math.isfinite(entry) else self._speed
+        braking_m = max(self._speed**2 - entry**2, 0.0) / (2 * self._acceleration)
+        return paths.head(np.vstack([self.position, self._path[self._leg + 1 :]]), braking_m)
+
+    def advance(self, dt_s: float, vehicle: Floats | None) -> Floats:
+        """Move on, or brake if there is no `vehicle` position to lead. Returns the (k, 3) piece of path covered."""
+        covered = [self.position]
+        if not self.done:
+            wanted = 0.0 if vehicle is None else min(self._tops[self._leg], self._pace(vehicle))
+            change = self._acceleration * dt_s
+            self._speed = min(max(wanted, self._speed - change), self._speed + change, self._braking_speed(dt_s))
+            step_m = self._speed * dt_s
+            while not self.done and (gap_m := math.dist(self.position, self._path[self._leg + 1])) <= step_m + 1e-3:
+                self._leg, step_m = self._leg + 1, max(step_m - gap_m, 0.0)
+                self.position = self._path[self._leg]
+                covered.append(self.position)
+            if not self.done:
+                self.position = self.position + self._headings[self._leg] * step_m
+        self._speed = 0.0 if self.done else self._speed
+        self.velocity = np.zeros(3) if self.done else self._headings[self._leg] * self._speed
+        return np.array([*covered, self.position])
+
+    def _pace(self, vehicle: Floats) -> float:
+        """The speed that the vehicle is keeping up with."""
+        error = self.position - vehicle
+        gap_m = math.hypot(*error)
+        aside_m = math.sqrt(max(gap_m**2 - float(error @ self._headings[self._leg]) ** 2, 0.0))
+        in_corridor = max(self._cruise * (2 - aside_m / CORRIDOR_M), CREEP_M_S)
+        return max(min(in_corridor, 2 * (self.leash_m - gap_m)), 0.0)
+
+    def _braking_speed(self, dt_s: float) -> float:
+        """The most from which, after one more step, the next corner can still be met at its speed."""
+        corner, change = self._corners[self._leg], self._acceleration * dt_s
+        gap_m = math.dist(self.position, self._path[self._leg + 1])
+        return max(math.sqrt(change**2 + corner**2 + 2 * self._acceleration * gap_m) - change, corner)
+
+    def _profile(self, path: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each leg: its direction, its top speed, and the speed at its end."""
+        lengths = np.diff(paths.arc_lengths(path))
+        headings = np.diff(path, axis=0) / lengths[:, None]
+        tops = np.minimum(self._cruise, self._climb / np.maximum(abs(headings[:, 2]), 1e-9))
+        bends = np.maximum(np.linalg.norm(np.diff(headings, axis=0), axis=1), 1e-9)
+        in_curves = np.sqrt(self._acceleration * (lengths[:-1] + lengths[1:]) / 2 / bends)
+        corners = np.append(np.min([CORNER_JUMP_M_S / bends, in_curves, tops[1:]], axis=0), 0.0)
+        for leg in range(len(lengths) - 1, 0, -1):
+            corners[leg - 1] = min(
+                corners[leg - 1], math.sqrt(corners[leg] ** 2 + 2 * self._acceleration * lengths[leg])
+            )
+        return headings, tops, corners
