@@ -34,7 +34,7 @@ class Pilot:
         self.vehicle, self.airspace, self.limits = vehicle, airspace, limits or Limits()
         self.state, self.reason = State.IDLE, ""
         self.telemetry, self.remaining_m = Telemetry(), 0.0
-        self._now_s, self._planner_s = 0.0, -math.inf
+        self._now_s, self._planner_s, self._unready = 0.0, -math.inf, ""
         self._gauge = Gauge(self.limits, 0.0, math.nan)
         self._course: Course | None = None
         self._reset()
@@ -115,9 +115,11 @@ class Pilot:
         self._stopped = self._stopped or reason
         return self.state not in PASSIVE
 
-    def hear_planner(self) -> None:
-        """Note that the planner is alive."""
-        self._planner_s = self._now_s
+    def hear_planner(self, unready: str = "") -> None:
+        """Note that the planner is alive. One that gives a reason why it cannot plan counts as silent."""
+        self._unready = unready and f"the planner is not ready ({unready.rstrip('.')})"
+        if not unready:
+            self._planner_s = self._now_s
 
     def fly(self, waypoints: ArrayLike) -> str:
         """Fly these (k, 3) waypoints in place of the last. Returns why not; an unsafe plan makes the vehicle hold."""
@@ -205,7 +207,8 @@ class Pilot:
         )
 
     def _silent(self) -> str:
-        return "the planner is silent" if self._now_s - self._planner_s > self.limits.planner_timeout_s else ""
+        silent = self._now_s - self._planner_s > self.limits.planner_timeout_s
+        return (self._unready or "the planner is silent") if silent else ""
 
     def _starved(self) -> str:
         return "the planner sends no waypoints" if self._now_s - self._busy_s > self.limits.planner_timeout_s else ""

@@ -23,14 +23,16 @@ from radiomap.ros.vehicle_backends import open_vehicle
 from radiomap.ros.vehicle_parameters import Parameters
 from radiomap.ros.vehicle_track import Track
 
-TICK_S, SIMULATED_TICK_S = 0.05, 0.1
+TICK_S, SIMULATED_TICK_S = 0.05, 0.2
+CLOCK_S = 0.02
+"""The least wall time between two messages on /clock, each of which wakes every node."""
 STATUS_S = 0.2
 REPEATED_SIGNAL_S = 1.0
 """A terminal and a launcher may both pass on one Ctrl-C."""
 
 
 class VehicleNode(SurveyNode[Parameters]):
-    """Under `use_sim_time` the built-in back end is the source of /clock."""
+    """With a `time_scale`, the built-in back end is the source of /clock."""
 
     def __init__(self) -> None:
         super().__init__("vehicle", Parameters)
@@ -54,8 +56,8 @@ class VehicleNode(SurveyNode[Parameters]):
             self.create_service(Trigger, name, serve)
 
         self._simulated_s: float | None = None
-        if settings.backend == "sim" and self.get_parameter("use_sim_time").value:
-            self._simulated_s, self._ticks = time.time(), self.create_publisher(Clock, "/clock", qos.COMMAND)
+        if settings.backend == "sim" and settings.time_scale:
+            self._simulated_s, self._clock_topic = time.time(), self.create_publisher(Clock, "/clock", qos.COMMAND)
             self._timer = self.every(SIMULATED_TICK_S, self._advance_clock)
         else:
             self._timer = self.create_timer(TICK_S, self._tick)
@@ -110,19 +112,29 @@ class VehicleNode(SurveyNode[Parameters]):
         return Airspace(grid, site.area(), site.heights_m, **margins)
 
     def _advance_clock(self) -> None:
-        """Time runs fast only while the planner keeps up, so that speed alone never causes a hold."""
-        self._simulated_s = self.now_s() + SIMULATED_TICK_S
-        self._tick()
-        self._ticks.publish(Clock(clock=convert.to_stamp(self._simulated_s)))
-        pilot, scale = self._pilot, self.settings.time_scale
-        waiting = pilot.waiting_s > pilot.limits.planner_timeout_s / 2 and pilot.state is not State.HOLDING
-        if pilot.state in PASSIVE or (waiting and pilot.state in (State.TAKING_OFF, State.SURVEYING)):
-            scale = min(scale, 1.0)
-        self._timer.timer_period_ns = round(SIMULATED_TICK_S / scale * 1e9)
+        ticks = math.ceil(self._time_scale() * CLOCK_S / SIMULATED_TICK_S)
+        for _ in range(ticks):
+            self._simulated_s = self.now_s() + SIMULATED_TICK_S
+            self._fly()
+        self._clock_topic.publish(Clock(clock=convert.to_stamp(self.now_s())))
+        self._report()
+        self._timer.timer_period_ns = round(ticks * SIMULATED_TICK_S / self._time_scale() * 1e9)
+
+    def _time_scale(self) -> float:
+        """Time runs fast only while the planner keeps up, so that a slow machine does not make it seem silent."""
+        pilot = self._pilot
+        needs_planner = pilot.state in (State.TAKING_OFF, State.SURVEYING)
+        waiting = needs_planner and pilot.waiting_s > pilot.limits.planner_timeout_s / 3
+        idle = pilot.state in PASSIVE or pilot.state is State.HOLDING
+        return min(self.settings.time_scale, 1.0) if waiting or idle else self.settings.time_scale
 
     def _tick(self) -> None:
-        pilot, now_s = self._pilot, self.now_s()
-        seen = pilot.tick(now_s)
+        self._fly()
+        self._report()
+
+    def _fly(self) -> None:
+        pilot = self._pilot
+        seen = pilot.tick(self.now_s())
         if seen.frame and not self._site.frame:
             self._site.frame = seen.frame
             self._origin.publish(convert.to_origin(self.header(), seen.frame))
@@ -132,7 +144,12 @@ class VehicleNode(SurveyNode[Parameters]):
         if pilot.setpoint is not None and self._setpoint.get_subscription_count():
             self._setpoint.publish(convert.to_pose(self.header(), pilot.setpoint))
         self._watched_flight |= self._listening and seen.armed
-        if (pilot.state, pilot.reason) != self._said or abs(now_s - self._status_s) > STATUS_S - 1e-3:
+        if (pilot.state, pilot.reason) != self._said:
+            self._publish_status()
+
+    def _report(self) -> None:
+        pilot = self._pilot
+        if abs(self.now_s() - self._status_s) > STATUS_S - 1e-3:
             self._publish_status()
         if self._autostart:
             self._autostart = bool(pilot.start())
@@ -173,7 +190,7 @@ class VehicleNode(SurveyNode[Parameters]):
         self._refusal = why
 
     def _on_progress(self, progress: SurveyProgress) -> None:
-        self._pilot.hear_planner()
+        self._pilot.hear_planner("" if progress.finished else progress.reason)
         if progress.finished and self._pilot.wants_waypoints:
             self._pilot.stop(progress.reason or "the survey is finished")
 

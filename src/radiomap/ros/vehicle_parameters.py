@@ -34,7 +34,7 @@ class Parameters(SiteParameters):
         (), "sim: where the vehicle stands. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
     )
     time_scale: float = parameter(
-        1.0, "sim, with use_sim_time: how much faster than real time /clock runs.", low=0.1, high=100, live=True
+        0.0, "sim: publish /clock, this many times as fast as real time. 0 publishes none.", low=0.1, high=100
     )
     connection: str = parameter(
         "udpin:127.0.0.1:14540", "mavlink: a serial device, udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."
