@@ -13,6 +13,7 @@ PLANNERS = {
     "grid": "baselines:Columns",
     "spiral": "baselines:Spiral",
     "uniform": "baselines:Uniform",
+    "batch": "batch:Batch",
 }
 
 

@@ -1,0 +1,115 @@
+"""A log of any length, summed up at a few hundred places so that fades and drop-outs lose their sting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.readings import Readings
+
+MAX_STATIONS = 200
+MAX_READINGS = 60_000
+ENVELOPE = 0.8
+"""The quantile that stands for a station's readings: fades and failed decodes only ever lower a level."""
+SILENCE_DB = 3.0
+"""How far under the weakest level heard a silent reading is put."""
+MIN_SPEED_MPS = 0.5
+FOCUS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """Groups of readings taken near one place on one course.
+
+    Attributes:
+        xyz: (n, 3) metres; heights are 0 if the log has none.
+        level_db: (n,) the upper envelope of the group's levels.
+        spread_db: (n,) how far the group's lower levels lie under that.
+        count: (n,) readings in the group.
+        silent: (n,) whether the level only says that nothing was heard.
+        course: (n, 2) the unit vector of travel; zero where unknown.
+        time: (n,) seconds; NaN where unknown.
+    """
+
+    xyz: Floats
+    level_db: Floats
+    spread_db: Floats
+    count: Ints
+    silent: Bools
+    course: Floats
+    time: Floats
+
+    @classmethod
+    def of(cls, readings: Readings) -> "Stations":
+        """The stations of readings of which at least one was heard."""
+        floor = readings.rss_dbm[readings.heard].min() - SILENCE_DB
+        readings = _thinned(readings)
+        xyz, level = with_heights(readings.xyz), np.maximum(readings.rss_dbm, floor)
+        course = _courses(xyz[:, :2], readings.time)
+        group = _groups(xyz, level, course)
+        count = np.bincount(group)
+        upper, lower = (_quantile(group, level, share) for share in (ENVELOPE, 1 - ENVELOPE))
+        means = np.column_stack([np.bincount(group, column) / count for column in (*xyz.T, *course.T)])
+        time = _quantile(group, readings.time, 0.5)
+        return cls(means[:, :3], upper, upper - lower, count, upper <= floor, means[:, 3:], time)
+
+    def __len__(self) -> int:
+        return len(self.level_db)
+
+    @property
+    def extent_m(self) -> float:
+        """About the width of the ground covered, whichever way the axes point; at least a metre."""
+        return max(float(np.sqrt(6 * self.xyz[:, :2].var(axis=0).sum())), 1.0)
+
+
+def with_heights(xyz: Floats) -> Floats:
+    """The places with the median height, or else zero, for each unknown one."""
+    known = np.isfinite(xyz[:, 2])
+    return np.where(np.isnan(xyz), np.median(xyz[known, 2]) if known.any() else 0.0, xyz)
+
+
+def _thinned(readings: Readings) -> Readings:
+    """At most about `MAX_READINGS`, the strongest among them."""
+    keep = np.zeros(len(readings), bool)
+    keep[:: len(readings) // MAX_READINGS + 1] = True
+    keep[readings.rss_dbm.argmax()] = True
+    return readings[keep]
+
+
+def _courses(xy: Floats, time: Floats) -> Floats:
+    """The direction of travel over two seconds. A vehicle that stops is taken to keep its heading."""
+    if not np.isfinite(time).all():
+        return np.zeros_like(xy)
+    order = np.argsort(time, kind="stable")
+    seconds, track = time[order], xy[order]
+    velocity = np.column_stack(
+        [(np.interp(seconds + 1, seconds, axis) - np.interp(seconds - 1, seconds, axis)) / 2 for axis in track.T]
+    )
+    speed = np.linalg.norm(velocity, axis=1)
+    moving = speed > MIN_SPEED_MPS
+    unit = velocity * (moving / np.maximum(speed, MIN_SPEED_MPS))[:, None]
+    course = np.empty_like(xy)
+    course[order] = unit[np.maximum.accumulate(np.where(moving, np.arange(len(xy)), 0))]
+    return course
+
+
+def _groups(xyz: Floats, level: Floats, course: Floats) -> Ints:
+    """Each reading's group: a cell and a quarter of the compass. Cells grow away from the strongest readings."""
+    offset = xyz - np.median(xyz[level >= np.quantile(level, 0.98)], axis=0)
+    reach = np.linalg.norm(offset, axis=1, keepdims=True) + 1e-9
+    warped = offset / reach * np.log1p(reach / (FOCUS * reach.mean()))
+    quarter = (course[:, 0] > 0) + 2 * (course[:, 1] > 0)
+    side = 0.02
+    while True:
+        cell = np.round(warped / side).astype(np.int64) + 2048
+        keys, group = np.unique(cell @ (4 * 4096 ** np.arange(3)) + quarter, return_inverse=True)
+        if len(keys) <= MAX_STATIONS:
+            return group
+        side *= max(1.1, np.sqrt(len(keys) / MAX_STATIONS))
+
+
+def _quantile(group: Ints, values: Floats, share: float) -> Floats:
+    count = np.bincount(group)
+    ranked, at = values[np.lexsort((values, group))], np.cumsum(count) - count + share * (count - 1)
+    low, high = ranked[np.floor(at).astype(int)], ranked[np.ceil(at).astype(int)]
+    return low + (high - low) * (at % 1)

@@ -1,0 +1,61 @@
+"""Locating a transmitter from the levels heard around it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.core.readings import Readings
+from radiomap.core.threads import one_blas_thread
+from radiomap.localize import baselines, bayes
+from radiomap.localize.fix import Belief, Fix
+from radiomap.localize.stations import Stations
+
+BASELINES: dict[str, Callable[[Readings], Floats]] = {
+    "ml": baselines.maximum_likelihood,
+    "svd": baselines.singular_peaks,
+    "centroid": baselines.centroid,
+    "strongest": baselines.strongest,
+}
+METHODS = ("auto", *BASELINES)
+STRAIGHT = 0.03
+"""Readings whose spread across their main axis is under this share of that along it lie on one line."""
+
+
+def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = None, *, method: str = "auto") -> Fix:
+    """Where the one transmitter behind these readings stands.
+
+    Args:
+        xyz: (n, 2) or (n, 3) metres. Heights are above the ground that the transmitter stands on.
+        rss: (n,) levels in dB on any scale; NaN or -inf for not heard.
+        time: (n,) seconds. They give the course, by which the airframe shades the antenna.
+        method: One of `METHODS`. It chooses the position; the region always comes from the model behind `auto`,
+            so that a poor method's `radius_90` is as wide as it has to be.
+    """
+    if method not in METHODS:
+        raise InputError(f"There is no way to locate named {method!r}; choose from {', '.join(METHODS)}.")
+    readings = Readings.of(xyz, rss, time)
+    if not readings.heard.any():
+        raise InputError("The transmitter was never heard, so it cannot be located.")
+    with one_blas_thread:
+        stations = Stations.of(readings)
+        found = bayes.posterior(stations)
+        position = found.belief.median() if method == "auto" else BASELINES[method](readings)
+        power_dbm, coefficients, _ = found.model.law(found.belief.mode() if method == "auto" else position)
+    radius_m, region = found.belief.radius(position), found.belief.region()
+    return Fix(position, radius_m, region, power_dbm, float(coefficients[0]), _note(stations, found.belief))
+
+
+def _note(stations: Stations, belief: Belief) -> str:
+    if stations.extent_m < bayes.MIN_EXTENT_M or len(stations) <= 3:
+        return "The readings come from too few places to tell where the transmitter is."
+    if np.ptp(stations.level_db) == 0:
+        return "All the levels are equal, so they do not tell where the transmitter is."
+    across, along = np.linalg.eigvalsh(np.cov(stations.xyz[:, :2].T))
+    if across < STRAIGHT**2 * along:
+        return "The readings lie along one line, so the transmitter may be on either side of it; add a leg across."
+    if belief.radius(belief.median()) > stations.extent_m:
+        return "The readings tell the distance poorly; measure nearer to the estimate, and on its far side."
+    return ""
