@@ -1,13 +1,16 @@
 """radiomap map: logs to a map and a report."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
 from radiomap.cli.progress import progress, say
 from radiomap.cli.values import method_options, transmitter_places
+
+if TYPE_CHECKING:
+    from radiomap.core.area import Area
 
 
 @shared_flags
@@ -47,7 +50,7 @@ def run(
 
     extras = Extras(title=title, threshold_dbm=threshold, mask_confidence=mask_confidence)
     loaded = logs.read()
-    outline = area.read(loaded.readings.frame)
+    outline = area.read(loaded.readings.frame) or _saved_area(loaded.files)
     inputs = [*loaded.files, *area.files]
     check_folder(out, inputs)
     known: dict[str, Any] = {**loaded.transmitters, **transmitter_places(transmitter or [], loaded.readings)}
@@ -78,3 +81,14 @@ def run(
     say()
     for line in written.lines:
         say(line)
+
+
+def _saved_area(files: list[Path]) -> "Area | None":
+    """The area of the first survey file that holds one."""
+    from radiomap.store.reader import is_survey, read_site
+
+    for path in filter(is_survey, files):
+        if (area := read_site(path)) is not None:
+            say(f"{path.name}: took the fence and the obstacles that it holds (--area).")
+            return area
+    return None

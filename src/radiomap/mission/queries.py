@@ -111,14 +111,21 @@ def best_server(fields: Mapping[str, Field], xy: ArrayLike) -> Server:
 def coverage(
     fields: Mapping[str, Field], threshold_dbm: float, source: str | None = None, within: Bools | None = None
 ) -> Coverage:
-    """The share of the area above a threshold. The area is the cells `within`, or all, less the buildings."""
+    """The share of the area above a threshold. The area is the cells `within`, or all, less the buildings.
+
+    One source of several does not cover the cells that are out of its reach.
+    """
     check_threshold(threshold_dbm)
-    field = best_servers(_chosen(fields, source)).field
+    servers = best_servers(fields)
+    field, level = servers.field, servers.field.mean
+    if source is not None:
+        field = fields[known_source(source, fields)]
+        level = np.where(servers.reach[servers.sources.index(source)], field.mean, -np.inf)
     cells = ~field.grid.blocked if within is None else within & ~field.grid.blocked
     if not cells.any():
         raise InputError("The area holds no free cell of the map.")
-    mean, band = field.mean[cells], Z90 * field.std[cells]
-    share, low, high = (float(np.mean(level > threshold_dbm)) for level in (mean, mean - band, mean + band))
+    mean, band = level[cells], Z90 * field.std[cells]
+    share, low, high = (float(np.mean(end > threshold_dbm)) for end in (mean, mean - band, mean + band))
     return Coverage(share, low, high, float(cells.sum()) * field.grid.resolution**2)
 
 

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from radiomap import estimators
-from radiomap.core.errors import LimitError
+from radiomap.core.arrays import as_points
+from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
@@ -23,7 +25,7 @@ class Survey:
         grid: The cells of every map, and the obstacles to radio.
         estimator: The method's name.
         options: The method's options, for every source.
-        transmitters: (x, y) or (x, y, z) in metres, for the sources whose place is known.
+        transmitters: (x, y) or (x, y, z) in metres, for the sources whose place is known; for methods that take one.
         auto_refit: False leaves the learning of parameters to `refit`, so that `fields` stays quick in flight.
 
     Attributes:
@@ -46,7 +48,10 @@ class Survey:
         self._estimators: dict[str, Estimator] = {}
         self._lock = threading.Lock()
         # A wrong name or option is refused now, not at the first reading in the air.
-        self.new_estimator(next(iter(self.transmitters), ""))
+        estimators.estimator(estimator, grid, **self._options)
+        for source, place in self.transmitters.items():
+            if len(as_points(place, f"The transmitter of {source!r}")) != 1:
+                raise InputError(f"The transmitter of {source!r} must be one place, (x, y) or (x, y, z).")
 
     def __len__(self) -> int:
         return sum(len(each) for each in self.estimators.values())
@@ -71,10 +76,13 @@ class Survey:
 
     def new_estimator(self, source: str) -> Estimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
-        options = dict(self._options)
+        made = None
         if source in self.transmitters:
-            options["transmitter"] = tuple(self.transmitters[source])
-        made = estimators.estimator(self.estimator, self.grid, **options)
+            with suppress(InputError):  # The place and the other options are sound, so the method takes no transmitter.
+                options = {**self._options, "transmitter": tuple(self.transmitters[source])}
+                made = estimators.estimator(self.estimator, self.grid, **options)
+        if made is None:
+            made = estimators.estimator(self.estimator, self.grid, **self._options)
         made.auto_refit = self._auto_refit
         return made
 

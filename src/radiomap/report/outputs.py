@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from radiomap.core.area import Area
 from radiomap.mission.atlas import Atlas
 from radiomap.mission.survey import Survey
 from radiomap.report import words
@@ -98,6 +99,7 @@ def _store(atlas: Atlas, extras: Extras, path: Path) -> None:
     with SurveyFile(path) as file:
         file.append_all((readings, name, None) for name, readings in atlas.flights.items())
         file.save_models([*fixes, *atlas.transmitters], atlas.models, atlas.offsets)
+        file.save_area(extras.area or Area())
         file.save_maps([layer.fields for layer in atlas.layers], atlas.estimator)
 
 

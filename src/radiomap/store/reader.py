@@ -1,5 +1,6 @@
 """Reading a survey file without changing it: while it is written, after a crash, or from read-only media."""
 
+import math
 import shutil
 import sqlite3
 import tempfile
@@ -11,8 +12,10 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
+from radiomap.core.area import Area, Building
 from radiomap.core.arrays import Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
@@ -32,6 +35,7 @@ class Stored:
         readings: As they were taken, with no offset applied, in the order of their arrival.
         flights: The same readings by flight.
         maps: For each height, each source's finished map. Empty if readings came after they were made.
+        area: The fence, no-fly zones and buildings, if any were saved.
         notes: What the reader had to assume.
     """
 
@@ -41,6 +45,7 @@ class Stored:
     transmitters: list[Transmitter] = field(default_factory=list)
     models: list[PathLoss] = field(default_factory=list)
     maps: list[dict[str, Field]] = field(default_factory=list)
+    area: Area | None = None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -60,6 +65,11 @@ def is_survey(path: Path | str) -> bool:
 def read_survey(path: Path | str, maps: bool = True) -> Stored:
     """The contents of a survey file; without its finished maps if `maps` is False."""
     return inspect(Path(path), lambda database: contents(database, Path(path), maps))
+
+
+def read_site(path: Path | str) -> Area | None:
+    """The area alone, without the cost of the readings."""
+    return inspect(Path(path), lambda database: None if is_blank(database, Path(path)) else _area(database, Path(path)))
 
 
 def inspect(path: Path, read: Callable[[sqlite3.Connection], T]) -> T:
@@ -132,6 +142,7 @@ def contents(database: sqlite3.Connection, path: Path, maps: bool) -> Stored:
                 )
             ],
             maps=_maps(database) if maps else [],
+            area=_area(database, path),
         )
     except (ValueError, TypeError, KeyError, zlib.error) as error:
         raise InputError(f"The survey file {path} is damaged ({str(error).rstrip('.')}).") from error
@@ -162,6 +173,20 @@ def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[n
     names = dict(database.execute(f"SELECT id, name FROM {table}"))
     used, index = np.unique(numbers, return_inverse=True)
     return np.array([str(names[number]) for number in used.tolist()], dtype=object)[index]
+
+
+def _area(database: sqlite3.Connection, path: Path) -> Area | None:
+    shapes: dict[str, list[Building]] = {"fence": [], "no-fly": [], "building": []}
+    try:
+        for kind, height_m, outline in database.execute("SELECT kind, height_m, outline FROM shapes ORDER BY rowid"):
+            shapes[kind].append(Building(shapely.from_wkt(outline), math.inf if height_m is None else height_m))
+    except (KeyError, TypeError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"The survey file {path} is damaged (a shape cannot be read).") from error
+    if not any(shapes.values()):
+        return None
+    fence = next((each.footprint for each in shapes["fence"]), None)
+    zones = tuple(each.footprint for each in shapes["no-fly"])
+    return Area(fence, zones, tuple(shapes["building"]), survey_frame(database))
 
 
 def _maps(database: sqlite3.Connection) -> list[dict[str, Field]]:

@@ -63,6 +63,13 @@ CREATE TABLE models (
     shadowing_db REAL NOT NULL
 );
 
+-- The site. kind is 'fence', 'no-fly' or 'building'; outline is well-known text (WKT) in the survey's metres.
+CREATE TABLE shapes (
+    kind TEXT NOT NULL,
+    height_m REAL,
+    outline TEXT NOT NULL
+);
+
 -- One source at one height. last_reading is the highest readings.id that the file held when the map was made.
 -- Blobs are zlib streams of little-endian values, row by row from the south-west: mean and std float32,
 -- blocked uint8, and visited (x, y) pairs of float64.

@@ -1,5 +1,6 @@
 """The survey file: SQLite in WAL mode, every change synced to the disk before the call returns."""
 
+import math
 import sqlite3
 import threading
 import time
@@ -10,8 +11,10 @@ from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
+from radiomap.core.area import Area
 from radiomap.core.arrays import Bools, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
@@ -141,6 +144,17 @@ class SurveyFile:
             for offset in offsets:
                 row = self._number("flights", offset.flight), self._number("sensors", offset.sensor)
                 database.execute("INSERT INTO offsets VALUES (?, ?, ?, ?)", (*row, *astuple(offset)[2:]))
+
+    def save_area(self, area: Area) -> None:
+        """Replace the fence, the no-fly zones and the buildings with these, in the survey's frame."""
+        shapes = [("fence", math.inf, area.fence)] * (area.fence is not None)
+        shapes += [("no-fly", math.inf, zone) for zone in area.no_fly]
+        shapes += [("building", each.height_m, each.footprint) for each in area.buildings]
+        with self._transaction() as database:
+            database.execute("DELETE FROM shapes")
+            for kind, height_m, outline in shapes:
+                row = kind, float(height_m) if height_m < math.inf else None, shapely.to_wkt(outline, -1)
+                database.execute("INSERT INTO shapes VALUES (?, ?, ?)", row)
 
     def _set_up(self) -> None:
         deadline = time.monotonic() + LOCK_WAIT_S
