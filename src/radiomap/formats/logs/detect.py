@@ -6,14 +6,15 @@ from pathlib import Path
 
 from radiomap.core.errors import InputError
 from radiomap.formats.files import marked_encoding, opening, read_bytes, xml_root
+from radiomap.formats.logs import rtl_power
 from radiomap.formats.logs.log import Log
 from radiomap.formats.logs.options import LogOptions
 
 _MAGIC = {b"PK\x03\x04": "table", b"ULog\x01\x12\x35": "ulog", b"\xa3\x95\x80": "ardupilot"}
 _BAGS = (b"SQLite format 3", b"\x89MCAP", b"#ROSBAG V2")
-_TEXT = {
+_TEXT: dict[str, str | re.Pattern[str]] = {
     "nmea": r"\$[A-Z]{2}(GGA|RMC),",
-    "rtl-power": r"(?m)^\W?[\d./-]{8,10}\W+[\d:.]{7,15}\W+\d{5,}\W+\d{5,}\W+\d",
+    "rtl-power": rtl_power.LINE,
     "ardupilot": r"\AFMT, ?128",
 }
 _REFUSED = {

@@ -1,14 +1,18 @@
 """What one file holds, before its readings are placed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.arrays import MAX_COORDINATE_M, Bools, Floats, Ints
 from radiomap.core.frames import Frame
+from radiomap.core.readings import NOT_HEARD
 
 AIRBORNE_M = 10.0
+MARKERS = (0, 99, 100, 110, 127, 255, 999)
+"""Levels that mean not heard where they stand apart from the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,15 @@ class Track:
         xyz[~(abs(xyz[:, 2]) < 1e5), 2] = np.nan
         return cls(np.asarray(time, float), xyz)
 
+    @classmethod
+    def of_metres(
+        cls, time: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike, frame: Frame | None = None
+    ) -> "Track":
+        """Local positions: east, north and up."""
+        xyz = np.column_stack([x, y, z]).astype(float)
+        xyz[~(abs(xyz) < MAX_COORDINATE_M)] = np.nan
+        return cls(np.asarray(time, float), xyz, False, frame)
+
     @property
     def fixed(self) -> Bools:
         """Whether each row has a position."""
@@ -60,6 +73,17 @@ class Levels:
         sources, sensors = (np.broadcast_to(np.asarray(each, object), levels.shape) for each in (source, sensor))
         return cls(np.asarray(time, float), levels, sources, sensors, row)
 
+    @classmethod
+    def join(cls, parts: Sequence["Levels"]) -> "Levels":
+        """All the parts, which have no rows in a track, in order of time."""
+        names = ("time", "rss_dbm", "source", "sensor")
+        time, rss_dbm, source, sensor = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        return cls(time, rss_dbm, source, sensor)[np.argsort(time, kind="stable")]
+
+    def __getitem__(self, rows: Bools | Ints) -> "Levels":
+        row = None if self.row is None else self.row[rows]
+        return Levels(self.time[rows], self.rss_dbm[rows], self.source[rows], self.sensor[rows], row)
+
 
 @dataclass(eq=False)
 class Log:
@@ -69,6 +93,7 @@ class Log:
         lack: Why one of the two is missing, for the message if it is needed.
         of_day: Whether times are times of day with no date.
         scans: Whether the radio lists all that it hears, so that silence means not heard.
+        lag_s: How long before its time each level was measured.
     """
 
     levels: Levels | None = None
@@ -77,6 +102,21 @@ class Log:
     lack: str = ""
     of_day: bool = False
     scans: bool = False
+    lag_s: float = 0.0
+
+
+def mark_not_heard(rss: Floats, also: Sequence[float], notes: list[str]) -> None:
+    """Sets the numbers that loggers write for not heard to `NOT_HEARD`."""
+    marked = (rss <= -200) | (rss >= 1000) | np.isin(rss, also)
+    suspect = np.isin(rss, MARKERS)
+    rest = rss[~marked & ~suspect & np.isfinite(rss)]
+    for marker in np.unique(rss[suspect]) if len(rest) else ():
+        if marker > np.percentile(rest, 99.9) + 15:
+            marked |= rss == marker
+    spelt = np.unique(rss[marked & np.isfinite(rss)])
+    if len(spelt):
+        notes.append(f"took {', '.join(f'{each:.10g}' for each in spelt[:5])} as not heard (--not-heard).")
+    rss[marked] = NOT_HEARD
 
 
 def above_take_off(elevation_m: Floats, notes: list[str]) -> Floats:

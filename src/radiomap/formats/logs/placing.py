@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
+from time import time as now
 
 import numpy as np
 
@@ -17,11 +19,15 @@ from radiomap.formats.tables.times import DATED_S, DAY_S, parse_zone, spell
 MAX_SPAN_M = 2e6
 
 
-def place(log: Log, levels: Levels, tracks: Mapping[str, Track], options: LogOptions) -> Readings:
+def place(log: Log, levels: Levels, tracks: Mapping[str, Log], options: LogOptions) -> Readings:
     """The log's levels that have a position, from the `tracks` if there are any and else from the log itself."""
     if tracks:
-        track, name = _in_metres(_merged(list(tracks.values())), options, log.notes), ", ".join(tracks)
-        levels = replace(levels, time=_on_clock_of(track, levels.time, log.of_day, options), row=None)
+        track, name = _in_metres(_merged(tracks), options, log.notes), ", ".join(tracks)
+        levels = replace(levels, time=levels.time + options.clock_offset_s, row=None)
+        if log.of_day:
+            levels = replace(levels, time=_on_day_of(track.time, levels.time, options.timezone))
+        elif all(each.of_day for each in tracks.values()):
+            track = replace(track, time=_on_day_of(levels.time, track.time, None))
     elif log.track is None:
         raise InputError(f"{log.lack}; to place its readings by time, give a track with --track.")
     else:
@@ -29,7 +35,7 @@ def place(log: Log, levels: Levels, tracks: Mapping[str, Track], options: LogOpt
         levels = replace(levels, time=levels.time + options.clock_offset_s * (levels.row is None))
     # Some loggers write a row for each fix and another for each level.
     if levels.row is None or (not track.fixed[levels.row].any() and np.isfinite(levels.time).any()):
-        xyz = _by_time(levels.time, track, name, options, log.notes)
+        xyz = _by_time(levels.time, track, name, options, log)
     else:
         xyz = track.xyz[levels.row]
         if lost := np.count_nonzero(~track.fixed[levels.row]):
@@ -40,7 +46,8 @@ def place(log: Log, levels: Levels, tracks: Mapping[str, Track], options: LogOpt
     )
 
 
-def _merged(tracks: list[Track]) -> Track:
+def _merged(logs: Mapping[str, Log]) -> Track:
+    tracks = [log.track for log in logs.values() if log.track is not None]
     if len({(each.degrees, each.frame) for each in tracks}) > 1:
         raise InputError("tracks in metres cannot be mixed with tracks in latitude and longitude.")
     time, xyz = np.concatenate([each.time for each in tracks]), np.concatenate([each.xyz for each in tracks])
@@ -67,22 +74,20 @@ def _in_metres(track: Track, options: LogOptions, notes: list[str]) -> Track:
     return Track(track.time, xyz, False, frame)
 
 
-def _on_clock_of(track: Track, time: Floats, of_day: bool, options: LogOptions) -> Floats:
-    """The times with the offset, and with the track's date if they have none."""
-    time = time + options.clock_offset_s
-    if not (of_day and np.isfinite(time).any() and (track.time > DATED_S).any()):
-        return time
-    from datetime import datetime
-
-    middle = float(np.median(track.time[(track.time > DATED_S) & (track.time < 9e9)]))
-    zone = datetime.fromtimestamp(middle, parse_zone(options.timezone)).utcoffset()
-    time -= zone.total_seconds() if zone else 0
-    return time + DAY_S * round((middle - np.nanmedian(time)) / DAY_S)
+def _on_day_of(other: Floats, clock_s: Floats, zone: str | None) -> Floats:
+    """Times of day in the zone, as UTC on the day that brings them nearest to the other times."""
+    other = other[abs(other) < 9e9]
+    if not (len(other) and np.isfinite(clock_s).any()):
+        return clock_s
+    middle = float(np.median(other))
+    offset = datetime.fromtimestamp(middle if middle > DATED_S else now(), parse_zone(zone)).utcoffset()
+    clock_s = clock_s - (offset.total_seconds() if offset else 0)
+    return clock_s + DAY_S * round((middle - np.nanmedian(clock_s)) / DAY_S)
 
 
-def _by_time(time: Floats, track: Track, name: str, options: LogOptions, notes: list[str]) -> Floats:
+def _by_time(time: Floats, track: Track, name: str, options: LogOptions, log: Log) -> Floats:
     """Positions between the fixes on either side; NaN outside the track and in its gaps."""
-    usable = track.fixed & np.isfinite(track.time)
+    usable, notes = track.fixed & np.isfinite(track.time), log.notes
     if not np.isfinite(time).any():
         raise InputError(f"it has no times by which to join it to {name} (--column time=NAME).")
     if not usable.any():
@@ -95,6 +100,9 @@ def _by_time(time: Floats, track: Track, name: str, options: LogOptions, notes: 
             f"{spell(stamps[-1])}) do not overlap in time; give --timezone, or --clock-offset "
             f"({stamps[0] - np.nanmin(time) + options.clock_offset_s:.0f} would make them start together)."
         )
+    if log.lag_s:
+        notes.append(f"placed each sweep {log.lag_s:g} s before its time, amid the interval that it averages.")
+        time = np.where(inside, np.maximum(time - log.lag_s, stamps[0]), time)
     steps = np.diff(stamps, prepend=stamps[0])
     max_gap_s = options.max_gap_s or max(10.0, 5 * float(np.percentile(steps, 75)))
     after = np.searchsorted(stamps, time).clip(0, len(stamps) - 1)

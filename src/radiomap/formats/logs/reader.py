@@ -1,8 +1,7 @@
 """From files to one table of readings: read each, place it, clean it, and say what was done."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,10 @@ from radiomap.core.readings import Readings
 from radiomap.formats.files import reading
 from radiomap.formats.logs.cleaning import clean
 from radiomap.formats.logs.detect import read_log
-from radiomap.formats.logs.log import Log, Track, counted
+from radiomap.formats.logs.log import Log, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.placing import MAX_SPAN_M, place
+from radiomap.formats.source_names import matches
 from radiomap.formats.tables.times import parse_zone
 from radiomap.store.reader import Stored, is_survey, read_survey
 
@@ -89,14 +89,14 @@ def _read(path: Path, options: LogOptions) -> Log:
         return read_log(path, options)
 
 
-def _tracks(logs: dict[Path, Log]) -> dict[str, Track]:
+def _tracks(logs: dict[Path, Log]) -> dict[str, Log]:
     for path, log in logs.items():
         if log.track is None:
             raise InputError(f"{path}: it holds no positions, so it is no track.")
-    return {str(path): log.track for path, log in logs.items() if log.track is not None}
+    return {path.name if len(logs) == 1 else str(path): log for path, log in logs.items()}
 
 
-def _placed(log: Log, tracks: dict[str, Track], options: LogOptions) -> Readings:
+def _placed(log: Log, tracks: dict[str, Log], options: LogOptions) -> Readings:
     if log.levels is None or not np.isfinite(log.levels.rss_dbm).any():
         raise InputError("it holds no level at all: nothing was heard.")
     readings = place(log, log.levels, tracks, options)
@@ -115,15 +115,7 @@ def _chosen(readings: Readings, options: LogOptions) -> Readings:
     if not options.sources:
         return readings
     codes, names = pd.factorize(readings.source)
-    return readings[np.array([_matches(name, options.sources) for name in names], bool)[codes]]
-
-
-def _matches(name: str, patterns: Sequence[str]) -> bool:
-    """An access point also goes by its SSID alone, or by its address."""
-    spellings = {name, *(name[:-1].rsplit(" (", 1) if name.endswith(")") else ())}
-    return any(
-        fnmatchcase(each.casefold(), one.casefold().replace("[", "[[]")) for each in spellings for one in patterns
-    )
+    return readings[np.array([matches(name, options.sources) for name in names], bool)[codes]]
 
 
 def _tally(parts: list[Readings]) -> str:

@@ -1,7 +1,6 @@
 """Which columns of a table hold levels, and whose they are: long, wide, or in slots for serving and neighbour cells."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +9,12 @@ import pandas as pd
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.readings import NOT_HEARD
-from radiomap.formats.logs.log import Levels, counted
+from radiomap.formats.logs.log import MARKERS, Levels, counted, mark_not_heard
 from radiomap.formats.logs.table_places import Columns
+from radiomap.formats.source_names import network_name
 from radiomap.formats.tables.numbers import parse_numbers
 from radiomap.formats.tables.table import Table
 
-_MARKERS = (0, 99, 100, 110, 127, 255, 999)
-"""Levels that mean not heard where they stand apart from the rest."""
 _NO_CELL = ("", "-1", "n/a", "N/A", "2147483647", "268435455", "65535")
 _OTHER_QUANTITY = re.compile(
     r"rsrq|snr|sinr|ec ?[in]o|qual|noise|lat|lon|yaw|pitch|roll|head|temp|gain|alt|ang|\b[xyz]\b"
@@ -53,20 +51,6 @@ def read_levels(columns: Columns, time: Floats) -> Levels | None:
     return Levels.of(time[row], rss[row, at], sources[row, at], _sensors(columns, row), row)
 
 
-def mark_not_heard(rss: Floats, also: Sequence[float], notes: list[str]) -> None:
-    """Sets the numbers that loggers write for not heard to `NOT_HEARD`."""
-    marked = (rss <= -200) | (rss >= 1000) | np.isin(rss, also)
-    suspect = np.isin(rss, _MARKERS)
-    rest = rss[~marked & ~suspect & np.isfinite(rss)]
-    for marker in np.unique(rss[suspect]) if len(rest) else ():
-        if marker > np.percentile(rest, 99.9) + 15:
-            marked |= rss == marker
-    spelt = np.unique(rss[marked & np.isfinite(rss)])
-    if len(spelt):
-        notes.append(f"took {', '.join(f'{each:.10g}' for each in spelt[:5])} as not heard (--not-heard).")
-    rss[marked] = NOT_HEARD
-
-
 def _level_columns(columns: Columns) -> list[int]:
     table = columns.table
     if "level" in columns.given:
@@ -100,10 +84,10 @@ def _is_numeric(table: Table, column: int) -> bool:
 
 def _like_dbm(table: Table, column: int) -> bool:
     values, junk = _sample(table, column)
-    levels = values[(abs(values) < 200) & ~np.isin(values, _MARKERS)]
+    levels = values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
     if not len(levels) and len(values) < table.cells[column].count():
         values = table.numbers(column)
-        levels = values[(abs(values) < 200) & ~np.isin(values, _MARKERS)]
+        levels = values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
     return len(levels) > junk.sum() and np.median(levels) < -20 and np.percentile(levels, 95) < 0
 
 
@@ -231,12 +215,6 @@ def _name(kinds: list[str], parts: tuple[str, ...]) -> str:
     if kinds in (["pci"], ["pci", "channel"]):
         return "" if first in _NO_CELL else f"PCI {first} on {second}" if second else f"PCI {first}"
     return " ".join(filter(None, parts))
-
-
-def network_name(address: str, ssid: str) -> str:
-    """The name of an access point: many share an SSID, so the address is part of it."""
-    address = address.lower() if re.fullmatch(r"(\w\w[:-]){5}\w\w", address) else address
-    return f"{ssid} ({address})" if ssid and address else address
 
 
 def _settle_unnamed(rss: Floats, sources: np.ndarray, alone: bool) -> None:

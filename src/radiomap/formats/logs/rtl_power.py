@@ -1,0 +1,90 @@
+"""A spectrum log from rtl_power, hackrf_sweep or soapy_power. It has times, and needs a track for its places."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.formats.files import decode
+from radiomap.formats.logs.log import Levels, Log, counted
+from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.sweeps import Band, Hop, band_levels_db, parse_hop
+from radiomap.formats.tables.times import from_text
+
+MAX_BANDS = 64
+"""With no bands named, a sweep is split into at most this many."""
+LINE = re.compile(
+    r'(?m)^[ "]*[\d./-]{8,10}"?([,;\t])[ "]*\d\d?:[\d:.]+(?: [AP]M)?(?:"?\1[ "]*\d{5,}(?:[.,]\d+)?){2}"?\1'
+)
+
+
+def read(data: bytes, options: LogOptions) -> Log:
+    """One reading of each band for each sweep."""
+    log = Log(lack="a spectrum log holds no positions")
+    sweeps = _sweeps(decode(data, options.encoding), options, log.notes)
+    low_hz = min(hop.low_hz for sweep in sweeps for hop in sweep)
+    high_hz = max(hop.high_hz for sweep in sweeps for hop in sweep)
+    bands = list(dict.fromkeys(map(Band.parse, options.bands))) or _usual_bands(sweeps, low_hz, high_hz)
+    levels_db = band_levels_db(sweeps, bands)
+    for band, known in zip(bands, np.isfinite(levels_db).any(axis=0), strict=True):
+        if options.bands and not known:
+            raise InputError(f"it has no level in {band.name}; it sweeps {Band(low_hz, high_hz).name}.")
+    times = from_text(pd.Series([sweep[0].stamp for sweep in sweeps]), options.date_order, options.timezone)
+    log.notes += [
+        f"took the mean power in {counted(len(bands), 'band')} of {Band(low_hz, high_hz).name} (--band); "
+        "the levels are not calibrated.",
+        *filter(None, [times.doubt]),
+    ]
+    log.lag_s = _interval_s(times.seconds) / 2
+    row, column = np.nonzero(np.isfinite(levels_db))
+    log.levels = Levels.of(
+        times.seconds[row], levels_db[row, column], np.array([b.name for b in bands], object)[column]
+    )
+    return log
+
+
+def _sweeps(text: str, options: LogOptions, notes: list[str]) -> list[list[Hop]]:
+    """A sweep ends where a tuning comes round again."""
+    found = LINE.search(text, 0, 2**20)
+    separator = options.separator or (found[1] if found else ",")
+    sweeps: list[list[Hop]] = []
+    tuned: set[float] = set()
+    unsound = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if (hop := parse_hop(line, separator)) is None:
+            unsound += [number] if line.strip(separator + " \t") else []
+            continue
+        if not sweeps or hop.low_hz in tuned or _is_later_sweep(hop, sweeps[-1][-1]):
+            sweeps.append([])
+            tuned.clear()
+        sweeps[-1].append(hop)
+        tuned.add(hop.low_hz)
+    if not sweeps:
+        raise InputError("no line in it is rtl_power's: date, time, low Hz, high Hz, step Hz, samples, levels.")
+    if unsound:
+        notes.append(
+            f"skipped {counted(len(unsound), 'line')} cut short or with no sweep, the first line {unsound[0]}."
+        )
+    return sweeps
+
+
+def _is_later_sweep(hop: Hop, last: Hop) -> bool:
+    """rtl_power gives all of a sweep's lines one stamp in whole seconds; the other tools stamp each more finely."""
+    return hop.stamp != last.stamp and "." not in hop.stamp[-8:] and hop.low_hz < last.low_hz
+
+
+def _usual_bands(sweeps: list[list[Hop]], low_hz: float, high_hz: float) -> list[Band]:
+    tunings = sorted({(hop.low_hz, hop.high_hz) for sweep in sweeps for hop in sweep})
+    if len(tunings) <= MAX_BANDS:
+        return [Band(*each) for each in tunings]
+    edges = np.linspace(low_hz, high_hz, MAX_BANDS + 1).round(-3).tolist()
+    return list(map(Band, edges, edges[1:]))
+
+
+def _interval_s(seconds: Floats) -> float:
+    """rtl_power stamps a sweep at the end of the interval that it has averaged over."""
+    steps = np.diff(seconds[np.isfinite(seconds)])
+    regular = len(steps) > 1 and not (steps % 1).any() and np.percentile(steps, 75) - np.percentile(steps, 25) <= 1
+    return max(float(np.median(steps)), 0.0) if regular else 0.0
