@@ -71,10 +71,10 @@ class Course:
             self._shorten_trail()
         return self._trail_m <= distance_m
 
-    def home_in_sight(self) -> bool:
+    def home_in_sight(self, vehicle: Floats) -> bool:
         """Whether it is safe to stop and fly straight home, as an autopilot does by itself."""
-        ends = self._follower.run_out()[[0, -1]]
-        return not self._airspace.breach(np.array([ends[0], self._above_home(), ends[1]]))
+        starts = vehicle, self.position, self._follower.run_out()[-1]
+        return not any(self._airspace.breach(np.array([start, self._above_home()])) for start in starts)
 
     def _above_home(self) -> Floats:
         return np.append(self.home[:2], self.position[2])

@@ -47,18 +47,18 @@ class Limits:
 
 
 class Gauge:
-    """One flight's spending since `start_s`. The battery limits it whenever the vehicle reports one.
+    """One flight's spending since `start_s`. The battery limits it too if its charge is known.
 
     Attributes:
         flown_m: The metres that count against the budget, which the climb from the ground and the landing do not.
     """
 
-    def __init__(self, limits: Limits, start_s: float, battery: float) -> None:
+    def __init__(self, limits: Limits, start_s: float, knows_battery: bool) -> None:
         given, self._limits, self._start_s, self.flown_m = limits.budget, limits, start_s, 0.0
         self._budget = Budget(
             given.metres and given.metres * (1 - BUDGET_RESERVE),
             given.seconds and given.seconds * (1 - BUDGET_RESERVE),
-            given.battery or (None if math.isnan(battery) else 1.0),
+            given.battery or (1.0 if knows_battery else None),
             speed_m_s=limits.speed_m_s,
             endurance_s=given.endurance_s,
         )

@@ -35,8 +35,9 @@ class Pilot:
         self.state, self.reason = State.IDLE, ""
         self.telemetry, self.remaining_m = Telemetry(), 0.0
         self._now_s, self._planner_s, self._unready = 0.0, -math.inf, ""
-        self._gauge = Gauge(self.limits, 0.0, math.nan)
+        self._gauge = Gauge(self.limits, 0.0, False)
         self._course: Course | None = None
+        self._flew = False
         self._reset()
 
     @property
@@ -81,7 +82,7 @@ class Pilot:
         """Everything that stands in the way of a start."""
         seen = self.telemetry
         problems = [*seen.problems, self.stale, self._silent()]
-        if seen.has_battery and math.isnan(seen.battery) and self.limits.budget.seconds is None:
+        if seen.has_battery and not self._knows_battery and self.limits.budget.seconds is None:
             problems.append("the battery's charge is unknown, and no budget of time limits the flight instead")
         if self.airspace is None:
             problems.append("the area cannot be placed without a geographic origin")
@@ -99,7 +100,7 @@ class Pilot:
         if problems or self.airspace is None:
             return problems
         self.airspace.expect_routes_to(self.telemetry.home)
-        self._gauge, self._course = self._next_gauge(), None
+        self._gauge, self._course, self._flew = self._next_gauge(), None, self._same_flight
         self._reset()
         self.state, self.reason = advance(self.state, self.reason, Facts(start=True))
         self.vehicle.take_control()
@@ -156,10 +157,17 @@ class Pilot:
         self._stopped = self._refused = self._unsafe = ""
         self._calm_s = self._busy_s = self._now_s
 
-    def _next_gauge(self) -> Gauge:
+    @property
+    def _same_flight(self) -> bool:
         """Taking control back in the air goes on with the same flight."""
-        same_flight = self.state is State.RELEASED and self._course is not None
-        return self._gauge if same_flight else Gauge(self.limits, self._now_s, self.telemetry.battery)
+        return self.state is State.RELEASED and self._flew
+
+    @property
+    def _knows_battery(self) -> bool:
+        return not math.isnan(self.telemetry.battery)
+
+    def _next_gauge(self) -> Gauge:
+        return self._gauge if self._same_flight else Gauge(self.limits, self._now_s, self._knows_battery)
 
     def _unfit_place(self, airspace: Airspace) -> str:
         position, home = self.telemetry.position, self.telemetry.home
@@ -181,10 +189,10 @@ class Pilot:
         seen, course = self.telemetry, self._course
         if self.state in PASSIVE or self.airspace is None:
             self._busy_s = self._now_s
-            return Facts(armed=seen.armed)
+            return Facts(armed=seen.armed, launched=self._flew)
         if course is None and seen.obeying and not self.stale:
             course = self._course = Course(self.airspace, self.limits, seen.position, seen.home)
-            self._calm_s = self._now_s
+            self._calm_s, self._flew = self._now_s, True
         arrived = course is not None and course.done and math.dist(seen.position, course.position) < ARRIVED_M
         self._climbed = self._climbed or (arrived and self.state is State.TAKING_OFF)
         if not (self.wants_waypoints and course and course.done) or self._paused:
@@ -214,7 +222,11 @@ class Pilot:
         return "the planner sends no waypoints" if self._now_s - self._busy_s > self.limits.planner_timeout_s else ""
 
     def _astray(self) -> str:
-        return "the vehicle does not follow" if self._course and self._course.has_lost(self._position_now()) else ""
+        if self._course is None:
+            return ""
+        if not self.telemetry.obeying:
+            return "the link to the vehicle is lost"
+        return "the vehicle does not follow" if self._course.has_lost(self._position_now()) else ""
 
     def _spent(self) -> str:
         if self._course is None:
@@ -240,7 +252,7 @@ class Pilot:
         if self._course is None:
             self.vehicle.release(go_home=False)
         else:
-            self.vehicle.release(go_home=not self._astray() and self._course.home_in_sight())
+            self.vehicle.release(go_home=self._course.home_in_sight(self.telemetry.position))
 
     def _steer(self, dt_s: float, go: bool) -> None:
         if self._course is None:

@@ -30,12 +30,12 @@ class Facts:
         start: The operator asked to start just now, and the pre-flight checks passed.
         paused: The operator asked to hold.
         armed: The motors run.
-        launched: The vehicle has begun to obey since the start.
+        launched: The vehicle has begun to obey since the start; once released, at any time in this flight.
         climbed: It has reached the survey's height since the start.
         at_home: It is at rest above home, with no way left to fly.
         overridden: A pilot or a failsafe took control.
         turn_home: The survey is finished or stopped, or battery or budget just cover the way back.
-        unguided: We cannot steer: the pose is stale, the vehicle does not follow, or a setpoint was unsafe.
+        unguided: We cannot steer: the pose is stale, the link is lost, the vehicle strays, or a setpoint was unsafe.
         unplanned: We have nothing to fly: the planner is silent, or its plan was refused.
         overdue: The launch, or the present trouble, has lasted longer than a hold may.
     """
@@ -58,17 +58,17 @@ def advance(state: State, reason: str, facts: Facts) -> tuple[State, str]:
     if state in PASSIVE:
         if facts.start:
             return State.TAKING_OFF, ""
-        return (State.LANDED if state is State.RELEASED and not facts.armed else state), reason
-    if not facts.armed and state is State.LANDING:
-        return State.LANDED, reason
+        if state is State.RELEASED and not facts.armed:
+            return (State.LANDED if facts.launched else State.IDLE), reason
+        return state, reason
+    if facts.launched and not facts.armed:
+        return State.LANDED, reason if state is State.LANDING else "the motors stopped"
     if facts.overridden:
         return State.RELEASED, facts.overridden
     if state is State.LANDING:
         return state, reason
     if not facts.launched:
         return _launching(facts)
-    if not facts.armed:
-        return State.LANDED, "the motors stopped"
     if state is State.RETURNING:
         if facts.unguided:
             return (State.RELEASED, facts.unguided) if facts.overdue else (state, reason)

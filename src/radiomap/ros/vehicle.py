@@ -80,7 +80,7 @@ class VehicleNode(SurveyNode[Parameters]):
         if pilot.state is State.IDLE:
             problems = pilot.preflight()
             warning = f"Not ready: {'; '.join(problems)}." if problems else _sentence(list(seen.advice))
-            return Health("Ready to start.", warning, values=values)
+            return Health("Ready to start.", warning, pilot.reason and summary, values)
         warning = summary if pilot.state is State.HOLDING and pilot.reason != PAUSED else None
         return Health(summary, warning, summary if pilot.state is State.RELEASED else None, values)
 

@@ -22,9 +22,10 @@ def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: A
         return _mavlink(settings, site)
     if airspace is None:
         raise InputError("The area is in latitude and longitude, so a simulated vehicle needs the parameter origin.")
+    pad = np.array(settings.start_m or airspace.suggest_pad())
     if settings.backend == "gazebo":
-        return _gazebo(node, site)
-    return SimulatedVehicle(settings.start_m or airspace.suggest_pad(), settings.endurance_s, site.frame)
+        return _gazebo(node, site, pad)
+    return SimulatedVehicle(pad, settings.endurance_s, site.frame)
 
 
 def _mavlink(settings: Parameters, site: Site) -> Vehicle:
@@ -41,7 +42,7 @@ def _mavlink(settings: Parameters, site: Site) -> Vehicle:
     return MavlinkVehicle(link, site.frame)
 
 
-def _gazebo(node: SurveyNode, site: Site) -> Vehicle:
+def _gazebo(node: SurveyNode, site: Site, pad: Floats) -> Vehicle:
     from radiomap.drivers.gazebo import GazeboVehicle
 
     twists = node.create_publisher(Twist, "gazebo/cmd_vel", qos.COMMAND)
@@ -60,6 +61,6 @@ def _gazebo(node: SurveyNode, site: Site) -> Vehicle:
             np.array([speed.x, speed.y, speed.z]),
         )
 
-    vehicle = GazeboVehicle(send, lambda on: switch.publish(Bool(data=on)), site.frame)
+    vehicle = GazeboVehicle(send, lambda on: switch.publish(Bool(data=on)), pad, site.frame)
     node.create_subscription(Odometry, "gazebo/odometry", on_odometry, qos.NEWEST)
     return vehicle

@@ -1,0 +1,122 @@
+"""A multicopter in Gazebo, whose controller takes a velocity in the body's frame and keeps it for ever."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.core.frames import Frame
+from radiomap.drivers.vehicle import Telemetry, capped, nowhere
+
+POSITION_GAIN, TRIM_GAIN = 1.2, 0.3
+"""Gazebo's speed settles some 8% low; the position loop and a slow trim make up for it."""
+MOST_PULL_M_S, MOST_TRIM_M_S = 3.0, 1.0
+ACCELERATION_LEAD_S = 0.3
+"""How long its velocity takes to follow a command, which is therefore led by as much."""
+LANDING_M_S, TOUCHDOWN_M_S, GROUND_M = 2.0, 0.5, 0.25
+SETPOINT_LIFE_S, POSE_LIFE_S = 0.5, 0.5
+
+
+class GazeboVehicle:
+    """A `Vehicle` that closes a position loop around Gazebo's MulticopterVelocityControl. The ground is z = 0.
+
+    Args:
+        send: Publishes a velocity (forward, left, up) and a yaw rate.
+        enable: Publishes the controller's switch. Switched off in the air, the vehicle falls.
+        pad: Where it stood, in case it is already in the air when first seen.
+    """
+
+    def __init__(
+        self,
+        send: Callable[[Floats, float], None],
+        enable: Callable[[bool], None],
+        pad: Floats | None = None,
+        frame: Frame | None = None,
+    ) -> None:
+        self._send, self._enable, self._frame = send, enable, frame
+        self._position, self._velocity, self._stamp_s = nowhere(), np.zeros(3), -math.inf
+        self._attitude, self._to_world = (0.0, 0.0, 0.0, 1.0), np.eye(3)
+        self._home = nowhere() if pad is None else np.append(pad[:2], 0.0)
+        self._target, self._target_velocity, self._target_s = nowhere(), np.zeros(3), -math.inf
+        self._now_s, self._trim, self._acceleration = 0.0, np.zeros(3), np.zeros(3)
+        self._mode = "off"
+
+    def observe(
+        self, stamp_s: float, position: Floats, attitude: tuple[float, float, float, float], body_velocity: Floats
+    ) -> None:
+        """Take one odometry message, whose velocity is in the body's frame."""
+        from scipy.spatial.transform import Rotation
+
+        if not np.isfinite([*position, *attitude, *body_velocity]).all() or not any(attitude):
+            return
+        if math.isinf(self._stamp_s) and position[2] > 2 * GROUND_M:
+            # The node before us died in flight, and Gazebo is still flying its last command.
+            self._mode = "hovering"
+        self._attitude, self._to_world = attitude, Rotation.from_quat(attitude).as_matrix()
+        self._position, self._velocity, self._stamp_s = position, self._to_world @ body_velocity, stamp_s
+        if self._mode == "off":
+            self._home = position
+
+    def read(self, now_s: float) -> Telemetry:
+        self._now_s = now_s
+        if self._mode == "landing" and self._position[2] < GROUND_M and abs(self._velocity[2]) < TOUCHDOWN_M_S / 4:
+            self._mode = "off"
+            self._enable(False)
+        if self._mode == "landing":
+            sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
+            self._command(np.append(self._pull()[:2], -sink_m_s))
+        elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
+            self._command(np.zeros(3))
+        unseen = math.isinf(self._stamp_s)
+        return Telemetry(
+            self._position,
+            self._velocity,
+            self._stamp_s,
+            self._attitude,
+            self._home,
+            has_battery=False,
+            armed=self._mode != "off",
+            obeying=self._mode == "following",
+            problems=("no odometry comes from Gazebo",) if unseen else (),
+            frame=self._frame,
+        )
+
+    def take_control(self) -> None:
+        self._mode, self._trim, self._target_s = "following", np.zeros(3), -math.inf
+
+    def follow(self, position: Floats, velocity: Floats) -> None:
+        if self._mode != "following":
+            return
+        if 0 < (dt_s := self._now_s - self._target_s) < SETPOINT_LIFE_S:
+            acceleration = capped((velocity - self._target_velocity) / dt_s, 3.0)
+            self._acceleration += (acceleration - self._acceleration) * min(dt_s / 0.1, 1.0)
+            self._trim = capped(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
+        self._target, self._target_velocity, self._target_s = position, velocity, self._now_s
+        if self._position[2] < 2 * GROUND_M:
+            self._trim = np.zeros(3)
+            self._enable(True)
+        self._command(velocity + ACCELERATION_LEAD_S * self._acceleration + self._pull() + self._trim)
+
+    def land(self) -> None:
+        if self._mode == "following":
+            self._mode = "landing"
+
+    def release(self, go_home: bool) -> None:
+        """Gazebo has no autopilot to fly it home, so it hovers."""
+        if self._mode == "following":
+            self._mode = "landing" if self._position[2] < GROUND_M else "hovering"
+            self._send(np.zeros(3), 0.0)
+
+    def close(self) -> None:
+        if self._mode != "off":
+            self._send(np.zeros(3), 0.0)
+
+    def _pull(self) -> Floats:
+        position = self._position + self._velocity * max(self._now_s - self._stamp_s, 0.0)
+        return capped(np.nan_to_num(POSITION_GAIN * (self._target - position)), MOST_PULL_M_S)
+
+    def _command(self, world_velocity: Floats) -> None:
+        """Turned into the tilted body's frame, or "forward" would point into the ground. Zero needs no attitude."""
+        fresh = self._now_s - self._stamp_s <= POSE_LIFE_S
+        self._send(self._to_world.T @ world_velocity if fresh else np.zeros(3), 0.0)

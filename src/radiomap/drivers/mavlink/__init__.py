@@ -1,0 +1,6 @@
+"""A PX4 or ArduCopter multicopter over MAVLink."""
+
+from radiomap.drivers.mavlink.link import Link
+from radiomap.drivers.mavlink.vehicle import MavlinkVehicle
+
+__all__ = ["Link", "MavlinkVehicle"]
