@@ -49,11 +49,22 @@ class Interpolator(Tuned[Tuning]):
 
     def __init__(self, grid: Grid, **options: Any) -> None:
         super().__init__(grid)
-        self._given = {name: value for name, value in options.items() if value is not None}
+        self._given: dict[str, Any] = {}
+        self._fix(**options)
+
+    def _fix(self, **options: Any) -> None:
+        self._given |= {name: value for name, value in options.items() if value is not None}
         self.settings = dict(self._given)
 
     def _choices(self, places: Places) -> Choices:
         return {}
+
+    def _derive(self, places: Places, settings: dict[str, Any]) -> None:
+        """Add the settings that the method works out by a rule of its own."""
+
+    def _trial(self, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The settings as cross-validation uses them, which may be cheaper."""
+        return settings
 
     @abstractmethod
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
@@ -64,7 +75,7 @@ class Interpolator(Tuned[Tuning]):
         shadowing = fit_shadowing(replace(places, level=places.level - places.level.mean()).sample(150))
         choices = {**self._choices(places), **{name: [value] for name, value in self._given.items()}}
         folds = _folds(places)
-        settings, errors = self._search(choices, folds)
+        settings, errors = self._search(places, choices, folds)
         distances = np.concatenate([[], *(given.tree.query(held.xy)[0] for given, held in folds)])
         return Tuning(settings, fit_error_curve(distances, errors, places.level, shadowing.correlation_m), shadowing)
 
@@ -97,19 +108,20 @@ class Interpolator(Tuned[Tuning]):
         surface = self._surface(places, settings)
         return lambda xy: surface(xy).clip(2 * low - high, 2 * high - low)
 
-    def _search(self, choices: Choices, folds: list[tuple[Places, Places]]) -> tuple[dict[str, Any], Floats]:
+    def _search(
+        self, places: Places, choices: Choices, folds: list[tuple[Places, Places]]
+    ) -> tuple[dict[str, Any], Floats]:
         """Steps to a neighbouring value of one option at a time while the held-out error falls."""
-        tried: dict[tuple[int, ...], Floats] = {}
-
-        def settings(at: tuple[int, ...]) -> dict[str, Any]:
-            return {name: values[index] for (name, values), index in zip(choices.items(), at, strict=True)}
+        tried: dict[tuple[int, ...], tuple[dict[str, Any], Floats]] = {}
 
         def cost(at: tuple[int, ...]) -> float:
             if at not in tried:
-                errors = [self._bounded(given, settings(at))(held.xy) - held.level for given, held in folds]
-                tried[at] = np.concatenate([[], *errors])
+                settings = {name: values[index] for (name, values), index in zip(choices.items(), at, strict=True)}
+                self._derive(places, settings)
+                errors = [self._bounded(given, self._trial(settings))(held.xy) - held.level for given, held in folds]
+                tried[at] = settings, np.concatenate([[], *errors])
                 self.progress(0.0)
-            return float((tried[at] ** 2).sum())
+            return float((tried[at][1] ** 2).sum())
 
         best = tuple((len(values) - 1) // 2 for values in choices.values())
         cost(best)
@@ -117,10 +129,10 @@ class Interpolator(Tuned[Tuning]):
             for step in (1, -1):
                 while 0 <= best[axis] + step < len(values):
                     beside = (*best[:axis], best[axis] + step, *best[axis + 1 :])
-                    if not cost(beside) < cost(best):
+                    if not cost(beside) < (1 - 1e-6) * cost(best):
                         break
                     best = beside
-        return settings(best), tried[best]
+        return tried[best]
 
 
 def _folds(places: Places) -> list[tuple[Places, Places]]:

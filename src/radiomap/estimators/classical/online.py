@@ -5,7 +5,6 @@ rank-one update with no inverse, so a reading costs cells squared however many c
 """
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from radiomap.core.field import Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.estimators.classical.kriging import JITTER, MAX_PLACES, Bayesian, Prior
+from radiomap.estimators.classical.options import extending
 from radiomap.estimators.classical.places import (
     SAME_PLACE_M,
     SILENCE_REACH,
@@ -82,7 +82,7 @@ class Posterior:
 class Online(Bayesian[Posterior]):
     """Takes each reading in constant time. Its memory is 16 bytes times cells squared. Options as for kriging."""
 
-    @wraps(Bayesian.__init__)
+    @extending(Bayesian.__init__)
     def __init__(self, grid: Grid, **options: Any) -> None:
         super().__init__(grid, **options)
         if grid.size > MAX_CELLS:

@@ -1,9 +1,24 @@
 """Checks of the classical methods' options. None passes each of them, and means "pick it yourself"."""
 
+import inspect
+from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from radiomap.core.errors import InputError
+
+Init = TypeVar("Init", bound=Callable[..., None])
+
+
+def extending(parent: Callable[..., None]) -> Callable[[Init], Init]:
+    """For an `__init__` that hands `**options` to `parent`: its signature lists them, so a wrong one is named."""
+
+    def decorate(init: Init) -> Init:
+        shared, own = (list(inspect.signature(each).parameters.values()) for each in (parent, init))
+        init.__dict__["__signature__"] = inspect.Signature(shared + own[2:-1])
+        return init
+
+    return decorate
 
 
 def number(name: str, value: Any, low: float, high: float = 1e9) -> float | None:

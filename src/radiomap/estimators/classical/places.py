@@ -10,6 +10,8 @@ from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.readings import Readings
 
 SAME_PLACE_M = 1e-4
+TOUCHING_M = 1e-9
+"""Added to a distance that is divided by."""
 SILENCE_MARGIN_DB = 3.0
 """How far below the weakest readings a reading of "not heard" is put."""
 SILENCE_REACH = 0.03

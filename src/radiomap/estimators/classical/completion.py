@@ -1,0 +1,181 @@
+"""Maps by matrix completion.
+
+Sun and Chen, "Propagation Map Reconstruction via Interpolation Assisted Matrix Completion", sections IV and V. Local
+regression estimates the cells that have enough places near them, and a matrix of low rank fills in the rest.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from radiomap.core.arrays import Bools, Floats
+from radiomap.core.grid import Grid
+from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
+from radiomap.estimators.classical.local_regression import LocalFit, Regression, roughness
+from radiomap.estimators.classical.low_rank import alternating_least_squares, least_nuclear_norm
+from radiomap.estimators.classical.lpr import Lpr
+from radiomap.estimators.classical.options import extending, number, whole
+from radiomap.estimators.classical.places import Places
+from radiomap.estimators.classical.tuned import in_chunks
+
+CELLS, TRIAL_CELLS = 100, 24
+"""The longer side of the matrix at most: for a map by default, and while settings are tried."""
+
+
+class Completion(Lpr):
+    """What the four completions of a local regression share. They take the options of `Lpr`, and two more.
+
+    Args:
+        cells: The longer side of the matrix at most. A finer grid is interpolated from it.
+        base_dbm: The level that the matrix counts from; by default the mean. The paper, in linear power, takes 0.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        order: int | None = None,
+        kernel: str = "epanechnikov",
+        window_m: float | None = None,
+        window_rule: str = "analytic",
+        noise_db: float | None = None,
+        cells: int = CELLS,
+        base_dbm: float | None = None,
+    ) -> None:
+        super().__init__(
+            grid, order=order, kernel=kernel, window_m=window_m, window_rule=window_rule, noise_db=noise_db
+        )
+        self._fix(cells=whole("cells", cells, 2, 512) or CELLS, base_dbm=number("base_dbm", base_dbm, -1000, 1000))
+
+    @abstractmethod
+    def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
+        """The whole matrix from local fits shaped like it, which mean nothing where they are not `seen`."""
+
+    def _trial(self, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {**settings, "cells": min(settings["cells"], TRIAL_CELLS)}
+
+    def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
+        regression, window_m = Regression(settings["order"], settings["kernel"]), settings["window_m"]
+        lattice = lattice_for(self.grid, places, window_m, settings["cells"])
+        centres, base = lattice.centres(), settings.get("base_dbm", places.level.mean())
+        needs = regression.needs_m(places, centres)
+        seen = needs <= max(window_m, needs.min())
+
+        def fitted(xy: Floats) -> Floats:
+            fit = regression.at(places, xy, window_m)
+            return np.array([fit.level - base, fit.bias, fit.variance])
+
+        layers = np.ones((3, lattice.size))
+        layers[:, seen] = in_chunks(fitted, centres[seen], self.width)
+        seen = seen.reshape(lattice.shape)
+        matrix = self._complete(LocalFit(*layers.reshape(3, *lattice.shape)), seen, settings)
+        return _spread(lattice, base + matrix, seen)
+
+
+class NnmT(Completion):
+    """Least nuclear norm within a trust region for each cell, which holds its level with probability `confidence`."""
+
+    @extending(Completion.__init__)
+    def __init__(self, grid: Grid, *, confidence: float = 0.95, **options: Any) -> None:
+        super().__init__(grid, **options)
+        self._fix(confidence=number("confidence", confidence, 0.01, 0.9999) or 0.95)
+
+    def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
+        radius = ndtri((1 + settings["confidence"]) / 2) * settings["noise_db"] * np.sqrt(fit.variance)
+        return _within(fit.level - fit.bias, radius, seen)
+
+
+class Nnm(Completion):
+    """Least nuclear norm within the same `tolerance_db` of every estimated cell."""
+
+    @extending(Completion.__init__)
+    def __init__(self, grid: Grid, *, tolerance_db: float | None = None, **options: Any) -> None:
+        super().__init__(grid, **options)
+        self._fix(tolerance_db=number("tolerance_db", tolerance_db, 0, 100))
+
+    def _choices(self, places: Places) -> Choices:
+        return {**super()._choices(places), "tolerance_db": _tolerances(places)}
+
+    def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
+        return _within(fit.level, settings["tolerance_db"], seen)
+
+
+class Als(Completion):
+    """Alternating least squares: the nearest matrix of that `rank` to the estimated cells."""
+
+    @extending(Completion.__init__)
+    def __init__(self, grid: Grid, *, rank: int | None = None, **options: Any) -> None:
+        super().__init__(grid, **options)
+        self._fix(rank=whole("rank", rank, 1, 50))
+
+    def _choices(self, places: Places) -> Choices:
+        return {**super()._choices(places), "rank": [1, 2, 4, 8, 16]}
+
+    def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
+        return alternating_least_squares(fit.level, seen * 1.0, settings["rank"])
+
+
+class Wals(Als):
+    """The same, with each cell's bias taken off, and weighted by the inverse of its standard deviation."""
+
+    def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
+        return alternating_least_squares(fit.level - fit.bias, seen / np.sqrt(fit.variance), settings["rank"])
+
+
+class AdaptiveMc(Interpolator):
+    """The readings binned in a matrix as coarse as their number asks, completed within `tolerance_db`, and enlarged."""
+
+    def __init__(self, grid: Grid, *, tolerance_db: float | None = None, base_dbm: float | None = None) -> None:
+        super().__init__(
+            grid,
+            tolerance_db=number("tolerance_db", tolerance_db, 0, 100),
+            base_dbm=number("base_dbm", base_dbm, -1000, 1000),
+        )
+
+    def _choices(self, places: Places) -> Choices:
+        return {"tolerance_db": _tolerances(places)}
+
+    def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
+        lattice = lattice_for(self.grid, places, 2 * places.gap_m, adaptive_side(len(places)))
+        cell = np.ravel_multi_index(lattice.index(places.xy), lattice.shape)
+        base = settings.get("base_dbm", places.level.mean())
+        count, total = (
+            np.bincount(cell, each, lattice.size).reshape(lattice.shape) for each in (None, places.level - base)
+        )
+        matrix = _within(total / np.maximum(count, 1), settings["tolerance_db"], count > 0)
+        return _spread(lattice, base + matrix, count > 0)
+
+
+def adaptive_side(count: int) -> int:
+    """The largest side N with 1.5 N (ln N)² readings at most, from 2 to `CELLS`."""
+    return max((side for side in range(2, CELLS + 1) if 1.5 * side * math.log(side) ** 2 <= count), default=2)
+
+
+def lattice_for(grid: Grid, places: Places, margin_m: float, cells: int) -> Grid:
+    """The grid's own cells over the places and a margin on the grid; larger ones if a side would be past `cells`."""
+    low, high = places.xy.min(axis=0), places.xy.max(axis=0)
+    low = np.minimum(low, np.maximum(low - margin_m, grid.bounds[:2]))
+    high = np.maximum(high, np.minimum(high + margin_m, grid.bounds[2:]))
+    first = np.floor((low - grid.origin) / grid.resolution + 1e-6)
+    size = np.maximum(np.ceil((high - grid.origin) / grid.resolution - 1e-6) - first, 1)
+    step = max(size.max() / cells, 1.0)
+    return Grid(grid.origin + first * grid.resolution, step * grid.resolution, np.ceil(size / step - 1e-6)[::-1])
+
+
+def _tolerances(places: Places) -> list[float]:
+    return (roughness(places.sample(Lpr.max_places)) * np.array([0.03, 0.15, 0.6])).tolist()
+
+
+def _within(level: Floats, radius: Floats | float, seen: Bools) -> Floats:
+    return least_nuclear_norm(np.where(seen, level - radius, -np.inf), np.where(seen, level + radius, np.inf))
+
+
+def _spread(lattice: Grid, matrix: Floats, seen: Bools) -> Surface:
+    """The matrix as a surface. No completion can fill an empty row or column, so those take the nearest filled one."""
+    for axis, filled in enumerate((np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0)))):
+        matrix = matrix.take(filled[abs(np.arange(seen.shape[axis])[:, None] - filled).argmin(axis=1)], axis)
+    return lambda xy: lattice.sample(matrix, xy)

@@ -1,0 +1,73 @@
+"""Local polynomial regression as a map of its own, and k-LP, a baseline of Sun and Chen's matrix completion."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from radiomap.core.grid import Grid
+from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
+from radiomap.estimators.classical.local_regression import KERNELS, Regression, roughness
+from radiomap.estimators.classical.options import number, one_of, whole
+from radiomap.estimators.classical.places import Places
+
+
+class Lpr(Interpolator):
+    """A level or a plane, fitted around each point.
+
+    Args:
+        grid: The cells of the map.
+        order: 0 or 1.
+        kernel: "epanechnikov", or "gaussian", which is cut off at the window's edge.
+        window_m: The radius of the window.
+        window_rule: How to pick that: by "analytic" mean squared error, or by "leave-one-out".
+        noise_db: The standard deviation of a level's error.
+    """
+
+    max_places = width = 1000
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        order: int | None = None,
+        kernel: str = "epanechnikov",
+        window_m: float | None = None,
+        window_rule: str = "analytic",
+        noise_db: float | None = None,
+    ) -> None:
+        super().__init__(
+            grid,
+            order=whole("order", order, 0, 1),
+            kernel=one_of("kernel", kernel, *KERNELS) or "epanechnikov",
+            window_m=number("window_m", window_m, 0.001),
+            window_rule=one_of("window_rule", window_rule, "analytic", "leave-one-out") or "analytic",
+            noise_db=number("noise_db", noise_db, 0, 100),
+        )
+
+    def _choices(self, places: Places) -> Choices:
+        return {"order": [0, 1]}
+
+    def _derive(self, places: Places, settings: dict[str, Any]) -> None:
+        if "noise_db" not in settings:
+            settings["noise_db"] = roughness(places)
+        if "window_m" not in settings:
+            regression = Regression(settings["order"], settings["kernel"])
+            settings["window_m"] = regression.best_window_m(places, settings["noise_db"], settings["window_rule"])
+
+    def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
+        regression = Regression(settings["order"], settings["kernel"])
+        return lambda xy: regression.at(places, xy, settings["window_m"]).level
+
+
+class KLp(Interpolator):
+    """A plane fitted to the `neighbours` nearest places, with Epanechnikov's weights."""
+
+    max_places = width = Lpr.max_places
+
+    def __init__(self, grid: Grid, *, neighbours: int | None = None) -> None:
+        super().__init__(grid, neighbours=whole("neighbours", neighbours, 1, 1000))
+
+    def _choices(self, places: Places) -> Choices:
+        return {"neighbours": [4, 6, 10, 16, 28, 50, 90, 160]}
+
+    def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
+        return lambda xy: Regression(1).at(places, xy, 0.0, settings["neighbours"]).level
