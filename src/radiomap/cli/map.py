@@ -33,7 +33,7 @@ def run(
     ] = None,
     offsets: Annotated[bool, Option(help="Estimate each flight's and sensor's offset, and take it off.")] = True,
     validate: Annotated[
-        int, Option(metavar="N", min=0, help="Cross-validate this many sources, those heard most often.")
+        int, Option(metavar="N", min=0, help="Cross-validate this many sources, those that serve the most.")
     ] = 3,
     max_sources: Annotated[int, Option(metavar="N", help="Map this many sources, those heard most often.")] = 250,
     mask_confidence: Annotated[

@@ -1,4 +1,4 @@
-"""Where coverage is counted, and where more readings would help most."""
+"""Where coverage is counted, where it fails, and where more readings would help most."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,31 @@ class Gap:
     std_db: float
     probability: float
     nearest_m: float
+
+
+@dataclass(frozen=True)
+class Hole:
+    """A connected part of the area below the threshold: its size, and its weakest place with the map's values there."""
+
+    xy: tuple[float, float]
+    area_m2: float
+    mean_dbm: float
+    std_db: float
+
+
+def coverage_holes(field: Field, threshold_dbm: float, cells: Bools, count: int = 5) -> list[Hole]:
+    """The largest holes among the `cells`, the largest first. Specks under a thousandth of the area do not count."""
+    from scipy.ndimage import label
+
+    grid, labels = field.grid, label(cells & (field.mean <= threshold_dbm), np.ones((3, 3)))[0]
+    sizes = np.bincount(labels.ravel())[1:]
+    holes = []
+    for number in np.argsort(-sizes, kind="stable")[:count]:
+        if sizes[number] >= cells.sum() / 1000:
+            row, column = at = np.unravel_index(np.where(labels == number + 1, field.mean, np.inf).argmin(), grid.shape)
+            place, area_m2 = (float(grid.x[column]), float(grid.y[row])), float(sizes[number] * grid.resolution**2)
+            holes.append(Hole(place, area_m2, float(field.mean[at]), float(field.std[at])))
+    return holes
 
 
 def counted_cells(field: Field, area: Area | None = None) -> Bools:
@@ -45,6 +70,7 @@ def next_places(field: Field, threshold_dbm: float, area: Area | None = None, co
         cells = (cells | inside_hull(field)) & ~grid.blocked
     probability, away_m = field.probability_above(threshold_dbm), distance_m(grid, field.visited)
     worth = gaussian_filter(cells * field.std**2 * (1 + 4 * probability * (1 - probability)), side / 40)
+    worth *= 1 - np.exp(-away_m / (side * grid.resolution / 25))  # One more reading beside the last tells little.
     for zone in () if area is None else area.no_fly:
         cells = cells & ~shapely.intersects_xy(zone, x, y)
     cells = cells & (away_m > 0)

@@ -25,6 +25,9 @@ MAX_MAP_CELLS = 100_000_000
 STRAY = 20.0
 """A position is a stray fix if it lies this many times the survey's own size away from the rest."""
 
+SELDOM = 100
+"""A source that was heard fewer times than this has not shown how weak a level the radio can hear."""
+
 Progress = Callable[[float, str], None]
 
 
@@ -42,7 +45,7 @@ class MapOptions:
         offsets: Whether to estimate each sensor's and flight's offset, and take it off.
         transmitters: (x, y) or (x, y, z) of the sources whose place is known.
         max_sources: How many sources to map at most; those heard most often.
-        validate: How many sources to cross-validate at each height; those heard most often.
+        validate: How many sources to cross-validate at each height; those that serve the most.
         replay: Whether to map the main layer at stages along the way too.
     """
 
@@ -83,6 +86,7 @@ def map_flights(
                 progress((number + done) / len(parts), text)
 
         survey = Survey(area.radio_grid(grid, height), options.estimator, options.options, options.transmitters)
+        survey.floors_dbm = {} if "floor_dbm" in options.options else _floors(own)
         layer, errors = _map_layer(survey, own, height, options.validate, notes, report)
         layers.append(replace(layer, stages=replay(survey, own)) if options.replay and not layers else layer)
         accuracy += errors
@@ -104,14 +108,14 @@ def _map_layer(
 ) -> tuple[Layer, list[Accuracy]]:
     survey.add(readings)
     by_source = readings.by_source()
-    checked = [name for name, _ in Counter(readings.source[readings.heard]).most_common(validate)]
-    total = len(by_source) + 2 * len(checked)
+    total = len(by_source) + 2 * min(validate, len(by_source))
     fields, accuracy = {}, []
     for done, (name, estimator) in enumerate(survey.estimators.items()):
         progress(done / total, f"Mapping {name}")
         estimator.progress = lambda share, done=done, name=name: progress((done + share) / total, f"Mapping {name}")  # type: ignore[misc]
         fields[name] = replace(estimator.map(), height_m=height_m)
-    for done, name in enumerate(checked):
+    layer = Layer(height_m, fields, readings)
+    for done, name in enumerate(_most_serving(layer, by_source)[:validate]):
         progress((len(fields) + 2 * done) / total, f"Cross-validating {name}")
         try:
             result = cross_validate(lambda name=name: survey.new_estimator(name), by_source[name])  # type: ignore[misc]
@@ -120,7 +124,28 @@ def _map_layer(
         else:
             block = result.folds.block
             accuracy.append(Accuracy(name, height_m, result.rmse_db, result.coverage_90, result.count, block))
-    return Layer(height_m, fields, readings), accuracy
+    return layer, accuracy
+
+
+def _most_serving(layer: Layer, by_source: Mapping[str, Readings]) -> list[str]:
+    """The sources by how often they were heard where they are the best server: those that make the map come first."""
+    servers, counts = layer.servers, {}
+    for number, name in enumerate(servers.sources):
+        xyz = by_source[name].xyz[by_source[name].heard]
+        counts[name] = int((servers.index[layer.grid.index(xyz)] == number).sum()), len(xyz)
+    return sorted((name for name in counts if counts[name][1]), key=counts.__getitem__, reverse=True)
+
+
+def _floors(readings: Readings) -> dict[str, float]:
+    """For each source that was seldom heard, the weakest level that the radio usually heard of the others.
+
+    Left to itself, an estimator takes a source's own weakest reading for the radio's limit, and then a cell that
+    was heard four times at -84 dBm seems to be nearly that strong wherever it was not heard.
+    """
+    levels = {name: own.rss_dbm for name, own in readings[readings.heard].by_source().items()}
+    usual = [each.min() for each in levels.values() if len(each) >= SELDOM]
+    limit = np.median(usual) if usual else min(each.min() for each in levels.values())
+    return {name: float(limit) for name, each in levels.items() if len(each) < SELDOM and limit < each.min()}
 
 
 def _in_order(flights: Mapping[str, Readings]) -> dict[str, Readings]:

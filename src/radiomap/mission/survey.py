@@ -30,6 +30,7 @@ class Survey:
 
     Attributes:
         frame: Where the grid lies on Earth. Unless it is set, the first readings that have a frame give it.
+        floors_dbm: The level below which a source is not heard, where that is known before its first reading.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Survey:
         self.grid, self.estimator = grid, estimator
         self.frame: Frame | None = None
         self._options, self.transmitters = dict(options or {}), dict(transmitters or {})
+        self.floors_dbm: dict[str, float] = {}
         self._parts = [Readings.of([], [])]
         self._auto_refit = auto_refit
         self._estimators: dict[str, Estimator] = {}
@@ -76,13 +78,14 @@ class Survey:
 
     def new_estimator(self, source: str) -> Estimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
-        made = None
-        if source in self.transmitters:
-            with suppress(InputError):  # The place and the other options are sound, so the method takes no transmitter.
-                options = {**self._options, "transmitter": tuple(self.transmitters[source])}
-                made = estimators.estimator(self.estimator, self.grid, **options)
+        options, made = self._options, None
+        for name, known in (("transmitter", self.transmitters), ("floor_dbm", self.floors_dbm)):
+            if source in known:
+                with suppress(InputError):  # The other options are sound, so the method does not take this one.
+                    made = estimators.estimator(self.estimator, self.grid, **{**options, name: known[source]})
+                    options = {**options, name: known[source]}
         if made is None:
-            made = estimators.estimator(self.estimator, self.grid, **self._options)
+            made = estimators.estimator(self.estimator, self.grid, **options)
         made.auto_refit = self._auto_refit
         return made
 

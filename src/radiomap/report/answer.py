@@ -10,11 +10,17 @@ from radiomap.core.errors import InputError
 from radiomap.core.field import Z90, Field
 from radiomap.core.frames import Frame
 from radiomap.mission.atlas import Accuracy, Atlas, Layer
-from radiomap.mission.gaps import Gap, counted_cells, next_places
+from radiomap.mission.gaps import Gap, Hole, counted_cells, coverage_holes, next_places
 from radiomap.mission.queries import Coverage, coverage
 from radiomap.mission.servers import extrapolated
 from radiomap.report import words
 from radiomap.report.contents import Extras
+
+
+def own_scale_median(layer: Layer) -> float | None:
+    """The median level, if that is above 0 and so on some receiver's own scale; None for levels that can be dBm."""
+    levels = layer.readings.rss_dbm[layer.readings.heard]
+    return float(np.median(levels)) if len(levels) and np.median(levels) > 0 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Answer:
         fenced: Whether that area was given, rather than drawn around the readings.
         far: The cells where the map is extrapolated.
         gaps: Where to measure next, by letter.
+        holes: The largest parts of the area that are not covered.
         accuracy: The cross-validated error of each source that has one.
         truth: Each source's true map, in a simulation.
     """
@@ -37,6 +44,7 @@ class Answer:
     far: Bools
     coverage: Coverage
     gaps: dict[str, Gap]
+    holes: list[Hole]
     accuracy: dict[str, Accuracy]
     truth: dict[str, Floats]
 
@@ -56,6 +64,7 @@ class Answer:
             extrapolated(field),
             coverage({"": field}, extras.threshold, within=cells),
             dict(zip(ascii_uppercase, next_places(field, extras.threshold, extras.area), strict=False)),
+            coverage_holes(field, extras.threshold, cells),
             {each.source: each for each in atlas.accuracy if each.height_m == layer.height_m},
             truth if layer is atlas.layers[0] else {},
         )
@@ -74,6 +83,11 @@ class Answer:
     def extrapolated_share(self) -> float:
         """The share that is extrapolated: of the fenced area, or else of the whole map."""
         return float(self.far[self.cells if self.fenced else ~self.field.grid.blocked].mean())
+
+    @property
+    def uncalibrated(self) -> bool:
+        """Whether the levels are too high to be dBm."""
+        return own_scale_median(self.layer) is not None
 
     @property
     def uncertainty_db(self) -> float:
@@ -111,10 +125,15 @@ class Answer:
             f"{self.threshold_dbm:g} dBm{'' if height_m is None else f' at a height of {words.height(height_m)}'}."
         )
 
+    @property
+    def levels(self) -> str:
+        """How strong the signal is, whatever the threshold, in one sentence."""
+        weak, median = np.quantile(self.field.mean[self.cells], (0.05, 0.5))
+        return f"The median level is {median:.0f} dBm, and 95% of the area has {np.floor(weak):.0f} dBm or more."
+
     def lines(self) -> list[str]:
         """The findings for a terminal."""
-        shares = words.percent(self.coverage.low_share), words.percent(self.coverage.high_share)
-        lines = [f"{self.headline[:-1]} ({shares[0]} to {shares[1]} within the map's 90% band)."]
+        lines = [f"{self.headline[:-1]}{words.band(self.coverage.low_share, self.coverage.high_share)}.", self.levels]
         for what, unit, error in (
             ("Cross-validated error", "held-out readings", self.held_out),
             ("Error against the true map", "the true map", self.against_truth),
@@ -141,5 +160,8 @@ class Answer:
             "cross_validated_rmse_db": held_out and round(held_out.rmse_db, 3),
             "cross_validated_band_share": held_out and round(held_out.band_share, 4),
             "true_rmse_db": true and round(true.rmse_db, 3),
+            "holes": [
+                {**words.position(hole.xy, self.frame), "area_m2": round(hole.area_m2, 2)} for hole in self.holes
+            ],
             "measure_next": [words.position(gap.xy, self.frame) for gap in self.gaps.values()],
         }

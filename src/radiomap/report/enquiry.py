@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -86,8 +87,8 @@ class Enquiry:
         found = queries.coverage(fields, threshold_dbm, self._source, cells)
         line = (
             f"{words.percent(found.share)} of {words.surface(found.area_m2)} has "
-            f"{self._source or 'a signal'} above {threshold_dbm:g} dBm{_on_layer(fields)} "
-            f"({words.percent(found.low_share)} to {words.percent(found.high_share)} within the map's 90% band)."
+            f"{self._source or 'a signal'} above {threshold_dbm:g} dBm{_on_layer(fields)}"
+            f"{words.band(found.low_share, found.high_share)}."
         )
         values = {"threshold_dbm": threshold_dbm, "source": self._source, **asdict(found)}
         return _reply("coverage", fields, values, [line])
@@ -111,10 +112,11 @@ class Enquiry:
             f"{words.counted(found.readings, 'reading')}."
         ]
         if len(found.times):
-            lines += ["", "Over time, from:", *_bars([*map(words.moment, found.times)], found.shares, 1.0)]
+            starts = [words.moment(each, found.times[0]) for each in found.times]
+            lines += ["", "Over time, from:", *_bars(starts, found.shares, 1.0)]
         if found.percentiles_dbm:
             edges, shares = found.level_edges_dbm, found.level_counts / found.level_counts.sum()
-            names = [f"{low:g} to {high:g} dBm" for low, high in zip(edges, edges[1:], strict=False)]
+            names = [f"{low:g} to {high:g} dBm" for low, high in pairwise(edges)]
             marks = ", ".join(f"{share}% {level:.1f}" for share, level in found.percentiles_dbm.items())
             lines += ["", "Levels heard:", *_bars(names, shares, shares.max()), f"Percentiles, dBm: {marks}"]
         return Reply(_plain({"question": "occupancy", "threshold_dbm": threshold_dbm, **asdict(found)}), lines)

@@ -57,9 +57,10 @@ def pictures(answer: Answer) -> list[Picture]:
     """Signal, uncertainty and coverage probability."""
     field, threshold = answer.field, answer.threshold_dbm
     low, high = np.quantile(field.mean[answer.cells], (0.002, 0.998))
+    surest, least_sure = np.floor(np.quantile(field.std, (0, 0.99)))
     return [
         Picture("Signal", "dBm", field.mean, "signal", np.floor(low) - 1, np.ceil(high) + 1),
-        Picture("Uncertainty", "dB", field.std, "uncertainty", 0, np.floor(np.quantile(field.std, 0.99)) + 1),
+        Picture("Uncertainty", "dB", field.std, "uncertainty", surest, least_sure + 1),
         Picture(
             f"Chance above {threshold:g} dBm", "%", 100 * field.probability_above(threshold), "probability", 0, 100
         ),

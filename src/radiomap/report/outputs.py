@@ -9,7 +9,7 @@ from radiomap.core.area import Area
 from radiomap.mission.atlas import Atlas
 from radiomap.mission.survey import Survey
 from radiomap.report import words
-from radiomap.report.answer import Answer
+from radiomap.report.answer import Answer, own_scale_median
 from radiomap.report.contents import Extras
 from radiomap.report.exports import NAMES, exports
 from radiomap.report.folder import SUMMARY, SUMMARY_VERSION, Folder
@@ -53,7 +53,7 @@ def write_outputs(
         progress: Called with the share done.
     """
     atlas = survey if isinstance(survey, Atlas) else Atlas.of(survey)
-    extras, out = _placed(extras or Extras(), atlas), Folder(folder, inputs)
+    extras, out = _completed(extras or Extras(), atlas), Folder(folder, inputs)
     answers = [Answer.of(atlas, layer, extras) for layer in atlas.layers]
     with out.writing():
         preview = b""
@@ -80,7 +80,11 @@ def write_outputs(
     return Written([out.path / name for name in out.names], _lines(answers, out, stored))
 
 
-def _placed(extras: Extras, atlas: Atlas) -> Extras:
+def _completed(extras: Extras, atlas: Atlas) -> Extras:
+    """The extras in the atlas's frame, with its known transmitters, and a threshold that suits its levels."""
+    if extras.threshold_dbm is None and (median := own_scale_median(atlas.layers[0])) is not None:
+        note = f"Took the median reading, {median:.0f}, as the threshold, because the levels are not in dBm."
+        extras = replace(extras, threshold_dbm=round(median), notes=[*extras.notes, note])
     frame = atlas.layers[0].readings.frame
     given = {each.source: (each.x, each.y) for each in atlas.transmitters if each.known}
     return replace(

@@ -33,6 +33,7 @@ def page(atlas: Atlas, answers: Sequence[Answer], extras: Extras, preview: bytes
     templates.filters.update(
         {each.__name__: each for each in (printable, words.percent, words.counted, words.distance, words.surface)},
         height=words.height,
+        without_flags=words.without_flags,
         offset=words.offset,
         place=lambda xy: words.place(xy, answers[0].frame),
         db=lambda level, digits=1: f"{level:.{digits}f}".replace("-", "\N{MINUS SIGN}"),
@@ -49,6 +50,7 @@ def page(atlas: Atlas, answers: Sequence[Answer], extras: Extras, preview: bytes
         source_count=len({name for each in answers for name in each.layer.fields}),
         data=payload(answers, extras),
         preview=base64.b64encode(preview).decode(),
+        percents=words.percents,
         version=__version__,
     )
 

@@ -121,7 +121,9 @@ def _layer(answer: Answer, shown: Grid, extras: Extras, max_readings: int) -> di
         | {"ratio": pack((answer.field.mean - servers.interference_dbm)[cells], PER_DB)}
         | _track(readings.xyz, extras.track, grid),
         "gaps": {letter: np.subtract(gap.xy, grid.origin).tolist() for letter, gap in answer.gaps.items()},
-        "moments": [words.moment(each) for each in times] if np.isfinite(times).all() else None,
+        "holes": [np.subtract(hole.xy, grid.origin).tolist() for hole in answer.holes],
+        "coverage": [answer.coverage.share, answer.coverage.low_share, answer.coverage.high_share],
+        "moments": [words.moment(each, times[0]) for each in times] if np.isfinite(times).all() else None,
         "readings": len(readings),
         "stages": [_stage(each.share, each.fields, list(layer.fields)) for each in layer.stages if each.fields],
     }

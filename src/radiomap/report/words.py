@@ -1,6 +1,8 @@
 """Numbers, places and times as a reader wants them."""
 
+import re
 from datetime import datetime, timezone
+from itertools import accumulate, pairwise
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +21,27 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
+def percents(*shares: float) -> list[str]:
+    """Shares of one whole, rounded so that they still add up to 100%."""
+    edges = [round(100 * each) for each in accumulate(shares, initial=0.0)]
+    wholes = [high - low for low, high in pairwise(edges)]
+    return [
+        "<1%" if share > 0 == whole else ">99%" if share < 1 and whole == 100 else f"{whole}%"
+        for share, whole in zip(shares, wholes, strict=True)
+    ]
+
+
+def band(low_share: float, high_share: float) -> str:
+    """What to put after a share to give its range; nothing if it has none."""
+    low, high = percent(low_share), percent(high_share)
+    return "" if low == high else f" ({low} to {high} within the map's 90% band)"
+
+
+def without_flags(note: str) -> str:
+    """A note for a reader who never sees the command line."""
+    return re.sub(r" \(--[a-z][^()]*\)|; --[a-z][^;]*(?=\.$)", "", note)
+
+
 def counted(number: int, noun: str) -> str:
     """As in "1 source" and "2,000 sources"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -26,12 +49,12 @@ def counted(number: int, noun: str) -> str:
 
 def distance(metres: float) -> str:
     """A distance."""
-    return f"{metres / 1000:,.1f} km" if metres >= 2000 else f"{metres:,.{1 if metres < 10 else 0}f} m"
+    return f"{metres / 1000:,.1f} km" if metres >= 2000 else f"{metres:,.0f} m" if metres >= 10 else f"{metres:.2g} m"
 
 
 def surface(square_m: float) -> str:
     """An area."""
-    return f"{square_m / 1e6:,.2f} km²" if square_m >= 1e5 else f"{square_m:,.0f} m²"
+    return f"{square_m / 1e6:,.2f} km²" if square_m >= 1e5 else f"{square_m:,.{int(square_m < 10)}f} m²"
 
 
 def height(metres: float | None) -> str:
@@ -65,10 +88,11 @@ def position(xy: ArrayLike, frame: Frame | None) -> dict[str, float]:
     return dict(zip(("x_m", "y_m", "latitude", "longitude"), values, strict=False))
 
 
-def moment(seconds: float) -> str:
-    """A date and time, or the seconds of a log that has no date."""
+def moment(seconds: float, start_s: float) -> str:
+    """A date and time or, in a log that has no date, the time since its start."""
     if not FIRST_DATE_S < seconds < LAST_DATE_S:
-        return f"{seconds:,.1f} s"
+        minutes, rest = divmod(round(max(seconds - start_s, 0), 1), 60)
+        return f"{minutes:,.0f} min {rest:04.1f} s"
     return datetime.fromtimestamp(seconds, timezone.utc).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 

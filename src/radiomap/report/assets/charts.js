@@ -15,7 +15,7 @@ function extent(values, floor) {
 
 /** Fills `holder` with `lines` of {name, points, colour, kind}, where the kind is "line", "dots" or "band". */
 function chart(holder, lines, { xLabel, yLabel, yRange, yFloor, marker }) {
-  const [width, height, left, right, top, bottom] = [holder.clientWidth, 240, 52, 14, 10, 42];
+  const [width, height, left, right, top, bottom] = [Math.max(holder.clientWidth, 200), 240, 52, 14, 10, 42];
   const all = lines.flatMap((line) => line.points);
   const [x0, x1] = extent(all.map(([x]) => x));
   const [y0, y1] = yRange ?? extent(all.map(([, y]) => y), yFloor);
@@ -58,7 +58,7 @@ function drawCharts(scene) {
     coverage: [
       [
         { points: [...curve(-Z90), ...curve(Z90).reverse()], kind: "band", colour: "#d5e3f3" },
-        { name: source.name, points: curve(0), colour: LINE_COLOURS[0] },
+        { name: scene.layer.best && source.name, points: curve(0), colour: LINE_COLOURS[0] },
       ],
       { xLabel: "Threshold, dBm", yLabel: "Area above it, %", yRange: [0, 100], marker: threshold },
     ],

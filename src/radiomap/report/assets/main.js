@@ -35,14 +35,17 @@ async function choose() {
   const typed = $("threshold").valueAsNumber;
   const threshold = Number.isFinite(typed) ? typed : (scene?.threshold ?? DATA.threshold);
   const stages = layer.stages.map((each, i) => ({ ...each, maps: staged[i] })).filter((each) => each.maps);
-  scene = { layer, source, threshold, stages };
+  const stated = threshold === DATA.threshold && source === (layer.best ?? source); // What the page's text is about.
+  scene = { layer, source, threshold, stages, stated };
   const possible = VIEWS.filter((each) => !each.offered || each.offered(scene));
   view = possible.includes(view) ? view : VIEWS[0];
   $("still").hidden = true;
   $("live").hidden = false;
   $("views").replaceChildren(...possible.map(viewButton));
-  const [share, low, high] = [0, -Z90, Z90].map((z) => percent(shareAbove(scene, threshold, z)));
-  $("share").replaceChildren(element("b", {}, `${share} covered`), " ", element("small", {}, `(${low} to ${high})`));
+  const shares = scene.stated ? layer.coverage : [0, -Z90, Z90].map((z) => shareAbove(scene, threshold, z));
+  const [share, low, high] = shares.map(percent);
+  const band = low === high ? "" : `(${low} to ${high})`;
+  $("share").replaceChildren(element("b", {}, `${share} covered`), " ", element("small", {}, band));
   showView();
   drawCharts(scene);
   $("map").dataset.source = source.name;
@@ -74,7 +77,7 @@ function showView() {
   $("legend").replaceChildren(...legend(view, scene));
   $("caption").textContent = view.caption;
   $("map").ariaLabel = `${view.name}: ${scene.source.name}`;
-  const { paths, masts, badges } = showMoment(1);
+  const { paths, masts, badges, holes } = showMoment(1);
   const line = (paint) => (pen) => (pen.moveTo(0, 8), pen.lineTo(22, 8), PAINT[paint](pen));
   const patch = (paint) => (pen) => (pen.rect(0, 0, 22, 16), PAINT[paint](pen));
   const marks = [
@@ -83,6 +86,7 @@ function showView() {
     [paths.contour.length, `${number(scene.threshold)} dBm`, line("contour")],
     [paths.far.length, "Extrapolated", patch("far")],
     [badges.length, "Measure next", (pen) => drawBadge(pen, 11, 8, "A", 7), "none"],
+    [holes.length, "Coverage hole", (pen) => drawHole(pen, 11, 8, "1", 7), "none"],
     [paths.building.length, "Building", patch("building")],
     [paths.fence.length, "Boundary", line("fence")],
     [paths.noFly.length, "No-fly zone", patch("noFly"), "none"],
@@ -114,7 +118,7 @@ function showMoment(share) {
     image: raster(grid, cellColours(bare ? { dots: true } : view, scene, maps)),
     smooth: !view.categories,
     paths: {
-      far: done && !bare ? runsOf(source.far) : [],
+      far: done && !bare ? (source.hatched ??= smoothRunsOf(source.far)) : [],
       contour: view.contour && !bare ? contourOf(grid, maps.mean, threshold, done && layer.blocked) : [],
       building: runsOf(layer.blocked),
       outline: DATA.buildings,
@@ -123,6 +127,7 @@ function showMoment(share) {
       track: [flown],
       region: masts.flatMap((each) => each.region),
     },
+    holes: done && scene.stated && !view.dots ? layer.holes : [],
     badges: done ? Object.entries(layer.gaps) : here < 0 ? [] : [["", [source.x[here], source.y[here]]]],
   };
   map.draw(picture);

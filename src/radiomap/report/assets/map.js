@@ -16,10 +16,10 @@ function fill(pen, colour) {
 function hatching(pen) {
   const tile = element("canvas", { width: 8, height: 8 }).getContext("2d");
   tile.rect(0, 0, 8, 8);
-  fill(tile, "#ffffff59");
+  fill(tile, "#ffffff8c");
   tile.beginPath();
   for (const shift of [-8, 0, 8]) tile.moveTo(shift, 8), tile.lineTo(shift + 8, 0);
-  stroke(tile, "#16202b47", 0.8);
+  stroke(tile, "#16202b38", 0.8);
   return pen.createPattern(tile.canvas, "repeat");
 }
 
@@ -52,6 +52,15 @@ function drawBadge(pen, x, y, text, radius = 11) {
   pen.fillText(text, x, y + 1);
 }
 
+function drawHole(pen, x, y, text, half = 9) {
+  pen.beginPath();
+  pen.rect(x - half, y - half, 2 * half, 2 * half);
+  stroke(pen, "#fff", 2.5);
+  fill(pen, "#c6453d");
+  Object.assign(pen, { fillStyle: "#fff", font: `bold ${half + 3}px sans-serif`, textAlign: "center", textBaseline: "middle" });
+  pen.fillText(text, x, y + 1);
+}
+
 /** Where the values cross the level, as pairs of places: marching squares. */
 function contourOf(grid, values, level, hidden) {
   const pieces = [];
@@ -73,16 +82,28 @@ function contourOf(grid, values, level, hidden) {
 }
 
 /** The cells that are set, as one rectangle for each run along a row. */
-function runsOf(cells) {
+function runsOf(cells, { columns, cell } = GRID) {
   const rings = [];
   for (let i = 0; i < cells.length; i++) {
     if (!cells[i]) continue;
-    const [west, south] = [i % GRID.columns, Math.floor(i / GRID.columns)];
-    while (cells[i + 1] && (i + 1) % GRID.columns) i++;
-    const east = (i % GRID.columns) + 1;
-    rings.push([[west, south], [east, south], [east, south + 1], [west, south + 1]].map((at) => at.map((v) => v * GRID.cell)));
+    const [west, south] = [i % columns, Math.floor(i / columns)];
+    while (cells[i + 1] && (i + 1) % columns) i++;
+    const east = (i % columns) + 1;
+    rings.push([[west, south], [east, south], [east, south + 1], [west, south + 1]].map((at) => at.map((v) => v * cell)));
   }
   return rings;
+}
+
+/** The same with the stairs of its edge rounded off: the browser enlarges the cells, and what stays over half is kept. */
+function smoothRunsOf(cells) {
+  const times = Math.ceil(700 / Math.max(GRID.rows, GRID.columns));
+  const [width, height] = [GRID.columns * times, GRID.rows * times];
+  const pen = element("canvas", { width, height }).getContext("2d", { willReadFrequently: true });
+  pen.imageSmoothingQuality = "high";
+  pen.setTransform(1, 0, 0, -1, 0, height);
+  pen.drawImage(raster(GRID, (i) => [255 * cells[i]]), 0, 0, width, height);
+  const pixels = pen.getImageData(0, 0, width, height).data;
+  return runsOf(new Uint8Array(width * height).map((_, i) => pixels[4 * i] > 127), { columns: width, cell: GRID.cell / times });
 }
 
 class MapCanvas {
@@ -141,12 +162,12 @@ class MapCanvas {
     this.draw();
   }
 
-  /** A picture is an `image` on its `grid`, `paths` by the name of their paint, `dots`, `masts` and `badges`. */
+  /** A picture is an `image` on its `grid`, `paths` by the name of their paint, `dots`, `masts`, `holes` and `badges`. */
   draw(picture = this.picture) {
     const { canvas, pen } = this;
     this.picture = picture;
-    this.width = canvas.clientWidth;
-    this.height = Math.round(clamp((this.width * HEIGHT_M) / WIDTH_M, 280, 680));
+    this.width = Math.max(canvas.clientWidth, 100); // A page in a closed pane has no width, and the scale must stay finite.
+    this.height = Math.round(clamp((this.width * HEIGHT_M) / WIDTH_M, 280, 740));
     canvas.style.height = `${this.height}px`;
     [canvas.width, canvas.height] = [this.width, this.height].map((pixels) => Math.round(pixels * devicePixelRatio));
     pen.scale(devicePixelRatio, devicePixelRatio);
@@ -160,6 +181,7 @@ class MapCanvas {
     for (const dot of picture.dots) this.drawDot(dot);
     pen.restore();
     for (const { place, kind } of picture.masts) drawMast(pen, ...this.toPixel(...place), kind);
+    picture.holes.forEach((place, i) => drawHole(pen, ...this.toPixel(...place), i + 1));
     for (const [text, place] of picture.badges) drawBadge(pen, ...this.toPixel(...place), text, text ? 11 : 6);
     this.drawScale();
   }

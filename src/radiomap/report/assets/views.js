@@ -20,7 +20,10 @@ const VIEWS = [
   {
     name: "Uncertainty", palette: "uncertainty", unit: "dB", replays: true,
     value: (maps, i) => maps.std[i],
-    range: ({ source }) => [0, Math.floor(quantiles(source.std, 0.99)[0]) + 1],
+    range: ({ source }) => {
+      const [low, high] = quantiles(source.std, 0, 0.99);
+      return [Math.floor(low), Math.floor(high) + 1];
+    },
     caption: "One standard deviation of the estimate. The darker the place, the more a reading there would tell.",
   },
   {
