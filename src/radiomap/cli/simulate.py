@@ -1,0 +1,104 @@
+"""radiomap simulate: a whole survey in one process."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from radiomap.cli.flights import FlightFlags
+from radiomap.cli.inputs import AreaFlags, numbers, shared_flags
+from radiomap.cli.progress import progress, say
+from radiomap.cli.values import method_options
+from radiomap.core.errors import InputError
+
+if TYPE_CHECKING:
+    from radiomap.core.area import Area
+    from radiomap.sim.worlds import World
+
+USUAL_SIDES = 5.25
+"""Without --budget, the flight is this many times the world's longer side."""
+
+
+@shared_flags
+def run(
+    flight: FlightFlags,
+    area: AreaFlags,
+    out: Annotated[Path, Option(help="The folder for report.html, map.tif and the other files.")] = Path("out"),
+    world: Annotated[
+        str, Option(metavar="NAME", help="demo (a part of Munich), open (a model map) or a site's .npz file.")
+    ] = "demo",
+    sources: Annotated[int, Option(metavar="N", min=1, help="How many of the world's transmitters to map.")] = 2,
+    start: Annotated[str | None, Option(metavar="X,Y", help="Where to take off and land, in metres.")] = None,
+    stop_at: Annotated[
+        float | None, Option(metavar="DB", help="Fly home once the map's total uncertainty is this low.")
+    ] = None,
+    noise: Annotated[float, Option(metavar="DB", help="The standard deviation of a reading.")] = 0.5,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the noise and the world `open`.")] = 0,
+    origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth to put x = y = 0.")] = None,
+    estimator: Annotated[str, Option(metavar="NAME", help="The mapping method.")] = "auto",
+    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None,
+) -> None:
+    """Fly a whole survey in one process, with the mission code of the ROS nodes, and write its map and report."""
+    from dataclasses import replace
+
+    from radiomap.core.frames import Frame
+    from radiomap.mission.survey import Survey
+    from radiomap.report.contents import Curve, Extras
+    from radiomap.report.outputs import check_folder, write_outputs
+    from radiomap.sim.flight import Simulation
+    from radiomap.sim.worlds import load_world
+
+    extras, inputs = Extras(title="Simulated survey", threshold_dbm=flight.threshold), [*area.files, Path(world)]
+    check_folder(out, inputs)
+    site = load_world(world, seed)
+    site = site.only(*range(min(sources, len(site.sources), len(site.tx_xyz))))
+    frame = Frame(*numbers(origin, "--origin", 2)) if origin else None
+    drawn = area.read(frame)
+    if drawn is not None and drawn.frame is not None and frame is None:
+        raise InputError("The area is in latitude and longitude, so say with --origin where the world's (0, 0) lies.")
+    outline = _with_drawn(site, drawn).in_frame(frame)
+    limits = flight.limits(f"{USUAL_SIDES * max(site.grid.shape) * site.grid.resolution:.0f}m")
+    navigator = flight.navigator(site.grid, outline, [site.altitude_m], stop_std_db=stop_at)
+    survey = Survey(site.grid, estimator, method_options(option or []), auto_refit=False)
+    survey.frame = frame
+    pad = None if start is None else numbers(start, "--start", 2)
+    simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed)
+    for note in navigator.notes:
+        say(note)
+    with progress("Flying") as update:
+        flown = simulation.run(lambda at: update(at.done, f"{at.flown_m:,.0f} m flown, error {at.rmse_db:.1f} dB"))
+        update(1.0, "Writing")
+        flown_m, uncertainty_db, rmse_db = zip(
+            *((at.flown_m, at.uncertainty_db, at.rmse_db) for at in flown.checkpoints), strict=True
+        )
+        extras = replace(
+            extras,
+            area=outline,
+            truth=dict(zip(site.sources, site.rss_dbm, strict=True)),
+            curve=Curve(flown_m, uncertainty_db, rmse_db),
+            track=flown.track,
+            transmitters=dict(zip(site.sources, site.tx_xyz.tolist(), strict=True)),
+            facts={"World": Path(world).name, "Planner": flight.planner, "Ended": flown.reason},
+            notes=[*navigator.notes, *filter(None, [site.credit])],
+        )
+        written = write_outputs(survey, out, extras, inputs=inputs)
+    say(f"Flew {flown_m[-1]:,.0f} m in {flown.seconds / 60:.1f} simulated minutes, and landed: {flown.reason}.")
+    say(
+        f"The true error went from {rmse_db[0]:.1f} dB after {flown_m[0]:,.0f} m to {rmse_db[-1]:.1f} dB; "
+        f"the map itself expects {uncertainty_db[-1]:.1f} dB."
+    )
+    for line in written.lines:
+        say(line)
+
+
+def _with_drawn(world: "World", drawn: "Area | None") -> "Area":
+    """The world's area, with the user's fence, zones and buildings added."""
+    from dataclasses import replace
+
+    own = world.area()
+    if drawn is None:
+        return own
+    fence = own.fence if drawn.fence is None else drawn.fence.intersection(own.fence)
+    if fence is None or not fence.area:
+        raise InputError("The fence lies wholly outside the simulated world.")
+    return replace(drawn, fence=fence, buildings=own.buildings + drawn.buildings)
