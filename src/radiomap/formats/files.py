@@ -28,6 +28,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_CODE_PAGES = {"cp1251": ("широта", "сигнал"), "gb18030": ("纬度", "信号"), "cp932": ("緯度", "信号")}
+"""Each with the words of a header that give it away."""
+_WINDOWS_1252 = [bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)]
 
 
 @contextmanager
@@ -106,20 +109,28 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, encoding: str | None = None, notes: list[str] | None = None) -> str:
-    """The text, with Unix line ends. Unmarked text that is not UTF-8 is taken as Windows-1252, with a note."""
+    """The text, with Unix line ends. Unmarked text that is not UTF-8 is taken in a code page, with a note."""
     encoding = encoding or marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except LookupError:
         raise InputError(f"there is no text encoding named {encoding!r}.") from None
     except UnicodeError:
-        text = data.decode("utf-8", "replace")
-        # One radio's raw name does not make a code page of a file whose other letters are sound UTF-8.
-        if not re.search("[^\x00-\x7f\ufffd]", text[:100_000]):
-            text = data.decode("cp1252", "replace")
+        text, taken = _from_code_page(data)
         if notes is not None:
-            notes.append("the text is not sound UTF-8, so names may be misspelt (--encoding).")
+            notes.append(f"the text is not sound UTF-8; took {taken}, so names may be misspelt (--encoding).")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
+
+
+def _from_code_page(data: bytes) -> tuple[str, str]:
+    """(the text, how it was taken). Different bytes stay different letters, so that two names never merge."""
+    for encoding, words in _CODE_PAGES.items():
+        if any(word in data[:8192].decode(encoding, "ignore").lower() for word in words):
+            return data.decode(encoding, "replace"), f"it as {encoding}"
+    # One radio's raw name does not make a code page of a file whose other letters are sound UTF-8.
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS_1252[ord(byte[0]) - 0xDC80], text)
+    return stray, "the rest as Windows-1252"
 
 
 def opening(data: bytes) -> str:

@@ -1,6 +1,7 @@
 """An RTL-SDR dongle through `rtl_power`: the power in each of some bands."""
 
 import os
+import re
 import select
 import subprocess
 import time
@@ -11,6 +12,7 @@ from radiomap.formats.sweeps import Band, Hop, band_levels_db, parse_hop
 
 BIN_HZ = 10_000
 MAX_SPAN_HZ = 2e9
+_COMPLAINT = re.compile(r"(?i)^no |fail|error|too (wide|narrow)")
 _QUIET_S = 0.1
 """rtl_power prints a sweep's lines all at once, so this much silence ends the sweep."""
 
@@ -79,7 +81,8 @@ class RtlPower(Probe):
         samples = []
         for line in (each.decode(errors="replace") for each in lines):
             if (hop := parse_hop(line)) is None:
-                self._complaint = line.strip().rstrip(".")[:200] or self._complaint
+                if _COMPLAINT.search(line):
+                    self._complaint = line.strip().rstrip(".")[:200]
                 continue
             if self._hops and hop.low_hz <= self._hops[-1].low_hz:
                 samples += self._finish_sweep()

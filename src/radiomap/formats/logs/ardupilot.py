@@ -14,6 +14,7 @@ from radiomap.formats.logs.streams import TIME, Stream, above_start, named_field
 
 _HEAD = b"\xa3\x95"
 _FMT, _FMT_BYTES = 128, 89
+_ABOVE_HOME = ("RelHomeAlt", "RelAlt", "RAlt")
 _GPS_EPOCH_S, _WEEK_S = 315_964_800, 604_800
 _LEAP_WEEKS = (1_930, 1_851, 1_695)
 """The GPS weeks from which GPS time has been 18, 17 and 16 s ahead of UTC."""
@@ -135,7 +136,7 @@ def _track(streams: dict[str, Stream], notes: list[str]) -> Track | None:
         if "I" in own:
             receivers, counts = np.unique(own["I"][fixed], return_counts=True)
             fixed &= own["I"] == receivers[counts.argmax()]
-        height_m = own.get("RelHomeAlt", own.get("RelAlt", above_start(own["Alt"], fixed)))
+        height_m = next((own[key] for key in _ABOVE_HOME if key in own), above_start(own["Alt"], fixed))
         notes.append(f"took positions from {name}.")
         return Track.of_fixes(own[TIME][fixed], own["Lat"][fixed], own["Lng"][fixed], height_m[fixed])
     return None

@@ -18,7 +18,7 @@ SILENT_PLACES = 150
 
 def clean(readings: Readings, scans: bool, options: LogOptions, notes: list[str]) -> Readings:
     """The readings that say something of the map, with a note for each kind that does not."""
-    stuck, absent = np.zeros((2, len(readings)), bool)
+    stuck, absent, blank = np.zeros((3, len(readings)), bool)
     reach_m = _reach_m(readings.xyz[:, :2])
     for rows in groups(readings.source, readings.sensor):
         own = readings[rows]
@@ -26,7 +26,8 @@ def clean(readings: Readings, scans: bool, options: LogOptions, notes: list[str]
         if options.missing == "skip" or not own.heard.any():
             absent[rows] = ~own.heard
         elif options.missing == "auto":
-            absent[rows] = _outages(own, reach_m)
+            blank[rows] = _between_samples(own.heard)
+            absent[rows[~blank[rows]]] = _outages(own[~blank[rows]], reach_m)
     if stuck.any():
         notes.append(
             f"skipped {counted(stuck.sum(), 'reading')} of a level stuck for minutes on the move (--keep-all)."
@@ -34,7 +35,10 @@ def clean(readings: Readings, scans: bool, options: LogOptions, notes: list[str]
     if absent.any():
         why = "" if options.missing == "skip" else " of a source that is never heard, or is heard there at other times"
         notes.append(f"skipped {counted(absent.sum(), 'missing level')}{why} (--missing).")
-    kept = readings[~stuck & ~absent] if stuck.any() or absent.any() else readings
+    if blank.any():
+        notes.append(f"skipped {counted(blank.sum(), 'blank')} between one level and the next (--missing).")
+    skipped = stuck | absent | blank
+    kept = readings[~skipped] if skipped.any() else readings
     if options.missing == "not-heard" or (options.missing == "auto" and (scans or _lists_all(kept))):
         return _with_silence(kept, readings.xyz, notes)
     return kept
@@ -95,7 +99,21 @@ def _outages(own: Readings, reach_m: float) -> Bools:
     rows = np.repeat(suspect, lengths)
     belied = np.zeros(len(own))
     belied[rows] = np.isfinite(cKDTree(well).query(xyz[rows], distance_upper_bound=reach_m + 1e-9)[0])
-    return np.repeat(suspect & (np.add.reduceat(belied, starts) >= 0.25 * lengths), lengths)
+    # Any dead zone has heard places at its two ends; those in between are the stronger evidence.
+    own_starts, own_lengths = _runs(belied + 2 * own.heard)
+    at_end = np.isin(own_starts, starts) | np.isin(own_starts + own_lengths, starts)
+    within = np.add.reduceat(belied * ~np.repeat(at_end, own_lengths), starts)
+    off = (np.add.reduceat(belied, starts) >= 0.25 * lengths) | (within >= np.maximum(0.05 * lengths, 5))
+    return np.repeat(suspect & off, lengths)
+
+
+def _between_samples(heard: Bools) -> Bools:
+    """The blanks of a logger that writes several rows for each level. A gap far longer than the rest is silence."""
+    starts, lengths = _runs(heard)
+    levels, gaps = lengths[heard[starts]], lengths[~heard[starts]]
+    if len(gaps) < 10 or np.mean(levels == 1) < 0.8 or np.percentile(gaps, 85) > 1.5 * np.median(gaps) + 0.5:
+        return np.zeros(len(heard), bool)
+    return np.repeat(~heard[starts] & (lengths <= 3 * np.median(gaps) + 1), lengths)
 
 
 def _lists_all(readings: Readings) -> bool:

@@ -10,7 +10,7 @@ from radiomap.core.arrays import MAX_COORDINATE_M, Bools, Floats, Ints
 from radiomap.core.frames import Frame
 from radiomap.core.readings import NOT_HEARD
 
-AIRBORNE_M = 10.0
+AIRBORNE_M, LEVEL_FLIGHT_M = 10.0, 2.0
 MARKERS = (0, 99, 100, 110, 127, 255, 999)
 """Levels that mean not heard where they stand apart from the rest."""
 
@@ -119,16 +119,18 @@ def mark_not_heard(rss: Floats, also: Sequence[float], notes: list[str]) -> None
     rss[marked] = NOT_HEARD
 
 
-def above_take_off(elevation_m: Floats, notes: list[str]) -> Floats:
+def above_take_off(elevation_m: Floats, notes: list[str], flag: str = "") -> Floats:
     """Heights from a hand-held receiver's elevations: above the start for a flight, and none for a walk or a drive."""
     known = elevation_m[np.isfinite(elevation_m)]
     if not len(known):
         return elevation_m
     start, end = np.median(known[:3]), np.median(known[-3:])
-    if np.median(known) - max(start, end) >= AIRBORNE_M:
-        notes.append(f"took heights above the start, at {start:.0f} m.")
+    low, middle, high = np.percentile(known, [40, 60, 80])
+    # A flight comes down again, or else the log ends at the height that it has held.
+    if middle - max(start, end) >= AIRBORNE_M or (middle - start >= AIRBORNE_M and high - low < LEVEL_FLIGHT_M):
+        notes.append(f"took heights above the start, at {start:.0f} m{flag}.")
         return elevation_m - start
-    notes.append("left out the elevations, which look like a walk or a drive.")
+    notes.append(f"left out the elevations, which show no take-off{flag}.")
     return np.full(len(elevation_m), np.nan)
 
 

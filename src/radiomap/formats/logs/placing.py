@@ -34,7 +34,10 @@ def place(log: Log, levels: Levels, tracks: Mapping[str, Log], options: LogOptio
         track, name = _in_metres(log.track, options, log.notes), "the positions in it"
         levels = replace(levels, time=levels.time + options.clock_offset_s * (levels.row is None))
     # Some loggers write a row for each fix and another for each level.
-    if levels.row is None or (not track.fixed[levels.row].any() and np.isfinite(levels.time).any()):
+    heard = np.isfinite(levels.rss_dbm)
+    if levels.row is not None and not track.fixed[levels.row[heard]].any() and np.isfinite(levels.time).any():
+        levels = replace(levels[~track.fixed[levels.row]], row=None)
+    if levels.row is None:
         xyz = _by_time(levels.time, track, name, options, log)
     else:
         xyz = track.xyz[levels.row]

@@ -104,6 +104,8 @@ def _placed(log: Log, tracks: dict[str, Log], options: LogOptions) -> Readings:
         raise InputError(f"no level in it has a position: {log.notes[-1]}")
     if options.columns.get("height") is not None and not options.columns["height"]:
         readings.xyz[:, 2] = np.nan
+    if len(readings) > 1 and not np.ptp(readings.xyz[:, :2], axis=0).any():
+        log.notes.append("every reading is at one place; if the other end moved, name its columns (--column).")
     if np.median(readings.rss_dbm[readings.heard]) > 0:
         log.notes.append("most levels are above 0, so they may not be dBm; they are mapped as they are.")
     return _chosen(clean(readings, log.scans, options, log.notes), options)

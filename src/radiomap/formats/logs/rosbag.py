@@ -13,7 +13,7 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats.files import damaged_as
+from radiomap.formats.files import damaged_as, decode, read_bytes
 from radiomap.formats.logs import ros_messages
 from radiomap.formats.logs.log import Levels, Log, Track, above_take_off, mark_not_heard
 from radiomap.formats.logs.options import LogOptions
@@ -61,17 +61,29 @@ def read(path: Path, options: LogOptions) -> Log:
 
 
 def _readers(path: Path) -> Iterator[Any]:
-    """A recorder that was killed leaves no metadata.yaml, but its files can be read one by one."""
+    """One for each file, unless they are compressed.
+
+    A recorder that was killed leaves no metadata.yaml, and rosbags skips a topic on which it and a file disagree.
+    """
     from rosbags import rosbag1, rosbag2
 
     path = path.parent if path.name == "metadata.yaml" else path
-    if not path.is_dir() or (path / "metadata.yaml").is_file():
-        yield (rosbag1 if path.suffix == ".bag" else rosbag2).Reader(path)
-        return
-    files = sorted(each for each in path.iterdir() if each.suffix in (".db3", ".mcap"))
-    if not files:
+    metadata = (path if path.is_dir() else path.parent) / "metadata.yaml"
+    settings = decode(read_bytes(metadata)) if metadata.is_file() else ""
+    if path.suffix == ".bag" and path.is_file():
+        yield rosbag1.Reader(path)
+    elif re.search(r"(?i)compression_mode:\W*(file|message)", settings):
+        yield rosbag2.Reader(metadata.parent)
+    elif not path.is_dir():
+        yield rosbag2.Reader(path)
+    elif files := sorted(each for each in path.iterdir() if each.suffix in (".db3", ".mcap")):
+        if missing := {*re.findall(r"[^\s/'\"]+\.(?:db3|mcap)\b", settings)} - {
+            each.name.split()[-1] for each in files
+        }:
+            raise InputError(f"its file {min(missing)} is missing; name the other files to read them alone.")
+        yield from map(rosbag2.Reader, files)
+    else:
         raise InputError("this is a folder, but no ROS bag; name the files in it.")
-    yield from map(rosbag2.Reader, files)
 
 
 def _level_topics(types: ros_messages.Types, options: LogOptions) -> dict[str, str | None]:

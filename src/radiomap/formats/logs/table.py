@@ -13,7 +13,8 @@ from radiomap.formats.tables.table import Table, read_table
 from radiomap.formats.tables.xlsx import sheet_text
 
 _WIGLE = {"mac", "ssid", "rssi", "currentlatitude"}
-_GNETTRACK = {"networktech", "level", "operatorname"}
+_PHONE_APPS = (_WIGLE, {"networktech", "level"}, {"mcc", "mnc"})
+"""The titles by which to tell WiGLE, G-NetTrack and other apps, whose altitude is a GPS receiver's."""
 _WIGLE_WORST_M = 100.0
 
 
@@ -25,14 +26,15 @@ def read(data: bytes, options: LogOptions) -> Log:
         table = _wigle_rows(table, options)
     columns = Columns(table, options)
     times = read_times(columns)
-    track = read_track(columns, times.seconds, hand_held=titles >= _WIGLE or titles >= _GNETTRACK)
+    track = read_track(columns, times.seconds, hand_held=any(titles >= each for each in _PHONE_APPS))
     levels = read_levels(columns, times.seconds)
     lack = "levels (--column level=NAME)" if levels is None else "positions (--column latitude=NAME, or x=NAME)"
+    no_header = "it has no header; name its columns by number, like --column x=1 --column y=2 --column level=3"
     return Log(
         levels,
         track,
         [columns.summary(), *table.notes],
-        f"no column among {table.listing()} is known to hold {lack}",
+        f"no column among {table.listing()} is known to hold {lack}" if table.has_header else no_header,
         times.of_day,
         scans=titles >= _WIGLE or len(columns.taken.get("source", ())) > 2,
     )

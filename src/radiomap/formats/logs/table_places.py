@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from radiomap.core.arrays import MAX_COORDINATE_M, Floats
+from radiomap.core.arrays import Bools, Floats
 from radiomap.formats.logs.log import Track, above_take_off
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables import times
@@ -26,12 +26,18 @@ class Columns:
         self.given = {role: [table.find(each) for each in titles] for role, titles in options.columns.items()}
         self.taken: dict[str, list[int]] = {}
 
+    @property
+    def used(self) -> set[int]:
+        """The columns that have a role already."""
+        return {column for each in (*self.taken.values(), *self.given.values()) for column in each}
+
     def having(self, role: str) -> list[int]:
         """The columns with this role in their title and something in their cells, the likeliest first."""
         claimed = {column for columns in self.given.values() for column in columns}
         names, cells = self.table.names, self.table.cells
         found = [at for at, name in enumerate(names) if name.role == role and at not in claimed]
-        return sorted((at for at in found if cells[at].notna().any()), key=lambda at: names[at].rank)
+        filled = (at for at in found if cells[at].iloc[:20].notna().any() or cells[at].notna().any())
+        return sorted(filled, key=lambda at: names[at].rank)
 
     def best(self, role: str) -> int | None:
         """The one column for this role."""
@@ -82,10 +88,14 @@ def read_track(columns: Columns, time: Floats, hand_held: bool) -> Track | None:
     up = np.full(len(east), np.nan) if height is None else table.numbers(height) * _scale(table, height)
     track = _interpret(Track(time, np.column_stack([east, north, up]), named_degrees), columns.options.crs, notes)
     if not track.degrees:
-        track.xyz[:, :2] *= _scale(table, columns.taken["position"][0])
-        track.xyz[~(abs(track.xyz) < MAX_COORDINATE_M)] = np.nan
+        scale = _scale(table, columns.taken["position"][0])
+        track = Track.of_metres(time, east * scale, north * scale, up)
+    if (fix := columns.best("fix")) is not None and 0 < (lost := _without_fix(table, fix)).sum() < len(lost):
+        track.xyz[lost] = np.nan
     if height is not None and hand_held and "height" not in columns.given:
-        track.xyz[:, 2] = above_take_off(track.xyz[:, 2], notes)
+        track.xyz[:, 2] = above_take_off(track.xyz[:, 2], notes, f" (--column height={table.titles[height]})")
+    if height is None and (floor := columns.best("floor")) is not None and table.cells[floor].nunique() > 1:
+        notes.append(f"the floors in {table.titles[floor]!r} are mapped as one; give each a file to map it alone.")
     if height is not None and np.isfinite(track.xyz[:, 2]).any():
         columns.taken["height"] = [height]
     return track
@@ -93,6 +103,23 @@ def read_track(columns: Columns, time: Floats, hand_held: bool) -> Track | None:
 
 def _scale(table: Table, column: int) -> float:
     return _METRES_IN.get(table.names[column].unit, 1.0)
+
+
+def _without_fix(table: Table, column: int) -> Bools:
+    """0 is no fix on every receiver's scale, and 1 is on the scale that has 2 for 2D and 3 for 3D."""
+    labels, quality = pd.Series(table.labels(column)), table.numbers(column)
+    words = [each for each in labels.unique() if re.fullmatch(r"(?i)false|no|none|no.?fix|invalid", each)]
+    return labels.isin(words).to_numpy() | (quality <= (1 if (quality == 3).any() else 0))
+
+
+def _signed(table: Table, column: int, hemispheres: str) -> Floats:
+    """A coordinate, negative where the next column holds the second of the two letters, as in NMEA."""
+    values = table.numbers(column)
+    if column + 1 < len(table.titles) and table.cells[column + 1].dtype.kind == "O":
+        letters = table.labels(column + 1)
+        if {each.upper() for each in pd.unique(letters)} <= {*hemispheres, ""}:
+            return np.where(np.isin(letters, [hemispheres[1], hemispheres[1].lower()]), -abs(values), values)
+    return values
 
 
 def _position_columns(columns: Columns) -> tuple[Floats, Floats, bool] | None:
@@ -103,8 +130,9 @@ def _position_columns(columns: Columns) -> tuple[Floats, Floats, bool] | None:
         first, second = map(columns.best, roles)
         if first is not None and second is not None:
             columns.taken["position"] = [first, second]
-            one, other = table.numbers(first), table.numbers(second)
-            return (other, one, True) if roles[0] == "latitude" else (one, other, False)
+            if roles[0] == "latitude":
+                return _signed(table, second, "EW"), _signed(table, first, "NS"), True
+            return table.numbers(first), table.numbers(second), False
     both = columns.best("place")
     if both is None:
         return None
@@ -143,8 +171,7 @@ def _guess(raw: Track) -> tuple[str, Floats, Floats, str]:
     size, span = abs(middle), float((high - low).max())
     in_range, swapped = size[0] <= 360 and size[1] <= 90, size[0] <= 90 < size[1] <= 180
     if not raw.degrees:
-        fine = (abs(xy * 1000 - (xy * 1000).round()) > 1e-6).any()
-        if not (fine and span < 0.5 and size.max() > 2 and size[0] <= 180 and (in_range or swapped)):
+        if not (size[0] <= 180 and (in_range or swapped) and _too_small(xy, raw.time[good], span, size.max())):
             return "metres", east, north, ""
         if swapped:
             return "degrees", north, east, "took x as latitude and y as longitude"
@@ -161,13 +188,30 @@ def _guess(raw: Track) -> tuple[str, Floats, Floats, str]:
     return "metres", east, north, "took longitude and latitude as metres, because they cannot be degrees"
 
 
+def _speed_as_degrees_m_s(xy: Floats, time: Floats) -> float:
+    """The usual speed on the move; NaN without times."""
+    steps, seconds = _steps(xy), abs(np.diff(time))
+    timed = (steps > 0) & (seconds > 0)
+    return float(np.median(steps[timed] * _DEGREE_M / seconds[timed])) if timed.any() else np.nan
+
+
+def _steps(xy: Floats) -> Floats:
+    return abs((np.diff(xy, axis=0) + 180) % 360 - 180).max(axis=1)
+
+
+def _too_small(xy: Floats, time: Floats, span: float, size: float) -> bool:
+    """Whether the rows, taken as metres, lie closer together than any survey's."""
+    speed_m_s = _speed_as_degrees_m_s(xy, time)
+    if span < 5 and 0.2 < speed_m_s < _FASTEST_M_S / 4:
+        return True
+    fine = (abs(xy * 100 - (xy * 100).round()) > 1e-6).any()
+    return bool(fine and span < 0.5 and size > max(2 * (span > 0.05), 0.5) and not speed_m_s > 100 * _FASTEST_M_S)
+
+
 def _too_fast(xy: Floats, time: Floats) -> bool:
     """Whether the rows, taken as degrees, lie further apart than any survey's."""
-    steps = abs((np.diff(xy, axis=0) + 180) % 360 - 180).max(axis=1)
-    moving, seconds = steps > 0, abs(np.diff(time))
-    if not moving.any() or np.ptp(xy[:, 1]) < 1:
+    steps = _steps(xy)
+    if not steps.any() or np.ptp(xy[:, 1]) < 1:
         return False
-    timed = moving & (seconds > 0)
-    if timed.any():
-        return bool(np.median(steps[timed] * _DEGREE_M / seconds[timed]) > _FASTEST_M_S)
-    return bool(np.median(steps[moving]) > 0.09)
+    speed_m_s = _speed_as_degrees_m_s(xy, time)
+    return speed_m_s > _FASTEST_M_S if np.isfinite(speed_m_s) else bool(np.median(steps[steps > 0]) > 0.09)

@@ -26,7 +26,7 @@ _WHOLE = {
     ],
     "x": [f"{_OWN}(utm|enu|map)?(x|east|easting|rechtswert){_OWN}(coordinate)?"],
     "y": [f"{_OWN}(utm|enu|map)?(y|north|northing|hochwert){_OWN}(coordinate)?"],
-    "place": [f"{_OWN}(latlon|latlng|latlong|geometry|wkt|coordinates|coords)"],
+    "place": [f"{_OWN}(latlon|latlng|latlong|geometry|wkt|coordinates|coords)", "gps|position|location"],
     "height": [
         "(rel|relative)(alt|altitude|height)|(alt|altitude|height)?(agl|rel|relative|aboveground|abovetakeoff)",
         f"{_OWN}(alt|altitude|altitud|altura|height|hohe|z|up){_OWN}",
@@ -38,10 +38,11 @@ _WHOLE = {
         "(measured|recorded|created|received)(at|on|time)|(time)?(usec|elapsed|boot)(time)?|seconds|secs?|millis",
     ],
     "date": ["date|datum|fecha|data|day|дата|日期"],
-    "sensor": ["(sensor|receiver|radio|scanner)(id|name)?"],
+    "sensor": ["(sensor|receiver|scanner)(id|name)?|radio(id|name)"],
+    "fix": ["(gps|gnss)?fix(type|quality|status|mode)?"],
+    "floor": ["floor(id|no|number)?|storey"],
     "ssid": ["e?ssid|network(name)?"],
     "node": ["node|e?nodeb(id)?|[eg]nb(id)?"],
-    "area": ["lac|tac"],
 }
 _WHOLE_RE = {role: [re.compile(each) for each in patterns] for role, patterns in _WHOLE.items()}
 _WORDS = {
@@ -63,16 +64,19 @@ LEVELS = {
 
 IDENTITIES = {
     "source": r"^(source|transmitter|emitter)( ?(id|name))?$",
-    "mac": r"bssid|\bmac( ?addr(ess)?)?\b|^net ?id$|^(device |bt |ble )?addr(ess)?$",
+    "mac": r"bssid|\b(source|src)?mac( ?addr(ess)?)?\b|^net ?id$|^(device |bt |ble )?addr(ess)?$",
     "cell": r"cell ?id(entification)?\b|\b(e?ci|cid|nci|e?cgi)\b",
-    "pci": r"phy(s|sical)? ?(layer )?cell ?id(entity)?|(?<![a-z])(pci|psc)\b|cell identity|scrambling code|^n ?cell\b",
+    "pci": r"phy(s|sical)? ?(layer )?cell ?id(entity)?|(?<![a-z])(pci|psc)\b|cell identity|scrambling code|^n ?cell( \d+)?$",
     "name": r"^(ap|access ?point|beacon|anchor|tx|gateway|gw|station|cell|site|bs|tag|dev ?eui|uuid)( ?(id|name))?$",
     "channel": r"(dl )?(nr ?|e ?|u ?)?arfcn|\bchannel( number)?\b|\bch\b|\bfreq(uency)?\b",
 }
 """The kinds of name for what was heard."""
 
-_NEIGHBOUR = re.compile(r"neigh\w*|\bnbr?\b|\bdetected\b|\bmonitored\b|\blisted\b|^n(?= |cell|rx ?lev|arfcn)")
-_FILLER = re.compile(r"\b(serving|serv|srv|primary|p ?cell|cell|lte|pcc|s)\b")
+_NEIGHBOUR = re.compile(
+    r"neigh\w*|\bn[bc]r?\b|\bdetected\b|\bmonitored\b|\blisted\b|^n(?= |cell|rx|arfcn|earfcn|rsrp|pci)|\bn(?= \d)"
+)
+_SECONDARY = re.compile(r"\bsecond(ary| ?cell)|\bscell|\bs cell (?=\d)|\bscc\b|\bcsi\b")
+_FILLER = re.compile(r"\b(serving|serv|srv|primary|p ?cell|cell|lte|pcc|s|avg|average|mean|median|field|value)\b")
 
 
 @dataclass(frozen=True)
@@ -105,7 +109,7 @@ def understand(title: str) -> Name:
     """What a header's cell says."""
     words, unit = _words(title[:200])
     squashed = words.replace(" ", "")
-    for role, patterns in _WHOLE_RE.items():
+    for role, patterns in _WHOLE_RE.items() if unit != "dbm" else ():
         for rank, pattern in enumerate(patterns):
             if pattern.fullmatch(squashed):
                 return Name(words, unit, role, rank)
@@ -117,12 +121,20 @@ def understand(title: str) -> Name:
             if re.search(word, words):
                 return Name(words, unit, "level", rank, kind, _slot(words, word))
     # "Physical cell id" holds "cell id", so it is tried first.
-    for kind in ("pci", *IDENTITIES):
+    for kind in ("pci", *IDENTITIES) if unit != "dbm" else ():
         if re.search(IDENTITIES[kind], words):
-            return Name(words, unit, "identity", 0, kind, _slot(words, IDENTITIES[kind]))
+            is_global = bool(re.search(r"\be?cgi\b", words))  # A spreadsheet rounds so long a number.
+            return Name(words, unit, "identity", is_global, kind, _slot(words, IDENTITIES[kind]))
+    if _NEIGHBOUR.search(words) and re.search(r"\bid\b", words):
+        return Name(words, unit, "identity", 1, "cell", _slot(words, "id"))
     if unit == "dbm" and not _NOT_A_LEVEL.search(words):
         return Name(words, unit, "level", len(LEVELS), "dbm", words)
     return Name(words, unit)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell is a unit and nothing else, as in a row of units under the header."""
+    return bool(re.fullmatch(f"{_UNITS}|°|%", cell.strip("()[] ").lower()))
 
 
 def same(title: str, wanted: str) -> bool:
@@ -143,7 +155,8 @@ def _words(title: str) -> tuple[str, str]:
 
 
 def _slot(words: str, word: str) -> str:
-    rest = _FILLER.sub("", re.sub(word, " ", _NEIGHBOUR.sub(" ", words), count=1))
+    if secondary := _SECONDARY.search(words):
+        return " ".join(["neighbour", secondary[0], *re.findall(r"\d+", words)])
     if _NEIGHBOUR.search(words):
-        return "neighbour " + " ".join(re.findall(r"\d+", words))
-    return " ".join(rest.split())
+        return " ".join(["neighbour", *re.findall(r"\d+", words)])
+    return " ".join(_FILLER.sub("", re.sub(word, " ", words, count=1)).split())

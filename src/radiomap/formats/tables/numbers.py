@@ -13,7 +13,7 @@ _BLANK = re.compile(
     r"[-?.*/]*|#?n[/.]?a\.?|-?nan|null|none|nil|\\n|unknown|missing|invalid|undefined|no ?(signal|service|fix|data)"
     r"|not ?(heard|found|detected|available)|#(nv|value!|num!|div/0!)"
 )
-_NUMBER = re.compile(r"([-+]?) ?((?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?(dbm|db|dbfs|m|°|deg|s)?")
+_NUMBER = re.compile(r"([-+]?) ?((?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?(dbm|db|dbfs|m|°|deg|s|%)?")
 _ANGLE = re.compile(
     r"([-nsew]?) ?(\d+(?:[.,]\d+)?) ?[°d: ]? ?(?:(?<=[°d: ])(\d+(?:[.,]\d+)?) ?['m: ]? ?"
     r"""(?:(?<=['m: ])(\d+(?:[.,]\d+)?) ?(?:"|'')?)?)? ?([nsew]?)"""
@@ -25,7 +25,7 @@ _SIGNS = str.maketrans(
         **dict.fromkeys("\u00a0\u202f\u2009", " "),
         **dict.fromkeys("\u2019\u2032", "'"),
         **dict.fromkeys("\u201d\u2033", '"'),
-        **{chr(0xFF10 + digit): str(digit) for digit in range(10)},
+        **{chr(0xFEE0 + ord(letter)): letter for letter in "0123456789.,+"},
         **dict.fromkeys("\u200b\u200e\u200f"),
         "\u00ba": "°",
         "\u221e": "inf",

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
-from radiomap.formats.tables.names import Name, same, understand
+from radiomap.formats.tables.names import Name, is_unit, same, understand
 from radiomap.formats.tables.numbers import decimal_mark, parse_number, parse_numbers
 
 MAX_COLUMNS = 10_000
@@ -24,7 +24,12 @@ TITLE_LINES = 200
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SPARE = 4
-_TEXT_ROLES = ("identity", "ssid", "sensor", "node", "area")
+_SUMMARY_ROWS = 6
+_SUMMARY = re.compile(
+    r"((grand |sub)?totale?s?|sum(me|a)?|gesamt|average|avg|mean|median|mittelwert|moyenne|m(in|ax)(imum)?|count"
+    r"|st\w* ?dev\w*|std|итого|合计|合計)\W*"
+)
+_TEXT_ROLES = ("identity", "ssid", "sensor", "node")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,11 @@ class Table:
         if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.titles):
             return int(wanted) - 1
         raise InputError(f"there is no column {wanted!r} among {self.listing()}.")
+
+    @property
+    def has_header(self) -> bool:
+        """False if the columns go by their numbers alone."""
+        return self.titles != [str(number + 1) for number in range(len(self.titles))]
 
     def listing(self, columns: Collection[int] | None = None, most: int = 12) -> str:
         """The titles, for a message."""
@@ -130,6 +140,13 @@ def read_table(
     body = text.split("\n", header.line + 1)[-1] if text.count("\n", 0, 2**21) > header.line else ""
     if not body or body.isspace():
         raise InputError("there are no rows under its header.")
+    first, _, rest = body.partition("\n")
+    units = _fields(first[:100_000], header.separator)
+    if len(units) == len(header.titles) and sum(map(is_unit, units)) > max(sum(map(bool, units)) / 2, 1) and rest:
+        titles = [
+            f"{name} ({unit})" if is_unit(unit) else name for name, unit in zip(header.titles, units, strict=True)
+        ]
+        header, body = replace(header, titles=titles, line=header.line + 1), rest
     lines, width = body.count("\n") + (not body.endswith("\n")), len(header.titles)
     if lines * (width + _SPARE) > MAX_CELLS:
         raise LimitError(f"{lines:,} rows of {width:,} columns are past the limit of {MAX_CELLS:,} cells.")
@@ -140,7 +157,23 @@ def read_table(
     cells = _parse(body, header, decimal, lines)
     cells.index += header.line + 2
     notes: list[str] = []
-    return Table(header.titles, _fit_to_header(cells, width, header.separator, notes), decimal, notes)
+    cells = _without_summary(_fit_to_header(cells, width, header.separator, notes), notes)
+    return Table(header.titles, cells, decimal, notes)
+
+
+def _without_summary(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Without the rows of totals and averages that people add under the data."""
+    tail, above = cells.iloc[-_SUMMARY_ROWS:, :50], cells.iloc[: -_SUMMARY_ROWS - 1, :50].iloc[-1000:]
+    lines = [
+        line
+        for line, row in zip(tail.index, tail.to_numpy(object), strict=True)
+        for column, cell in enumerate(row)
+        if isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip().lower()) and not (above[column] == cell).any()
+        if (tail[column] == cell).sum() == 1
+    ]
+    if lines:
+        notes.append(f"skipped the summary on line {', '.join(map(str, dict.fromkeys(lines)))}.")
+    return cells.drop(index=lines) if lines else cells
 
 
 def _parse(body: str, header: Header, decimal: str | None, lines: int) -> pd.DataFrame:
