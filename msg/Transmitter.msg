@@ -6,3 +6,4 @@ float32 radius_90_m              # The transmitter is this near to the position 
 geometry_msgs/Point[] region_90  # The outline of the region that holds it with that probability.
 float32 power_dbm                # The fitted level at 1 m.
 float32 exponent                 # Of the path loss.
+string note                      # Why the readings do not pin the place down; empty if they do.

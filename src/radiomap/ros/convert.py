@@ -13,7 +13,7 @@ from radio_survey.msg import Measurement, Measurements, RadioMap, Rss
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import MAX_COORDINATE_M, Floats
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
@@ -21,8 +21,8 @@ from radiomap.core.readings import NOT_HEARD, Readings
 
 
 def to_stamp(seconds: float) -> Time:
-    """The time as a stamp; zero if it is unknown."""
-    whole, part = divmod(float(seconds) if math.isfinite(seconds) else 0.0, 1.0)
+    """The time as a stamp; zero if it is unknown or too far off for one."""
+    whole, part = divmod(float(seconds) if abs(seconds) < 2**31 - 1 else 0.0, 1.0)
     return Time(sec=int(whole), nanosec=min(round(part * 1e9), 999_999_999))
 
 
@@ -91,7 +91,8 @@ def level_of(reading: Rss | Measurement) -> float:
 def to_measurements(header: Header, readings: Readings, stream: str = "", first: int = 0) -> Measurements:
     """Placed readings as one run of a stream."""
     levels = np.where(readings.heard, readings.rss_dbm, 0.0).tolist()
-    columns = readings.time.tolist(), readings.xyz, readings.sensor, readings.source, levels, readings.heard.tolist()
+    times = np.where(readings.time == 0, 1e-9, readings.time).tolist()  # A zero stamp would mean no time.
+    columns = times, readings.xyz, readings.sensor, readings.source, levels, readings.heard.tolist()
     return Measurements(
         header=header,
         stream=stream,
@@ -106,14 +107,15 @@ def to_measurements(header: Header, readings: Readings, stream: str = "", first:
     )
 
 
-def from_measurements(run: Measurements) -> Readings:
-    """The run's readings, less those with no finite place or an impossible level. A zero stamp is no time."""
-    rows = run.measurements
+def from_measurements(rows: Sequence[Measurement], origin: Sequence[float] = ()) -> Readings:
+    """A run's readings, less those with no finite place or an impossible level. A zero stamp is no time."""
     xyz, levels = from_points([each.position for each in rows]), np.array([level_of(each) for each in rows])
     times = np.array([from_stamp(each.stamp) or math.nan for each in rows])
     sources, sensors = (np.array([getattr(each, name) for each in rows], object) for name in ("source", "sensor"))
-    readings = Readings(xyz, levels, times, sources, sensors, Frame(*run.origin) if len(run.origin) == 2 else None)
-    return readings[np.isfinite(xyz[:, :2]).all(axis=1) & ~np.isinf(xyz[:, 2]) & ~np.isnan(levels)]
+    on_earth = len(origin) == 2 and abs(origin[0]) <= 90 and abs(origin[1]) <= 180
+    placed = (abs(xyz[:, :2]) < MAX_COORDINATE_M).all(axis=1) & ~(abs(xyz[:, 2]) >= MAX_COORDINATE_M)
+    readings = Readings(xyz, levels, times, sources, sensors, Frame(*origin) if on_earth else None)
+    return readings[placed & ~np.isnan(levels) & (on_earth or not len(origin))]
 
 
 def packed(code: str, values: ArrayLike) -> array.array:

@@ -1,8 +1,10 @@
 """What every node shares: its parameters, its health on /diagnostics, and its `main`."""
 
+import math
 import signal
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Generic, TypeVar
 
@@ -29,7 +31,24 @@ class Health:
     ok: str = "Running."
     warning: str | None = None
     error: str | None = None
-    values: dict[str, object] = field(default_factory=dict)
+    values: Mapping[str, object] = field(default_factory=dict)
+
+
+class Troubles:
+    """Turns counts of dropped messages into a warning that lasts for a while after a count has risen."""
+
+    LASTS_S = 5.0
+
+    def __init__(self) -> None:
+        self._risen: dict[str, tuple[int, float]] = {}
+
+    def current(self, counts: Mapping[str, int]) -> str | None:
+        """The first of these warnings whose count has risen lately."""
+        now_s = time.monotonic()
+        for warning, count in counts.items():
+            if count > self._risen.get(warning, (0, 0.0))[0]:
+                self._risen[warning] = count, now_s
+        return next((each for each in counts if now_s - self._risen.get(each, (0, -math.inf))[1] < self.LASTS_S), None)
 
 
 class SurveyNode(Node, Generic[P]):

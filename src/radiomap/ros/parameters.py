@@ -92,7 +92,7 @@ class Declaration:
             raise InputError(f"The parameter {self.name} must be {wanted}, not {value!r}.")
         return value
 
-    def _in_range(self, value: float) -> bool:
+    def _in_range(self, value: Any) -> bool:
         return math.isfinite(value) and self.low <= value <= self.high
 
 

@@ -14,11 +14,11 @@ from radiomap.core.area import Area
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+from radiomap.mission.live import CELLS
 from radiomap.ros import qos
 from radiomap.ros.parameters import parameter
 from radiomap.sim.worlds import World, load_world
 
-CELLS = 128
 DEFAULT_HEIGHT_M = 30.0
 
 
@@ -27,6 +27,7 @@ class SiteParameters:
     """Give these to every node alike, under `/**` in the parameter file."""
 
     frame_id: str = parameter("map", "The frame of poses, maps and paths: x east, y north, z up.")
+    out: str = parameter("out", "The survey's folder. Readings go on in the survey.db that it holds.")
     world: str = parameter("", "A simulated site: demo, open, or the path of an .npz file. Empty for a real one.")
     seed: int = parameter(0, "Seeds the world `open` and the simulated noise.", low=0)
     area: tuple[str, ...] = parameter((), "Files that hold the fence, no-fly zones and buildings.")
@@ -43,6 +44,11 @@ class SiteParameters:
         (), f"The heights to survey. Empty takes the world's, or {DEFAULT_HEIGHT_M:g}.", unit="m", low=1, high=1000
     )
     clearance_m: float = parameter(2.0, "The distance to keep from buildings and no-fly zones.", unit="m", low=0)
+
+    @property
+    def survey_path(self) -> Path:
+        """The survey file."""
+        return Path(self.out).expanduser() / "survey.db"
 
 
 class Site:

@@ -19,7 +19,7 @@ class Worker:
         error: Why the last run failed in an expected way; None if it did not. Any other failure ends the node.
     """
 
-    def __init__(self, node: Node, job: Callable[[], None]) -> None:
+    def __init__(self, node: Node, job: Callable[[], object]) -> None:
         self.error: str | None = None
         self._job = job
         self._pool = ThreadPoolExecutor(1)

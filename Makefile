@@ -1,0 +1,27 @@
+# Each target first installs what it needs; see scripts/with-ros.
+
+OUT ?= out
+TESTS ?= -n 2 --dist loadfile
+WITH_ROS := scripts/with-ros
+
+.PHONY: demo test lint shell
+
+# A simulated survey over ROS 2. The report and the map go to $(OUT).
+demo:
+	@$(WITH_ROS) python -m radiomap.ros.demo --out "$(OUT)"
+
+# A test that needs ROS or a browser fails here if there is none, where plain pytest would leave it out.
+# The plugins that are turned off come with a ROS distribution, and do not load in a current pytest.
+test: lint
+	RADIOMAP_REQUIRE_ROS=1 RADIOMAP_NEEDS_BROWSER=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(WITH_ROS) --dev python -m pytest -p no:launch_testing -p no:launch_ros $(TESTS)
+
+lint:
+	$(WITH_ROS) --dev ruff check
+	$(WITH_ROS) --dev ruff format --check
+	$(WITH_ROS) --dev mypy
+	$(WITH_ROS) --dev lint-imports
+
+# A shell with ROS, the messages and the command radiomap.
+shell:
+	@$(WITH_ROS) bash

@@ -1,0 +1,34 @@
+# The built-in vehicle and radio among the buildings of the demo site. `make demo` and sim.launch.xml both read this.
+# Every parameter is described in docs/ros.md.
+
+/**:
+  ros__parameters:
+    use_sim_time: true
+    world: demo
+
+/**/vehicle:
+  ros__parameters:
+    backend: sim
+    autostart: true
+    time_scale: 12.0
+    budget: 2000m
+    speed_m_s: 8.0
+    acceleration_m_s2: 3.0
+    planner_timeout_s: 10.0
+    hold_s: 30.0
+
+/**/radio:
+  ros__parameters:
+    driver: sim
+    period_s: 0.4
+    noise_db: 1.0
+
+/**/estimator:
+  ros__parameters:
+    estimator: auto
+    refresh_s: 0.3
+    threshold_dbm: -70.0
+
+/**/planner:
+  ros__parameters:
+    planner: auto

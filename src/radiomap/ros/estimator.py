@@ -1,0 +1,188 @@
+"""The estimator node: measurements in; maps, transmitters, answers and the report out."""
+
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from nav_msgs.msg import OccupancyGrid
+from radio_survey.msg import RadioMap, Transmitters, VehicleStatus
+from radio_survey.srv import SaveMap
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from radiomap.core.grid import Grid
+from radiomap.core.readings import Readings
+from radiomap.mission.live import LiveMap, Snapshot
+from radiomap.mission.locator import Locator
+from radiomap.mission.survey import Survey
+from radiomap.ros import convert, displays, qos
+from radiomap.ros.answers import Answers, serve
+from radiomap.ros.estimator_parameters import Parameters
+from radiomap.ros.handover import Handover
+from radiomap.ros.node import Health, SurveyNode, Troubles, run
+from radiomap.ros.site import Site
+from radiomap.ros.streams import Receiver
+from radiomap.ros.worker import Worker
+from radiomap.sim.metrics import total_uncertainty
+
+SETTLE_S = 2.0
+"""How long after the landing the last readings may take to come."""
+LOCATE_SHARE = 0.1
+"""The share of the time that may go to locating transmitters."""
+
+
+class EstimatorNode(SurveyNode[Parameters]):
+    """Callbacks only queue readings. One worker maps, a second learns and locates, and a third saves."""
+
+    def __init__(self) -> None:
+        super().__init__("estimator", Parameters)
+        settings = self.settings
+        self._site, self._troubles = Site(settings), Troubles()
+        self._live = LiveMap(self._new_survey, settings.resolution_m or None)
+        self._locator, self._locate_s = Locator(settings.locate, settings.known()), 0.0
+        self._handover = Handover(settings, self._site, self._live, self._locator)
+        self._snapshot: Snapshot | None = None
+        self._shown: dict[str, object] = {}
+        self._stale, self._refresh_s, self._saved = True, 0.0, ""
+        self._landed_s: float | None = None
+        self._flying, self._learnt = True, 0
+        self._place()
+        # A wrong method or option is refused now, not at the first reading in the air.
+        self._new_survey(Grid((0, 0), 1, (2, 2)))
+
+        kinds = {"radio_map": RadioMap, "power": OccupancyGrid, "uncertainty": OccupancyGrid}
+        kinds |= {"transmitters": Transmitters} | dict.fromkeys(
+            ("legend", "obstacles", "transmitter_markers"), MarkerArray
+        )
+        self._topics = {name: self.create_publisher(kind, name, qos.LATCHED) for name, kind in kinds.items()}
+        self._mapper, self._learner = Worker(self, self._refresh), Worker(self, self._learn)
+        self._saver = Worker(self, lambda: self._save(""))
+        self._receiver = Receiver(self, self._on_readings)
+        self._site.follow_origin(self, self._place)
+        self.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
+        Answers(self, self._mapper, self._live, lambda: self._snapshot)
+        serve(self, self._saver, SaveMap, "save", lambda request: self._save(request.directory))
+        self.every(settings.refresh_s, self._tick)
+
+    def health(self) -> Health:
+        snapshot, receiver = self._snapshot, self._receiver
+        fields = snapshot.fields if snapshot else {}
+        warnings = (
+            not self._site.ready and "Waiting for the geographic origin, to place the area.",
+            receiver.missing
+            and not receiver.catching_up
+            and "Some readings have not come, and their sender is silent.",
+            fields and self.settings.source not in ("", *fields) and f"No source is named {self.settings.source!r}.",
+            self._troubles.current({"Measurements are dropped, because they are not finite.": receiver.invalid}),
+        )
+        return Health(
+            "Mapping." if fields else "Waiting for readings.",
+            next((each for each in warnings if isinstance(each, str)), None),
+            self._mapper.error or self._learner.error or self._saver.error,
+            {
+                "received": len(self._live),
+                "mapped": snapshot.readings if snapshot else 0,
+                "missing": receiver.missing,
+                "not finite": receiver.invalid,
+                "sources": len(fields),
+                "uncertainty (dB)": f"{total_uncertainty(snapshot.pooled) if snapshot else math.nan:.2f}",
+                "true error (dB)": f"{self._handover.error_db:.2f}",
+                "refresh (s)": f"{self._refresh_s:.3f}",
+                "saved": self._saved,
+            },
+        )
+
+    def retune(self, settings: Parameters) -> None:
+        self._stale = True
+
+    def close(self) -> None:
+        for worker in (self._saver, self._mapper, self._learner):
+            worker.close()
+
+    def _new_survey(self, grid: Grid) -> Survey:
+        settings = self.settings
+        return Survey(grid, settings.estimator, settings.method_options(), settings.known(), auto_refit=False)
+
+    def _place(self) -> None:
+        if self._site.ready:
+            self._live.place(self._site.area(), self._site.grid())
+            self._stale = True
+
+    def _on_readings(self, flight: str, readings: Readings) -> None:
+        if readings.frame and not self._site.frame:
+            self._site.frame = readings.frame
+            self._place()
+        self._live.add(flight, readings)
+        self._stale = True
+
+    def _on_status(self, status: VehicleStatus) -> None:
+        self._handover.flown_m = status.flown_m
+        if status.finished and self._flying and self.settings.save_on_landing:
+            self._landed_s = time.monotonic()
+        self._flying = not status.finished
+
+    def _tick(self) -> None:
+        if self._stale:
+            self._stale = False
+            self._mapper.wake()
+        self._learner.wake()
+        if self._landed_s and time.monotonic() > self._landed_s + SETTLE_S and not self._receiver.catching_up:
+            self._landed_s = None
+            self._saver.wake()
+
+    def _refresh(self) -> None:
+        began_s = time.monotonic()
+        flown = self._site.heights_m if self.settings.heights_m or self._site.world else None
+        if snapshot := self._live.refresh(flown):
+            self._snapshot = snapshot
+            self._publish(snapshot)
+            self._handover.note(snapshot)
+        self._refresh_s = time.monotonic() - began_s
+
+    def _learn(self) -> None:
+        survey = self._live.survey
+        if survey is None:
+            return
+        if (count := len(survey)) != self._learnt:
+            survey.refit()
+            self._learnt, self._stale = count, True
+        if (began_s := time.monotonic()) > self._locate_s and self._locator.update(survey.readings, most=1):
+            self._locate_s = began_s + (time.monotonic() - began_s) / LOCATE_SHARE
+            fixes = self._locator.fixes
+            self._topics["transmitters"].publish(displays.to_transmitters(self.header(), fixes))
+            self._topics["transmitter_markers"].publish(displays.transmitters(self.header(), survey.grid, fixes))
+
+    def _publish(self, snapshot: Snapshot) -> None:
+        settings, grid = self.settings, snapshot.pooled.grid
+        header = Header(stamp=convert.to_stamp(snapshot.newest_s), frame_id=settings.frame_id)
+        message = convert.to_radio_map(header, snapshot.pooled)
+        message.sources, message.total_readings = [*snapshot.fields], snapshot.readings
+        self._topics["radio_map"].publish(message)
+
+        title = settings.source if settings.source in snapshot.fields else ""
+        shown, free = snapshot.fields[title] if title else snapshot.pooled, ~grid.blocked
+        power = settings.power_range_dbm or displays.span_of(shown.mean[free], 10.0)
+        doubt = 0.0, settings.uncertainty_range_db or displays.span_of(shown.std[free], 2.0)[1]
+        self._topics["power"].publish(displays.to_occupancy(header, grid, shown.mean, power))
+        self._topics["uncertainty"].publish(displays.to_occupancy(header, grid, shown.std, doubt, z_m=0.2))
+        self._show("legend", displays.legend, grid, title or "power", power, doubt)
+        self._show("obstacles", displays.obstacles, grid, self._live.area, 2 * self._site.heights_m[-1])
+
+    def _show(self, topic: str, draw: Any, *subject: object) -> None:
+        """Markers are drawn again only when what they show has changed."""
+        if self._shown.get(topic) != subject:
+            self._shown[topic] = subject
+            self._topics[topic].publish(draw(self.header(), *subject))
+
+    def _save(self, directory: str) -> dict[str, Any]:
+        written = self._handover.write(Path(directory or self.settings.out).expanduser().absolute())
+        for line in written.lines:
+            self.get_logger().info(line)
+        self._saved, self._saver.error = next(str(each) for each in written.paths if each.suffix == ".html"), None
+        return {"message": "\n".join(written.lines), "files": [str(path) for path in written.paths]}
+
+
+def main() -> None:
+    """Run the node."""
+    run(EstimatorNode)

@@ -1,0 +1,113 @@
+"""What the estimator node writes: the report, the exports, and the maps in the survey file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from radiomap.core.errors import InputError
+from radiomap.core.field import Field
+from radiomap.core.readings import Readings
+from radiomap.mission.atlas import Atlas
+from radiomap.mission.live import LiveMap, Snapshot
+from radiomap.mission.locator import Locator
+from radiomap.mission.mapping import MapOptions, map_flights
+from radiomap.mission.survey import Survey
+from radiomap.report.contents import Curve, Extras
+from radiomap.report.outputs import Written, check_folder, write_outputs
+from radiomap.ros.estimator_parameters import Parameters
+from radiomap.ros.site import Site
+from radiomap.sim.metrics import rmse, total_uncertainty
+from radiomap.store.reader import is_survey, read_survey
+from radiomap.store.records import Transmitter
+from radiomap.store.survey_file import SurveyFile
+
+
+class Handover:
+    """Keeps the curve of a survey, and writes its outputs from estimators of their own while the live map goes on.
+
+    Attributes:
+        flown_m: The length of the present flight; the node keeps it current.
+        error_db: The live map's true error, in a simulated world; NaN otherwise.
+    """
+
+    def __init__(self, settings: Parameters, site: Site, live: LiveMap, locator: Locator) -> None:
+        self.flown_m, self.error_db = 0.0, np.nan
+        self._settings, self._site, self._live, self._locator = settings, site, live, locator
+        self._curve: list[tuple[float, float, float]] = []
+        self._earlier_m = self._last_m = 0.0
+        check_folder(Path(settings.out).expanduser())
+
+    def note(self, snapshot: Snapshot) -> None:
+        """Add a point to the curve."""
+        flown_m, truth = self.flown_m, self._truth(snapshot.pooled)
+        if errors := [rmse(field, truth[name]) for name, field in snapshot.fields.items() if name in truth]:
+            self.error_db = float(np.sqrt(np.mean(np.square(errors))))
+        if flown_m < self._last_m:
+            self._earlier_m += self._last_m
+        if snapshot.fields and flown_m != self._last_m:
+            self._curve.append((self._earlier_m + flown_m, total_uncertainty(snapshot.pooled), self.error_db))
+        self._last_m = flown_m
+
+    def write(self, folder: Path) -> Written:
+        """Write everything. A survey file there that holds every reading gets the maps; no other is touched."""
+        check_folder(folder)
+        flights, path = self._live.flights(), folder / "survey.db"
+        if not flights:
+            raise InputError("There is no map yet, because there are no readings.")
+        atlas = self._atlas(flights)
+        extras = self._extras(atlas)
+        recorded = is_survey(path) and _holds(path, atlas)
+        written = write_outputs(atlas, folder, extras, survey_file=not recorded)
+        if recorded:
+            fixes = [
+                Transmitter(source, float(fix.position[0]), float(fix.position[1]), radius_90_m=fix.radius_90)
+                for source, fix in extras.fixes.items()
+            ]
+            with SurveyFile(path) as file:
+                file.save_models([*fixes, *atlas.transmitters], atlas.models, atlas.offsets)
+                file.save_area(self._live.area)
+                file.save_maps([layer.fields for layer in atlas.layers], atlas.estimator)
+        return written
+
+    def _atlas(self, flights: dict[str, Readings]) -> Atlas:
+        """As `radiomap map` makes it; but a simulated world is mapped on the cells where its truth is scored."""
+        settings, live = self._settings, self._live.survey
+        if self._site.world and live is not None:
+            survey = Survey(live.grid, settings.estimator, settings.method_options(), settings.known())
+            survey.add(Readings.join([*flights.values()]))
+            return replace(Atlas.of(survey), flights=flights)
+        heard = {name for each in flights.values() for name in each.source}
+        options = MapOptions(
+            estimator=settings.estimator,
+            options=settings.method_options(),
+            area=self._live.area,
+            resolution_m=settings.resolution_m or None,
+            transmitters={name: place for name, place in settings.known().items() if name in heard},
+        )
+        return map_flights(flights, options)
+
+    def _extras(self, atlas: Atlas) -> Extras:
+        world, layer, points = self._site.world, atlas.layers[0], np.array(self._curve)
+        truth = {name: each for name, each in self._truth(layer.servers.field).items() if name in layer.fields}
+        self._locator.update(Readings.join([*atlas.flights.values()]))
+        return Extras(
+            threshold_dbm=self._settings.threshold_dbm,
+            area=self._live.area,
+            truth=truth,
+            curve=Curve(points[:, 0], points[:, 1], points[:, 2] if truth else None) if len(points) > 1 else None,
+            fixes={name: fix for name, fix in self._locator.fixes.items() if name in layer.fields},
+            notes=[world.credit] if world and world.credit else [],
+        )
+
+    def _truth(self, field: Field) -> dict[str, np.ndarray]:
+        world, grid = self._site.world, field.grid
+        if world is None:
+            return {}
+        return dict(zip(world.sources, world.measure(grid.centres()).T.reshape(-1, *grid.shape), strict=True))
+
+
+def _holds(path: Path, atlas: Atlas) -> bool:
+    held, own = read_survey(path, maps=False), atlas.flights
+    same = held.flights.keys() == own.keys() and held.frame == atlas.layers[0].readings.frame
+    return same and len(held.readings) >= sum(map(len, own.values()))

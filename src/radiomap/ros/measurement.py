@@ -1,0 +1,169 @@
+"""The measurement node: places each reading at the pose of its stamp, records it, and passes it on."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from radio_survey.msg import Rss
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import NavSatFix
+
+from radiomap.core.frames import Frame
+from radiomap.mission.placer import Placer
+from radiomap.ros import convert, qos
+from radiomap.ros.node import Health, SurveyNode, Troubles, run
+from radiomap.ros.parameters import parameter
+from radiomap.ros.site import Site, SiteParameters, has_fix
+from radiomap.ros.streams import Sender
+from radiomap.store.reader import read_survey
+from radiomap.store.recorder import Recorder
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(SiteParameters):
+    """Of the measurement node."""
+
+    position: str = parameter(
+        "pose", "The topic that says where the radio is: a PoseStamped, or a NavSatFix.", choices=("pose", "fix")
+    )
+    ground_altitude_m: float = parameter(0.0, "Taken off a fix's altitude to give its height.", unit="m")
+    max_pose_gap_s: float = parameter(
+        1.5, "A reading between two poses further apart than this is not placed.", unit="s", low=0.01, high=60
+    )
+
+
+class MeasurementNode(SurveyNode[Parameters]):
+    """Each run is a new flight in the survey file; the earlier flights are offered to the estimator too."""
+
+    def __init__(self) -> None:
+        super().__init__("measurement", Parameters)
+        self._site, self._placer = Site(self.settings), Placer(self.settings.max_pose_gap_s)
+        self._sender, self._troubles = Sender(self), Troubles()
+        self._recorder = Recorder(self.settings.survey_path)
+        self._flight, self._frame = _flight_name(), self._site.frame
+        self._placed = self._resumed = self._bad_poses = 0
+        self._bad_pose = ""
+        self._stored_frame = self._resume()
+        self._site.follow_origin(self, self._on_origin)
+        self._subscribe(Rss, "rss", self._on_rss)
+        if self.settings.position == "pose":
+            self._subscribe(PoseStamped, "pose", self._on_pose)
+        else:
+            self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
+            self._subscribe(NavSatFix, "fix", self._on_fix)
+        self.every(0.05, lambda: self._pass_on(time.monotonic()))
+
+    def health(self) -> Health:
+        placer, recorder = self._placer, self._recorder
+        no_pose = f"Readings are dropped, because no {self.settings.position} is near their stamps."
+        counts = {
+            self._bad_pose: self._bad_poses,
+            no_pose: placer.unplaced,
+            "Readings are dropped, because their level is not finite.": placer.invalid,
+        }
+        return Health(
+            "Placing readings." if self._placed else "Waiting for readings and poses.",
+            self._troubles.current(counts),
+            recorder.error and f"{recorder.error} New readings wait in memory, and are still mapped.",
+            {
+                "placed": self._placed,
+                "no pose": placer.unplaced,
+                "not finite": placer.invalid,
+                "bad poses": self._bad_poses,
+                "resumed": self._resumed,
+                "recorded": recorder.written,
+                "not recorded": recorder.backlog + recorder.dropped,
+            },
+        )
+
+    def close(self) -> None:
+        self._pass_on(math.inf)
+        self._recorder.close()
+        if lost := self._recorder.backlog + self._recorder.dropped:
+            self.get_logger().error(f"{lost} readings are not in the survey file. {self._recorder.error or ''}")
+
+    def _resume(self) -> Frame | None:
+        if self._recorder.file is None and not self._recorder.path.is_file():
+            return None
+        stored = read_survey(self._recorder.path, maps=False)
+        self._placer.remember(stored.readings)
+        for name, readings in stored.flights.items():
+            self._sender.append(name, readings)
+        self._resumed = len(stored.readings)
+        earlier = f", which holds {self._resumed} readings already" if self._resumed else ""
+        self.get_logger().info(f"Recording to {self._recorder.path.absolute()}{earlier}.")
+        return stored.frame
+
+    def _subscribe(self, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
+        """Best effort, which matches any publisher; but if all keep a history, ask for it, to miss nothing."""
+        profile: QoSProfile = qos.SENSOR
+        subscription = self.create_subscription(kind, topic, callback, profile)
+
+        def match() -> None:
+            nonlocal profile, subscription
+            offers = [each.qos_profile for each in self.get_publishers_info_by_topic(subscription.topic_name)]
+            wanted = qos.HISTORY if all(map(_keeps_history, offers)) else qos.SENSOR
+            if offers and wanted is not profile:
+                self.destroy_subscription(subscription)
+                profile, subscription = wanted, self.create_subscription(kind, topic, callback, wanted)
+
+        self.every(0.25, match)
+
+    def _on_origin(self) -> None:
+        if self._frame is not None:
+            self._pass_on(time.monotonic())
+            self._placer.forget_poses()
+            self._flight = _flight_name()
+        self._frame = self._site.frame
+
+    def _on_rss(self, rss: Rss) -> None:
+        level_dbm, source, sensor = convert.level_of(rss), rss.source or "rss", rss.sensor or "radio"
+        self._placer.add_reading(self._stamp_s(rss), level_dbm, source, sensor, time.monotonic())
+
+    def _on_pose(self, pose: PoseStamped) -> None:
+        frame_id, at = pose.header.frame_id, pose.pose.position
+        if frame_id not in ("", self.settings.frame_id):
+            self._refuse(f"Poses are in the frame {frame_id!r}, but frame_id is {self.settings.frame_id!r}.")
+        elif not self._placer.add_pose(self._stamp_s(pose), (at.x, at.y, at.z)):
+            self._refuse("Poses are not finite.")
+
+    def _on_fix(self, fix: NavSatFix) -> None:
+        if not has_fix(fix):
+            self._refuse("The receiver has no fix.")
+            return
+        if self._frame is None:
+            self._frame = self._site.frame = self._stored_frame or Frame(fix.latitude, fix.longitude)
+            self._origin.publish(convert.to_origin(self.header(), self._frame))
+        x, y = self._frame.to_xy(fix.latitude, fix.longitude)[0].tolist()
+        height_m = fix.altitude - self.settings.ground_altitude_m if math.isfinite(fix.altitude) else math.nan
+        self._placer.add_pose(self._stamp_s(fix), (x, y, height_m))
+
+    def _refuse(self, why: str) -> None:
+        self._bad_pose, self._bad_poses = why, self._bad_poses + 1
+
+    def _stamp_s(self, message: Any) -> float:
+        return convert.from_stamp(message.header.stamp) or self.now_s()
+
+    def _pass_on(self, now_s: float) -> None:
+        readings = replace(self._placer.take(now_s), frame=self._frame)
+        if len(readings):
+            self._recorder.append(readings, self._flight)
+            self._sender.append(self._flight, readings)
+            self._placed += len(readings)
+
+
+def _keeps_history(offer: QoSProfile) -> bool:
+    return offer.durability == DurabilityPolicy.TRANSIENT_LOCAL and offer.reliability == ReliabilityPolicy.RELIABLE
+
+
+def _flight_name() -> str:
+    return datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M:%S.%f")[:-3]
+
+
+def main() -> None:
+    """Run the node."""
+    run(MeasurementNode)
