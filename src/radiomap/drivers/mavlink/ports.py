@@ -1,4 +1,4 @@
-"""Serial, UDP and TCP ports that never block. pymavlink's own sleep while they reconnect, which would stall a flight."""
+"""Serial, UDP and TCP ports that never block. pymavlink's own sleep while they reconnect."""
 
 import errno
 import os

@@ -16,6 +16,7 @@ from radiomap.drivers.mavlink.news import AIRBORNE_M, News, swapped
 from radiomap.drivers.vehicle import Telemetry
 
 STREAMS_HZ = {
+    "HEARTBEAT": 5,
     "GLOBAL_POSITION_INT": 10,
     "LOCAL_POSITION_NED": 10,
     "ATTITUDE": 5,
@@ -25,8 +26,8 @@ STREAMS_HZ = {
 }
 POSITION_AND_VELOCITY = 0b1101_1100_0000
 """The type mask that ignores acceleration, yaw and yaw rate."""
-GAP_S = 0.8
-"""After a longer silence, theirs or ours, a failsafe may have begun: PX4's takes 1 s."""
+GAP_S, FAILSAFE_S = 0.8, 1.3
+"""PX4's failsafe begins after 1 s without setpoints. Between these two lengths of a gap, nobody can say if it has."""
 WARM_UP_S = 1.2
 """PX4 wants this long a stream of setpoints before it enters Offboard."""
 RETRY_S, ACCEPTED_S, MOST_REFUSALS = 1.0, 3.0, 3
@@ -52,7 +53,7 @@ class MavlinkVehicle:
         self._link, self._news = link, News(frame)
         self._phase, self._overridden = Phase.OFF, ""
         self._now_s = self._chores_s = self._began_s = self._doubted_s = self._prodded_s = -math.inf
-        self._seconds = 0
+        self._streamed_s, self._seconds = -math.inf, 0
         self._modes: list[int] = []
         self._was_armed = self._from_ground = False
         self._request: tuple[float, ...] = ()
@@ -61,7 +62,9 @@ class MavlinkVehicle:
     def read(self, now_s: float) -> Telemetry:
         news, link = self._news, self._link
         if now_s - news.heard_s > GAP_S:
-            self._doubted_s = now_s
+            self._doubted_s = max(now_s, news.heard_s + FAILSAFE_S)
+        if GAP_S < now_s - self._streamed_s < FAILSAFE_S and self._phase is Phase.FOLLOWING:
+            self._doubted_s = max(self._doubted_s, self._streamed_s + FAILSAFE_S)
         self._now_s = now_s
         news.take(link.receive(now_s), now_s)
         self._watch()
@@ -97,6 +100,7 @@ class MavlinkVehicle:
         local = position + self._news.local_offset
         # PX4 goes back from its failsafe to Offboard as soon as setpoints resume, so none is sent while in doubt.
         if streaming and self._sure and self._link.target and np.isfinite(local).all():
+            self._streamed_s = self._now_s
             self._link.mav.set_position_target_local_ned_send(
                 round((self._now_s - self._began_s) * 1e3) % 2**32,
                 *self._link.target,
@@ -184,11 +188,10 @@ class MavlinkVehicle:
     def _insist(self, what: str, command: int, *parameters: float) -> None:
         result = self._news.results.get(command)
         accepted = result in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
+        climbing = command == mavlink.MAV_CMD_NAV_TAKEOFF and (accepted or self._news.position[2] > 0.5)
         if self._request != (command, *parameters):
             self._request, self._refusals = (command, *parameters), 0
-        elif self._now_s - self._requested_s < (ACCEPTED_S if accepted else RETRY_S):
-            return
-        elif command == mavlink.MAV_CMD_NAV_TAKEOFF and (accepted or self._news.position[2] > 0.5):
+        elif climbing or self._now_s - self._requested_s < (ACCEPTED_S if accepted else RETRY_S):
             return
         else:
             self._refusals += result is not None and not accepted
