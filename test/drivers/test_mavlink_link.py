@@ -35,7 +35,7 @@ def kinds(data):
 
 def test_serial_finds_packets_amid_noise_and_appears_late(tmp_path):
     master, slave = os.openpty()
-    with closing(Link(f"{tmp_path}/ttyACM0,57600")) as link, open(master, "r+b", 0) as wire:
+    with closing(Link(f"{tmp_path}/ttyACM0,57600")) as link, os.fdopen(master, "r+b", 0) as wire:
         assert link.receive(0) == []
         assert link.fault == "No such file or directory"
         (tmp_path / "ttyACM0").symlink_to(os.ttyname(slave))
@@ -53,16 +53,16 @@ def test_serial_finds_packets_amid_noise_and_appears_late(tmp_path):
 
 
 def test_tcp_connects_again_after_the_server_has_gone():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        with closing(Link(f"tcp:127.0.0.1:{server.getsockname()[1]}")) as link:
-            for now_s in (0, 5):
-                link.receive(now_s)
-                with server.accept()[0] as peer:
-                    peer.sendall(heartbeat())
-                    soon(lambda now_s=now_s: link.receive(now_s))
-                    link.command(512, 0)
-                    assert kinds(peer.recv(999)) == ["COMMAND_LONG"]
-                soon(lambda now_s=now_s: link.receive(now_s) or link.fault)
+    server = socket.create_server(("127.0.0.1", 0))
+    with server, closing(Link(f"tcp:127.0.0.1:{server.getsockname()[1]}")) as link:
+        for now_s in (0, 5):
+            link.receive(now_s)
+            with server.accept()[0] as peer:
+                peer.sendall(heartbeat())
+                soon(lambda now_s=now_s: link.receive(now_s))
+                link.command(512, 0)
+                assert kinds(peer.recv(999)) == ["COMMAND_LONG"]
+            soon(lambda now_s=now_s: link.receive(now_s) or link.fault)
 
 
 def test_udpout_speaks_first_and_forwards_what_a_radio_reports():

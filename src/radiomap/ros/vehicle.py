@@ -19,7 +19,7 @@ from radiomap.mission.safety import PASSIVE, PAUSED, State
 from radiomap.ros import convert, qos
 from radiomap.ros.node import Health, SurveyNode, run
 from radiomap.ros.site import Site
-from radiomap.ros.vehicle_backends import open_vehicle
+from radiomap.ros.vehicle_backends import airspace_of, open_vehicle
 from radiomap.ros.vehicle_parameters import Parameters
 from radiomap.ros.vehicle_track import Track
 
@@ -103,13 +103,7 @@ class VehicleNode(SurveyNode[Parameters]):
         return self.settings.listen_only and self.settings.backend == "mavlink"
 
     def _airspace(self) -> Airspace | None:
-        site, settings = self._site, self.settings
-        if (settings.listen_only and settings.backend == "mavlink") or not site.ready:
-            return None
-        if (grid := site.grid()) is None:
-            raise InputError("There is no fence to fly inside; set the parameter area, bounds_m or world.")
-        margins = {"clearance_m": settings.clearance_m, "ceiling_m": settings.ceiling_m}
-        return Airspace(grid, site.area(), site.heights_m, **margins)
+        return None if self._listening else airspace_of(self._site, self.settings.clearance_m, self.settings.ceiling_m)
 
     def _advance_clock(self) -> None:
         ticks = math.ceil(self._time_scale() * CLOCK_S / SIMULATED_TICK_S)

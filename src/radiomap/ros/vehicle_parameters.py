@@ -31,7 +31,7 @@ class Parameters(SiteParameters):
     )
     hold_s: float = parameter(Limits.hold_s, "How long trouble may last before the return.", unit="s", low=0.1)
     start_m: tuple[float, ...] = parameter(
-        (), "sim: where the vehicle stands. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
+        (), "sim, gazebo: where it starts. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
     )
     time_scale: float = parameter(
         0.0, "sim: publish /clock, this many times as fast as real time. 0 publishes none.", low=0.1, high=100

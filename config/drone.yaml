@@ -1,0 +1,33 @@
+# For drone.launch.xml, whose arguments set area, connection, listen_only and out. Copy this file, and give the drone
+# and the ground station the same copy. Every parameter is described in docs/ros.md.
+
+/**:
+  ros__parameters:
+    heights_m: [30.0]   # Above the place of take-off.
+    clearance_m: 5.0    # Must cover the GPS's error, the wind and the obstacle map's error.
+
+/**/vehicle:
+  ros__parameters:
+    backend: mavlink
+    budget: 10min
+    reserve: 0.3
+    endurance_s: 900.0
+    speed_m_s: 5.0
+    ceiling_m: 120.0
+    planner_timeout_s: 5.0
+    hold_s: 10.0
+
+/**/radio:
+  ros__parameters:
+    driver: iw-link     # See docs/radios.md.
+    sensor: radio
+    offset_db: 0.0
+    latency_s: 0.0
+
+/**/estimator:
+  ros__parameters:
+    estimator: auto
+
+/**/planner:
+  ros__parameters:
+    planner: auto
