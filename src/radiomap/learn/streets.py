@@ -6,7 +6,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 
-PARK_SHARE = (0.0, 0.3)
+PARK_SHARE = (0.0, 0.4)
 
 
 def town(side_m: float, roof_m: float, rng: np.random.Generator) -> Floats:
@@ -18,7 +18,7 @@ def town(side_m: float, roof_m: float, rng: np.random.Generator) -> Floats:
     from shapely import Point, box
 
     park_share, crooked = rng.uniform(*PARK_SHARE), rng.choice([0.0, 0.15, 0.5])
-    spread, street_m = rng.uniform(0.08, 0.35), rng.uniform(9, 20)
+    spread, street_m = rng.uniform(0.08, 0.35), rng.uniform(10, 26)
     square = box(-side_m / 2, -side_m / 2, side_m / 2, side_m / 2)
     boxes = []
     for block in _blocks(square, rng.uniform(0, np.pi), crooked, street_m, rng.uniform(60, 130), rng):
@@ -59,9 +59,9 @@ def _perimeter(ring: Floats, ccw: bool, level_m: float, spread: float, rng: np.r
         length = float(np.hypot(*edge))
         if length < 8:
             continue
-        inward, lots = np.array([-edge[1], edge[0]]) / length, int(length // rng.uniform(15, 45)) + 1
+        inward, lots = np.array([-edge[1], edge[0]]) / length, int(length // rng.uniform(25, 80)) + 1
         for lot in np.flatnonzero(rng.random(lots) > gaps):
-            depth = rng.uniform(9, 16) * rng.choice([1, 2, 2])
+            depth = rng.uniform(9, 16) * rng.choice([1, 1, 2])
             centre = start + edge * (lot + 0.5) / lots + inward * depth / 2
             yield [*centre, length / lots, depth, np.arctan2(edge[1], edge[0]), level_m * rng.lognormal(0, spread / 2)]
 

@@ -17,7 +17,7 @@ from radiomap.learn import streets
 
 CELLS = 96
 TX_DBM, FLOOR_DBM = 20.0, -105.0
-WALLS = ("marble", "brick", "concrete")
+WALLS = ("marble", "marble", "marble", "brick", "concrete")
 BUILT_SHARE = (0.12, 0.55)
 """A site is kept if this share of it reaches the flight height."""
 
@@ -90,7 +90,7 @@ def _load(rt: Any, path: str) -> Any:
 
 
 def _town(rt: Any, side_m: float, altitude_m: float, rng: np.random.Generator) -> Any:
-    boxes = streets.town(1.6 * side_m, max(altitude_m * rng.uniform(0.95, 1.5), 10), rng)
+    boxes = streets.town(1.6 * side_m, max(altitude_m * rng.uniform(0.95, 1.35), 10), rng)
     ground = np.array([[0, 0, 2 * side_m, 2 * side_m, 0, 0]])
     parts = []
     with TemporaryDirectory() as folder:
@@ -99,7 +99,7 @@ def _town(rt: Any, side_m: float, altitude_m: float, rng: np.random.Generator) -
                 Path(folder, f"{name}.ply").write_bytes(streets.mesh(part))
                 parts.append(
                     f'<bsdf type="itu-radio-material" id="{name}-skin"><string name="type" value="{material}"/>'
-                    f'<float name="thickness" value="{rng.uniform(0.04, 0.11):.2f}"/></bsdf>'
+                    f'<float name="thickness" value="{rng.uniform(0.03, 0.1):.2f}"/></bsdf>'
                     f'<shape type="ply" id="mesh-{name}"><string name="filename" value="{name}.ply"/>'
                     f'<boolean name="face_normals" value="true"/><ref id="{name}-skin" name="bsdf"/></shape>'
                 )
@@ -141,7 +141,7 @@ def _site(rt: Any, mi: Any, fixed: Any, settings: TraceSettings, rng: np.random.
             size=[side_m, side_m],
             cell_size=[cell_m, cell_m],
             samples_per_tx=settings.rays,
-            max_depth=6,
+            max_depth=8,
             los=False,
             diffraction=settings.diffraction,
             edge_diffraction=settings.diffraction,

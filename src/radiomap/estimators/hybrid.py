@@ -1,0 +1,105 @@
+"""The Gaussian process, corrected by a network that has learnt how buildings shape a signal."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from radiomap.core.arrays import Floats
+from radiomap.core.field import Field, Prediction
+from radiomap.core.grid import Grid
+from radiomap.core.threads import one_blas_thread
+from radiomap.estimators.gp import GaussianProcess
+from radiomap.estimators.gp.surface import Surface
+from radiomap.estimators.learned.correction import Correction, correct
+from radiomap.estimators.learned.evidence import Evidence, evidence_of
+from radiomap.estimators.learned.raster import Raster
+from radiomap.estimators.learned.runtime import Network, network
+
+ROUGHNESS_CELLS = 2.0
+
+
+class Observer(GaussianProcess):
+    """A Gaussian process that shows what the network would see of it. Training needs no more."""
+
+    def evidence(self, raster: Raster) -> Evidence | None:
+        """The fullest layer's map and readings on the raster; None if nothing was heard on it."""
+        with self._using, one_blas_thread:
+            layer = self._current(self._layer(None))
+            return layer and evidence_of(layer.surface, self.grid, raster, self._known_xy)
+
+    @property
+    def _known_xy(self) -> Floats | None:
+        return None if self._known is None else self._known[0, :2]
+
+
+class Hybrid(Observer):
+    """Takes the network's correction in full; see docs/learning.md. The options are the process's, and:
+
+    Args:
+        weights: A hybrid.onnx from `radiomap train`; by default the one that comes with the package.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        transmitter: Sequence[float] | None = None,
+        floor_dbm: float | None = None,
+        without: Collection[str] = (),
+        weights: str | Path | None = None,
+    ) -> None:
+        super().__init__(grid, transmitter, floor_dbm, without)
+        self._own = None if weights is None else network("hybrid", weights)
+        self._corrections: WeakKeyDictionary[Surface, tuple[int, Correction | None]] = WeakKeyDictionary()
+
+    def map(self, height_m: float | None = None) -> Field:
+        """The map at the layer nearest to `height_m`; by default at the layer with the most readings."""
+        with self._using:
+            field = super().map(height_m)
+            correction = self._correction(field.height_m)
+        if correction is None:
+            return field
+        refined, prior_std = self._raster.refined, field.prior_std
+        if prior_std is not None:
+            prior_std = prior_std * refined(np.exp(gaussian_filter(correction.log_ratio, ROUGHNESS_CELLS)))
+        std = field.std * np.exp(refined(correction.log_ratio))
+        return replace(field, mean=field.mean + refined(correction.shift_db), std=std, prior_std=prior_std)
+
+    def _predict_layer(self, layer: float | None, xy: Floats) -> Prediction:
+        with self._using:
+            at = super()._predict_layer(layer, xy)
+            correction = self._correction(layer)
+        if correction is None:
+            return at
+        shift_db, log_ratio = correction.at(self._raster, xy)
+        std = at.std * np.exp(log_ratio)
+        return Prediction(at.mean + shift_db, std, np.sqrt(std**2 + np.maximum(at.reading_std**2 - at.std**2, 0)))
+
+    def _trust(self, surface: Surface) -> float:
+        """How much of the correction to take, from 0 to 1."""
+        return 1.0
+
+    def _correction(self, height_m: float | None) -> Correction | None:
+        """For the layer as the process last served it, whatever another thread has added since."""
+        layer = self._found(height_m)
+        if layer is None or not (trust := self._trust(layer.surface)):
+            return None
+        readings, correction = self._corrections.get(layer.surface, (0, None))
+        if readings != layer.readings:
+            with one_blas_thread:
+                evidence = evidence_of(layer.surface, self.grid, self._raster, self._known_xy)
+                correction = evidence and correct(self._network, self._raster, evidence).scaled(trust)
+            self._corrections[layer.surface] = layer.readings, correction
+        return correction
+
+    @property
+    def _network(self) -> Network:
+        return self._own or network("hybrid")
+
+    @cached_property
+    def _raster(self) -> Raster:
+        return Raster(self.grid)

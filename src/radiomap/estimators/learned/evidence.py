@@ -1,0 +1,51 @@
+"""A Gaussian process's map and readings, brought onto the networks' raster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.core.grid import Grid
+from radiomap.estimators.gp.surface import Surface
+from radiomap.estimators.learned.raster import Cells, Raster
+
+MAX_POOLED_CELLS = 512 * 512
+"""On a larger grid the process is asked at the raster's squares alone, so that one prediction needs no whole map."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the hybrid's network is told of a survey.
+
+    Attributes:
+        mean: dB(m) in each square.
+        std: Its standard deviation.
+        residuals: How far the readings lie above the map, in the squares that have any; one at least.
+        noise_db: The standard deviation of one reading.
+        transmitter: Its (x, y), if that is known.
+    """
+
+    mean: Floats
+    std: Floats
+    residuals: Cells
+    noise_db: float
+    transmitter: Floats | None = None
+
+
+def evidence_of(surface: Surface, grid: Grid, raster: Raster, transmitter: Floats | None) -> Evidence | None:
+    """From a surface on `grid`, which is the raster's own or the one that it coarsens. None if no reading is on it."""
+    xy = surface.visited + grid.origin
+    inside = raster.grid.contains(xy)
+    if not inside.any():
+        return None
+    if grid.size > MAX_POOLED_CELLS:
+        grid = raster.grid
+        mean, variance = surface.at(grid.centres() - grid.origin, lambda done: None)[:2].reshape(2, *grid.shape)
+    else:
+        mean, variance = surface.on_grid(lambda done: None)[:2]
+    residuals = raster.gathered(
+        xy[inside], (surface._sums[:, 5] / surface._sums[:, 0])[inside] - grid.sample(mean, xy[inside])
+    )
+    if grid.shape != raster.grid.shape:
+        mean, variance = raster.pooled(mean), raster.pooled(variance)
+    return Evidence(mean, np.sqrt(variance), residuals, float(np.sqrt(surface.model.noise)), transmitter)

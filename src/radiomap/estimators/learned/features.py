@@ -1,0 +1,96 @@
+"""What the networks see. Levels enter only as differences, so a constant offset in dB changes nothing."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.estimators.learned.evidence import Evidence
+from radiomap.estimators.learned.raster import Cells, Raster, distance_to, turned
+from radiomap.estimators.learned.sight import likely_sites, sight
+
+UNIT_DB = 10.0
+"""The networks count levels in these."""
+MAX_ANCHORS = 400
+"""The most readings that the hybrid's own kriging passes through. The Gaussian process speaks for the rest."""
+LEAST_STD_DB = 0.05
+
+
+class In(IntEnum):
+    """The hybrid's input layers."""
+
+    INSIDE = 0
+    BUILT = 1
+    MEASURED = 2
+    ANCHOR = 3
+    RESIDUAL = 4
+    MEAN = 5
+    LOG_STD = 6
+    CLEAR = 7
+    EXPECTED = 8
+    EXCESS = 9
+    DOUBT = 10
+    RANGE = 11
+    NEARNESS = 12
+    DEPTH = 13
+    NORTH = 14
+    EAST = 15
+    TO_READING = 16
+    TO_WALL = 17
+    DENSITY = 18
+    NOISE = 19
+    MISFIT = 20
+    THINNED = 21
+
+
+def hybrid_layers(raster: Raster, evidence: Evidence) -> Floats:
+    """(len(In), rows, columns), each about as large as 1."""
+    grid, mean, index = raster.grid, evidence.mean, evidence.residuals.index
+    level = mean.flat[index] + evidence.residuals.value
+    mean, level = mean - level.mean(), level - level.mean()
+    known = evidence.transmitter
+    if known is not None:
+        known = ((known - grid.origin)[::-1] / grid.resolution - 0.5).clip(-4000, 4000)
+    built = raster.built.astype(np.float32)
+    seen = sight(built, likely_sites(built, np.column_stack(np.divmod(index, grid.shape[1])), level, known))
+
+    layers = np.zeros((len(In), *grid.shape), np.float32)
+    layers[In.INSIDE], layers[In.BUILT] = 1, built
+    layers[In.MEASURED].flat[index] = 1
+    layers[In.ANCHOR].flat[np.random.default_rng(0).permutation(index)[:MAX_ANCHORS]] = 1
+    layers[In.RESIDUAL].flat[index] = evidence.residuals.value / UNIT_DB
+    layers[In.EXCESS].flat[index] = (level - seen.clear_db.flat[index]) / UNIT_DB
+    layers[In.MEAN] = mean / UNIT_DB
+    layers[In.LOG_STD] = np.log(np.maximum(evidence.std, LEAST_STD_DB))
+    layers[In.CLEAR], layers[In.EXPECTED] = (seen.clear_db - mean) / UNIT_DB, (seen.expected_db - mean) / UNIT_DB
+    layers[In.DOUBT], layers[In.RANGE] = np.log1p(seen.doubt_db), seen.distance - 3.5
+    layers[In.NEARNESS], layers[In.DEPTH] = seen.nearness, 2 * seen.depth
+    layers[In.NORTH], layers[In.EAST] = seen.bearing
+    layers[In.TO_READING] = np.log1p(distance_to(layers[In.MEASURED] > 0).clip(0, 60)) - 1.5
+    layers[In.TO_WALL] = np.log1p(raster.wall_cells.clip(0, 30)) - 1
+    layers[In.DENSITY] = np.log(len(index) / grid.size) / 2 + 2
+    layers[In.NOISE] = np.log(evidence.noise_db + 0.3)
+    layers[In.MISFIT] = np.log(np.median(abs(level - seen.expected_db.flat[index])) + 0.3)
+    layers[In.THINNED] = max(1 - MAX_ANCHORS / len(index), 0)
+    return layers.clip(-8, 8)
+
+
+def viewed(layers: Floats, view: int) -> Floats:
+    """The hybrid's layers as they would be in a mirrored or transposed world. Further layers may follow them."""
+    layers = turned(layers, view).copy()
+    layers[In.NORTH] *= -1 if view & 1 else 1
+    layers[In.EAST] *= -1 if view & 2 else 1
+    if view & 4:
+        layers[[In.NORTH, In.EAST]] = layers[[In.EAST, In.NORTH]]
+    return layers
+
+
+def drue_layers(raster: Raster, levels: Cells) -> tuple[Floats, float]:
+    """DRUE's (2, rows, columns) input, and the level in dB(m) that it counts from.
+
+    The first layer holds the readings. The second is 1 at a reading, -1 in a building and 0 elsewhere.
+    """
+    layers, reference_dbm = np.zeros((2, *raster.grid.shape), np.float32), float(levels.value.mean())
+    layers[1, raster.grid.blocked] = -1
+    layers[0].flat[levels.index], layers[1].flat[levels.index] = (levels.value - reference_dbm) / UNIT_DB, 1
+    return layers, reference_dbm
