@@ -15,7 +15,7 @@ from radiomap.core.arrays import Bools, Floats, Ints, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Z90, Field
 from radiomap.core.readings import Readings
-from radiomap.mission.servers import all_visited, best_servers, distance_m, extrapolated, in_reach
+from radiomap.mission.servers import best_servers, extrapolated, reaches
 
 PERCENTILES = (5, 25, 50, 75, 95)
 MAX_BINS = 10_000
@@ -210,11 +210,6 @@ def _on_map(fields: Mapping[str, Field], xy: ArrayLike) -> Floats:
 
 def _levels(fields: Mapping[str, Field], points: Floats) -> Floats:
     """(sources, points) means; -inf where a source is out of reach."""
-    grid, visited = next(iter(fields.values())).grid, all_visited(fields)
-    nearest_m, cells = distance_m(grid, visited), grid.index(points)
-    return np.array(
-        [
-            np.where(in_reach(each, nearest_m, len(visited))[cells], grid.sample(each.mean, points), -np.inf)
-            for each in fields.values()
-        ]
-    )
+    grid = next(iter(fields.values())).grid
+    means = [grid.sample(each.mean, points) for each in fields.values()]
+    return np.where([each[grid.index(points)] for each in reaches(fields)], means, -np.inf)

@@ -10,6 +10,9 @@ from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 
+SLACK = 0.15
+"""As a share of the site's longer side: how far from its own readings a source that spans the site competes."""
+
 
 @dataclass(frozen=True, eq=False)
 class Servers:
@@ -31,7 +34,7 @@ class Servers:
 
 
 def best_servers(fields: Mapping[str, Field]) -> Servers:
-    """The strongest source in each cell, of those that `in_reach` lets compete there."""
+    """The strongest source in each cell, of those that `reaches` lets compete there."""
     if not fields:
         raise InputError("There is no map yet, because there are no readings.")
     first = next(iter(fields.values()))
@@ -39,10 +42,7 @@ def best_servers(fields: Mapping[str, Field]) -> Servers:
     index, others_mw = np.zeros(grid.shape, np.int32), np.zeros(grid.shape)
     if len(fields) == 1:
         return Servers(first, list(fields), index, np.full(grid.shape, -np.inf), [np.ones(grid.shape, bool)])
-    visited = all_visited(fields)
-    nearest_m = distance_m(grid, visited)
-    mean, std = np.full(grid.shape, -np.inf), np.zeros(grid.shape)
-    reach = [in_reach(each, nearest_m, len(visited)) for each in fields.values()]
+    mean, std, reach = np.full(grid.shape, -np.inf), np.zeros(grid.shape), reaches(fields)
     for number, each in enumerate(fields.values()):
         level = np.where(reach[number], each.mean, -np.inf)
         others_mw += 10 ** (np.minimum(level, mean) / 10)
@@ -53,7 +53,7 @@ def best_servers(fields: Mapping[str, Field]) -> Servers:
         first,
         mean=mean,
         std=std,
-        visited=visited,
+        visited=all_visited(fields),
         correlation_m=float(np.median(ranges)) if ranges else None,
         noise_db=float(np.median([each.noise_db for each in fields.values()])),
         prior_std=None,
@@ -63,16 +63,24 @@ def best_servers(fields: Mapping[str, Field]) -> Servers:
         return Servers(best, list(fields), index, 10 * np.log10(others_mw), reach)
 
 
-def in_reach(field: Field, nearest_m: Floats, cells_visited: int) -> Bools:
-    """The cells where this source was measured about as near as any source was.
+def reaches(fields: Mapping[str, Field]) -> list[Bools]:
+    """For each source, the cells where it was measured about as near as any source was.
 
-    An access point logged along one street has a map that levels off at that street's power. Without this test it
-    would serve the whole town, although the radio went everywhere else and did not log it.
+    A cell logged along one street has a map that levels off at that street's power. Without this test it would
+    serve the whole town, although the radio went everywhere else and did not log it. A source that was logged all
+    over the site is given slack, because it may have been measured on a pass of its own.
     """
-    if len(field.visited) in (0, cells_visited):
-        return np.full(field.grid.shape, len(field.visited) == cells_visited)
-    slack_m = 0.15 * float(np.ptp(field.visited, axis=0).max()) + 2 * field.grid.resolution
-    return distance_m(field.grid, field.visited) <= 2 * nearest_m + slack_m
+    grid, visited = next(iter(fields.values())).grid, all_visited(fields)
+    nearest_m = distance_m(grid, visited)
+
+    def reach(own: Floats) -> Bools:
+        if len(own) in (0, len(visited)):
+            return np.full(grid.shape, len(own) == len(visited))
+        span_m, whole_m = (float(np.ptp(each, axis=0).max()) for each in (own, visited))
+        slack_m = SLACK * span_m * (span_m / max(whole_m, grid.resolution)) ** 2
+        return distance_m(grid, own) <= 1.25 * nearest_m + slack_m
+
+    return [reach(each.visited) for each in fields.values()]
 
 
 def all_visited(fields: Mapping[str, Field]) -> Floats:

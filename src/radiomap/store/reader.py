@@ -55,9 +55,14 @@ class Stored:
 
 
 def is_survey(path: Path | str) -> bool:
-    """Whether the file is a survey, of any version."""
+    """Whether the file is a survey, of any version, even a damaged one."""
+
+    def owner(database: sqlite3.Connection) -> int:
+        database.execute("PRAGMA writable_schema = ON")  # Makes SQLite bear with a file that was cut short.
+        return int(database.execute("PRAGMA application_id").fetchone()[0])
+
     try:
-        return inspect(Path(path), lambda db: db.execute("PRAGMA application_id").fetchone()[0]) == APPLICATION_ID
+        return inspect(Path(path), owner) == APPLICATION_ID
     except InputError:
         return False
 
@@ -82,6 +87,8 @@ def inspect(path: Path, read: Callable[[sqlite3.Connection], T]) -> T:
 
     if not path.is_file():
         raise InputError(f"There is no survey file {path}.")
+    if path.stat().st_size == 1:  # SQLite would take it for empty, and write over it.
+        raise InputError(f"{path} is not a survey file.")
     real = path.resolve()
     log = real.with_name(real.name + "-wal")
     try:
@@ -163,6 +170,8 @@ def _readings(database: sqlite3.Connection) -> Stored:
             notes.append(f"The flight {name!r} has no geographic origin; took it to share the survey's.")
         elif frame is not None and Frame(*origin) != frame:
             table[rows, :2] = frame.to_xy(*Frame(*origin).to_latlon(table[rows, :2]).T)
+    if sum(map(len, rows_of.values())) < len(table):
+        raise ValueError("some readings belong to no flight")
     names = _names(database, "sources", source), _names(database, "sensors", sensor)
     readings = Readings.of(table[:, :3], table[:, 3], table[:, 4], *names, frame)
     flights = {name: readings if len(rows_of) == 1 else readings[rows] for name, rows in rows_of.items()}

@@ -1,0 +1,155 @@
+"""The report in headless Chromium. Every test also fails on a console message, a dialog or a network request."""
+
+import os
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from made_surveys import FRAME, GRID, HOSTILE, atlas_of, exact, level
+
+from radiomap.core.area import Area, Building
+from radiomap.localize.fix import Fix
+from radiomap.mission.atlas import Stage
+from radiomap.report import words
+from radiomap.report.answer import Answer
+from radiomap.report.contents import Curve, Extras, Ranked
+from radiomap.report.page import page
+
+MASTS = {name: (-77.5 + 40 * number, 52.5) for name, number in zip(HOSTILE, range(5), strict=True)}
+SCRIPT, FORMULA = HOSTILE[:2]
+PLACE = (-57.5, 2.5)
+DRAWN = """() => {
+  const canvas = document.getElementById("map");
+  const pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer);
+  return [pixels.filter(Boolean).length / pixels.length, pixels.reduce((sum, each) => (sum * 31 + each) | 0)];
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    with api.sync_playwright() as playwright:
+        try:
+            chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        except api.Error as error:
+            if os.environ.get("RADIOMAP_NEEDS_BROWSER"):
+                raise
+            pytest.skip(f"needs Chromium: {error.message.splitlines()[0]}")
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens the report of an atlas."""
+    context, trouble, path = browser.new_context(viewport={"width": 1000, "height": 1400}), [], tmp_path / "report.html"
+    context.set_default_timeout(120_000)
+
+    def opened(atlas, extras):
+        answers = [Answer.of(atlas, layer, extras) for layer in atlas.layers]
+        path.write_text(page(atlas, answers, extras, b""), "utf-8")
+        tab = context.new_page()
+        for event in ("console", "pageerror", "dialog"):
+            tab.on(event, lambda happened: trouble.append(happened))
+        tab.on("request", lambda request: request.url == path.as_uri() or trouble.append(request))
+        tab.goto(path.as_uri())
+        tab.wait_for_selector("#map[data-source]")
+        return tab
+
+    yield opened
+    context.close()
+    assert trouble == []
+
+
+def pick(tab, name):
+    tab.select_option("#source", label=name)
+    tab.wait_for_function("name => document.getElementById('map').dataset.source === name", arg=name)
+
+
+def hover(tab, xy):
+    """The lines shown for a place."""
+    box, (west, south, east, north) = tab.locator("#map").bounding_box(), GRID.bounds
+    shares = (xy[0] - west) / (east - west), (north - xy[1]) / (north - south)
+    tab.hover("#map", position={"x": shares[0] * box["width"], "y": shares[1] * box["height"]})
+    return tab.inner_text("#tip").replace("\N{MINUS SIGN}", "-").splitlines()
+
+
+def first_number(lines):
+    return float(lines[0].split()[0])
+
+
+def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(show):
+    extras = Extras(title=SCRIPT, threshold_dbm=-80, notes=[SCRIPT], facts={SCRIPT: SCRIPT}, transmitters=MASTS)
+    tab = show(atlas_of(MASTS, heights=(30.0, 70.0)), extras)
+    assert tab.title() == tab.inner_text("h1") == tab.inner_text("#notes") == SCRIPT
+    assert tab.locator("script").count() == 2
+    assert tab.inner_text("#share").split()[0] == tab.inner_text("#coverage").split()[0]
+    lines = hover(tab, (-77.5, 2.5))
+    assert f"Best server: {SCRIPT}" in lines
+    assert [*map(float, lines[-1].split(","))] == pytest.approx(FRAME.to_latlon((-77.5, 2.5))[0], abs=1e-5)
+    for name in HOSTILE[:4]:
+        pick(tab, name)
+        assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, MASTS[name]), abs=0.11)
+    tab.click(f"#sources-1 a:text-is('{FORMULA}')")
+    tab.wait_for_function("name => document.getElementById('map').dataset.source === name", arg=FORMULA)
+    assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, MASTS[FORMULA]) - 10, abs=0.11)
+    tab.fill("#threshold", "-200")
+    tab.wait_for_selector("#share:has-text('100% covered')")
+
+
+def test_every_view_and_section_of_a_simulated_survey_draws(show):
+    atlas = atlas_of({"a": (60, 50), "b": (-60, 0)})
+    early = {name: replace(exact(), mean=np.full(GRID.shape, -99.0)) for name in "ab"}
+    atlas = replace(atlas, layers=[replace(atlas.layers[0], stages=[Stage(0.25, early)])])
+    extras = Extras(
+        threshold_dbm=-80,
+        area=Area(shapely.box(-90, -30, 90, 70), (shapely.box(0, 0, 9, 9),), (Building(shapely.box(20, 0, 30, 9)),)),
+        truth={name: each.mean + 1 for name, each in atlas.layers[0].fields.items()},
+        curve=Curve([0, 100, 200], [6, 3, 2], [7, 3, np.nan]),
+        fixes={"a": Fix(np.array([58.0, 48.0]), 12.0, shapely.Point(58, 48).buffer(12), -30.0, 3.0, "Only one leg.")},
+        ranking=[Ranked("gp", 1.0, [1, -1, 0.5], 0.9, 0.1), Ranked("idw", np.nan, failure="Too few.")],
+    )
+    tab = show(atlas, extras)
+    pictures = set()
+    for button in tab.locator("#views button").all():
+        button.click()
+        share, picture = tab.evaluate(DRAWN)
+        assert share > 0.95 and tab.inner_text("#legend")
+        pictures.add(picture)
+    assert len(pictures) == 8
+    assert tab.locator(".charts svg").count() == 4
+    for part, text in (("#answer", "1.0 dB"), ("#ranking", "Too few."), ("#transmitters", "Only one leg.")):
+        assert text in tab.inner_text(part)
+    assert not re.search("NaN|undefined|None", tab.inner_html("main"))
+
+    tab.click("#views button[name=Signal]")
+    tab.fill("#moment", "300")
+    assert first_number(hover(tab, PLACE)) == -99 and "108 readings" in tab.inner_text("#clock")
+    tab.fill("#moment", "990")
+    tab.click("#play")
+    tab.wait_for_selector("#play:text('Replay the survey')")
+    assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, (-60, 0)), abs=0.11)
+
+    for width in (1, 360):  # A pane that is closed and opened again, as wide as a phone.
+        tab.set_viewport_size({"width": width, "height": 700})
+        tab.evaluate("dispatchEvent(new Event('resize'))")
+    assert tab.evaluate(DRAWN)[0] > 0.5
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_200_sources_can_each_be_picked(show):
+    masts = {f"ap {number}": (number - 100.0, number % 7 * 10.0) for number in range(200)}
+    tab = show(atlas_of(masts, frame=None), Extras())
+    assert tab.locator("#source option").count() == 201
+    pick(tab, "ap 199")
+    assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, masts["ap 199"]), abs=0.11)
+
+
+def test_the_wording_of_shares_and_notes():
+    assert words.percents(0.144, 0.724, 0.132) == ["14%", "73%", "13%"]
+    assert words.percents(0.999, 0.001, 0.0) == [">99%", "<1%", "0%"]
+    assert words.without_flags("took level from 'rsrp' (--column).") == "took level from 'rsrp'."
+    assert words.without_flags("Left out 3, as in take-off; --flat keeps them.") == "Left out 3, as in take-off."

@@ -1,0 +1,91 @@
+"""Writing outputs never leaves half a set, and never destroys an input or a survey."""
+
+import errno
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from made_surveys import atlas_of, flight
+
+from radiomap.core.errors import InputError
+from radiomap.report import exports
+from radiomap.report.contents import Extras
+from radiomap.report.folder import survey_in
+from radiomap.report.outputs import check_folder, write_outputs
+from radiomap.store.reader import read_survey
+from radiomap.store.recorder import Recorder
+
+ONE = atlas_of({"a": (0, 0)}, frame=None)
+
+
+@pytest.fixture(autouse=True)
+def no_picture(monkeypatch):
+    """Drawing it takes most of the time, and it is tested elsewhere."""
+    monkeypatch.setattr(exports, "overview", lambda *args: b"picture")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_disk_that_fills_leaves_the_last_outputs_whole(tmp_path, monkeypatch):
+    write_outputs(ONE, tmp_path)
+    before, write = contents(tmp_path), Path.write_bytes
+
+    def fills(path, data):
+        write(path, data[:9])
+        if path.suffix == ".html":
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fills)
+    with pytest.raises(InputError, match=r"report\.html: No space left"):
+        write_outputs(ONE, tmp_path, Extras(threshold_dbm=-70))
+    assert contents(tmp_path) == before
+
+
+def test_an_input_is_never_replaced_under_any_name(tmp_path):
+    log = tmp_path / "map.csv"
+    log.write_text("x,y,rssi\n")
+    (tmp_path / "link.csv").symlink_to(log)
+    for attempt in (check_folder, lambda folder, inputs: write_outputs(ONE, folder, inputs=inputs)):
+        with pytest.raises(InputError, match=r"map\.csv is an input"):
+            attempt(tmp_path, [tmp_path / "link.csv"])
+    assert set(contents(tmp_path).values()) == {b"x,y,rssi\n"}
+
+
+def test_a_survey_with_other_readings_is_kept(tmp_path):
+    write_outputs(ONE, tmp_path)
+    write_outputs(ONE, tmp_path)
+    assert [each.name for each in tmp_path.glob("*.db")] == ["survey.db"]
+    before = (tmp_path / "survey.db").read_bytes()
+    written = write_outputs(replace(ONE, flights={"one": flight(seed=5, frame=None)}), tmp_path)
+    assert (tmp_path / "survey.db").read_bytes() == before
+    assert survey_in(tmp_path) == tmp_path / "survey-2.db" and "survey-2.db" in written.lines[-1]
+
+
+def test_a_survey_being_recorded_is_kept(tmp_path):
+    with Recorder(tmp_path / "survey.db") as recorder:
+        write_outputs(ONE, tmp_path)
+        recorder.append(flight()[:5])
+    assert len(read_survey(tmp_path / "survey.db").readings) == 5
+
+
+def test_only_the_last_runs_own_files_are_cleared_away(tmp_path):
+    folder, outside = tmp_path / "out", tmp_path / "thesis.txt"
+    write_outputs(atlas_of({"a": (0, 0), "b": (50, 0)}, heights=(30.0, 70.0)), folder, survey_file=False)
+    mine = folder / "sources" / "notes.txt"
+    for each in (mine, outside):
+        each.write_text("keep")
+    summary = json.loads((folder / "summary.json").read_text())
+    summary["files"] += ["../thesis.txt", str(outside)]
+    (folder / "summary.json").write_text(json.dumps(summary))
+    written = write_outputs(ONE, folder)
+    assert set(contents(tmp_path)) == {*written.paths, mine, outside}
+    assert not (folder / "height_70m").exists()
+
+
+def test_a_file_in_place_of_the_folder_is_named(tmp_path):
+    (tmp_path / "out").write_text("keep")
+    with pytest.raises(InputError, match="out is not a folder"):
+        check_folder(tmp_path / "out" / "today")
