@@ -167,7 +167,7 @@ class GaussianProcess(Estimator):
 
     def _samples(self, readings: Readings, floor_dbm: float | None) -> tuple[Samples, float]:
         xy = self._local(readings.xyz)
-        return prepare(xy, readings.rss_dbm, readings.time, self.grid.resolution, floor_dbm, self._without)
+        return prepare(xy, readings.rss_dbm, readings.time, self.grid, floor_dbm, self._without)
 
     def _local(self, points: Floats) -> Floats:
         """Metres from the grid's origin. Places too far off to matter are drawn in, so that sums keep their digits."""

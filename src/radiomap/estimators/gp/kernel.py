@@ -62,10 +62,11 @@ def squared_gaps(points: Floats, spread: Floats) -> Floats:
 
     A covariance function of these stays positive definite, and is close to the covariance of the groups' means.
     """
-    centred = points - points[0]
-    reach = np.einsum("ij,ij->i", centred, centred) + spread
-    squared = centred @ (-2 * centred.T)
-    squared += reach
-    squared += reach[:, None]
-    squared.flat[:: len(points) + 1] = 2 * SELF_DISTANCE**2 * spread
+    centred = points - points[..., :1, :]
+    reach = ((centred**2).sum(axis=-1) + spread)[..., None]
+    ones = np.ones_like(reach)
+    squared = np.concatenate([centred, reach, ones], -1) @ np.concatenate([-2 * centred, ones, reach], -1).swapaxes(
+        -1, -2
+    )
+    np.einsum("...ii->...i", squared)[:] = 2 * SELF_DISTANCE**2 * spread
     return np.abs(squared, out=squared)

@@ -1,83 +1,109 @@
-"""One tile's kriging: a solve with its neighbours, then the map at any points in it."""
+"""Kriging for a batch of tiles: a solve with each one's neighbours, then the map at any points in them."""
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Floats, Ints
 from radiomap.estimators.gp.kernel import squared_gaps
 from radiomap.estimators.gp.likelihood import JITTER, cholesky
 from radiomap.estimators.gp.model import Model
 
 CHUNK = 512
+"""So many points at a time keep their covariances in the processor's cache."""
 DEAD_STD_DB = 4.0
-CFG = dict(dof=3.0, gain=1.0)
+SCALE_TRUST = 4.0
+"""How many residuals' worth of trust the kernel's own variance gets at each place."""
 
 
-def krige(model: Model, weight: Floats, groups: Floats, points: Floats, trends: Floats, local_m: float) -> Floats:
-    """(3, n) the mean, its variance, and the variance of the field around each point over that of the kernel.
+class Kriging:
+    """Ordinary kriging of what each of the trend's guesses leaves, of the dead zones, and of the local variance.
 
     Args:
         model: What was learnt.
-        weight: The precision of each group of cells.
-        groups: Their averages of x, y, x² + y², the extra coordinates, the share of dead zone, and the level less
-            each of the trend's guesses.
-        points: (n, d) x, y and the extra coordinates.
-        trends: (m, n) the guesses there.
+        weight: (t, k) the precision of each tile's groups of cells.
+        groups: (t, k, m) their averages of x, y, x² + y², the extra coordinates, the share of dead zone, and the
+            level less each of the trend's guesses.
+        centres: (t, 2) the middle of each tile.
         local_m: The radius within which residuals speak for the field's variance.
     """
-    kernel, dims = model.kernel, points.shape[1]
-    places = np.delete(groups[:, : dims + 1], 2, axis=1)
-    spread = abs(groups[:, 2] - groups[:, 0] ** 2 - groups[:, 1] ** 2)
-    squared = squared_gaps(places, spread)
-    covariance = kernel.covariance(np.sqrt(squared))
-    covariance.flat[:: len(weight) + 1] += 1 / weight + JITTER * kernel.sill
-    whiten = lapack.dtrtri(cholesky(covariance), lower=1, overwrite_c=1)[0]
 
-    # Ordinary kriging: `level` gives the generalized mean of any values, and is taken out of the inverse.
-    ones = whiten.sum(axis=1)
-    pull = ones @ whiten
-    level_variance = 1 / (ones @ ones)
-    residuals = groups[:, dims + 2 :]
-    mixed = residuals @ model.trend.weights
-    left_out = (whiten @ mixed) @ whiten - pull * (level_variance * (pull @ mixed))
-    surprise = left_out**2 / np.maximum(np.einsum("ij,ij->j", whiten, whiten) - level_variance * pull**2, 1e-12)
-    values = np.column_stack([_log_scale(surprise, squared, local_m), groups[:, dims + 1], residuals])
-    level = level_variance * (pull @ values)
-    solved = whiten.T @ (whiten @ (values - level))
+    def __init__(self, model: Model, weight: Floats, groups: Floats, centres: Floats, local_m: float) -> None:
+        self._model, kernel = model, model.kernel
+        dead = groups.shape[2] - len(model.trend.weights) - 1
+        places = np.delete(groups[..., :dead], 2, axis=2)
+        spread = abs(groups[..., 2] - groups[..., 0] ** 2 - groups[..., 1] ** 2)
+        squared = squared_gaps(places, spread)
+        whiten = kernel.covariance(np.sqrt(squared))
+        np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * kernel.sill
+        for each in whiten:
+            each[:] = lapack.dtrtri(cholesky(each), lower=1, overwrite_c=1)[0]
 
-    rows = np.vstack([solved.T, pull, whiten]).astype(np.float32)
-    kriged, explained = np.empty((len(level) + 1, len(points))), np.empty(len(points))
-    origin = points[len(points) // 2]
-    near, far = _paired(points - origin, places - origin, spread)
-    for start in range(0, len(points), CHUNK):
-        part = slice(start, start + CHUNK)
-        distance = far @ near[:, part]
-        product = rows @ kernel.covariance(np.sqrt(np.abs(distance, out=distance), out=distance))
-        kriged[:, part], white = product[: len(kriged)], product[len(kriged) :]
-        explained[part] = np.einsum("ij,ij->j", white, white)
+        # `pull` gives the generalized mean of any values, which ordinary kriging takes out of the inverse.
+        ones = whiten.sum(axis=2)[:, None]
+        pull = ones @ whiten
+        self._level_variance = 1 / (ones**2).sum(axis=2)
+        mean_of = self._level_variance[..., None] * pull
+        values = groups[..., dead - 1 :].transpose(0, 2, 1).copy()
+        mixed = model.trend.weights[None] @ values[:, 2:]
+        left_out = _solved(whiten, mixed - (mean_of * mixed).sum(axis=2, keepdims=True))[:, 0]
+        precision = np.maximum(np.einsum("tij,tij->tj", whiten, whiten) - (mean_of * pull)[:, 0], 1e-12)
+        telling = (1 - model.drift_share * precision / weight).clip(0) ** 2 * model.varied
+        values[:, 0] = _log_scale(left_out**2 / precision, telling, squared, local_m)
+        self._level = (mean_of * values).sum(axis=2)
+        self._scales = values[:, 0].min(axis=1), values[:, 0].max(axis=1)
+        self._rows = np.hstack([_solved(whiten, values - self._level[..., None]), pull, whiten], dtype=np.float32)
 
-    kriged[:-1] += level[:, None]
-    scale, guesses = np.exp(kriged[0].clip(values[:, 0].min(), values[:, 0].max())), kriged[2:-1] + trends
-    mean = model.trend.weights @ guesses
-    variance = np.maximum(kernel.sill - explained, JITTER * kernel.sill) + level_variance * (1 - kriged[-1]) ** 2
-    doubt = model.trend.weights @ (guesses - mean) ** 2 + (DEAD_STD_DB * kriged[1].clip(0, 1)) ** 2
-    return np.array([mean, CFG["gain"] * scale * variance + doubt, scale])
+        self._origins = np.hstack([centres, places[:, :, 2:].mean(axis=1)])
+        places -= self._origins[:, None]
+        reach = (places**2).sum(axis=2) + spread
+        self._far = np.dstack([np.ones_like(reach), reach, -2 * places]).astype(np.float32)
+
+    def at(self, tile: Ints, points: Floats, trends: Floats) -> Floats:
+        """(3, n) the mean, its variance, and the variance of the field around each point over that of the kernel.
+
+        Args:
+            tile: The tile of each point, ascending.
+            points: (n, d) x, y and the extra coordinates.
+            trends: (m, n) the trend's guesses there.
+        """
+        kernel, weights = self._model.kernel, self._model.trend.weights
+        near = np.ones((points.shape[1] + 2, len(points)), np.float32)
+        near[2:] = (points - self._origins.take(tile, axis=0)).T
+        near[0] = np.einsum("ij,ij->j", near[2:], near[2:])
+        kriged, explained = np.empty((self._level.shape[1] + 1, len(points))), np.empty(len(points))
+        edges = np.searchsorted(tile, np.arange(len(self._rows) + 1)).tolist()
+        for index, (first, last) in enumerate(pairwise(edges)):
+            for start in range(first, last, CHUNK):
+                part = slice(start, min(start + CHUNK, last))
+                distance = self._far[index] @ near[:, part]
+                product = self._rows[index] @ kernel.covariance(np.sqrt(np.abs(distance, out=distance), out=distance))
+                kriged[:, part], white = product[: len(kriged)], product[len(kriged) :]
+                explained[part] = np.einsum("ij,ij->j", white, white)
+            kriged[:-1, first:last] += self._level[index, :, None]
+
+        scale, guesses = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales))), kriged[2:-1]
+        guesses += trends
+        mean = weights @ guesses
+        guesses -= mean
+        doubt = weights @ np.square(guesses, out=guesses) + (DEAD_STD_DB * kriged[1].clip(0, 1)) ** 2
+        variance = np.maximum(kernel.sill - explained, JITTER * kernel.sill)
+        variance += self._level_variance[tile, 0] * (1 - kriged[-1]) ** 2
+        return np.array([mean, self._model.caution * scale * variance + doubt, scale])
 
 
-def _log_scale(surprise: Floats, squared: Floats, local_m: float) -> Floats:
-    """The mean squared leave-one-out residual around each group, in units of its variance, shrunk towards one."""
-    nearness = 1 / (squared + local_m**2)
+def _solved(whiten: Floats, rows: Floats) -> Floats:
+    return rows @ whiten.transpose(0, 2, 1) @ whiten
+
+
+def _log_scale(surprise: Floats, telling: Floats, squared: Floats, local_m: float) -> Floats:
+    """The mean squared leave-one-out residual around each group, in units of its variance, shrunk towards one.
+
+    A residual is `telling` as far as it is not drift, which neighbours on a track share and so hide from each other.
+    """
+    nearness = (squared * local_m**-2).astype(np.float32)
+    nearness += 1
     nearness *= nearness
-    prior = CFG["dof"] / local_m**4
-    return np.log((nearness @ surprise + prior) / (nearness.sum(axis=1) + prior))
-
-
-def _paired(points: Floats, places: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Two single-precision factors whose product is the squared distances from the places to the points."""
-    near, far = (
-        np.ones((points.shape[1] + 2, len(points)), np.float32),
-        np.ones((len(places), points.shape[1] + 2), np.float32),
-    )
-    near[2:], near[0] = points.T, np.einsum("ij,ij->i", points, points)
-    far[:, 2:], far[:, 1] = -2 * places, np.einsum("ij,ij->i", places, places) + spread
-    return near, far
+    totals = np.reciprocal(nearness, out=nearness) @ np.dstack([surprise * telling, telling]).astype(np.float32)
+    return np.log((totals[..., 0] + SCALE_TRUST) / (totals[..., 1] + SCALE_TRUST))

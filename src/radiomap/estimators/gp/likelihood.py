@@ -1,6 +1,6 @@
 """The most probable kernel, by average-information steps on the blocks' likelihood (Gilmour and others, 1995)."""
 
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.linalg import lapack
@@ -95,22 +95,34 @@ def cholesky(covariance: Floats) -> Floats:
     raise np.linalg.LinAlgError("The covariance is not positive definite.")
 
 
-def most_probable(parts: list[Likelihood], start: Kernel, prior: Kernel, widths: Kernel, steps: int) -> Kernel:
-    """The best kernel found in at most `steps` from `start`, under a log-normal prior with these log `widths`."""
-    centre, precision = np.log(astuple(prior)), np.array(astuple(widths)) ** -2.0
+@dataclass(frozen=True)
+class Prior:
+    """Log-normal: each parameter's `median` and the `width` of its logarithm, with no range below `shortest_m`."""
+
+    median: Kernel
+    width: Kernel
+    shortest_m: float
+
+
+def most_probable(parts: list[Likelihood], start: Kernel, prior: Prior, steps: int) -> Kernel:
+    """The best kernel found in at most `steps` from `start`."""
+    least = np.log([1e-12, prior.shortest_m, 1e-12, prior.shortest_m, *[1e-12] * 4])
+    centre, precision = np.log(astuple(prior.median)), np.array(astuple(prior.width)) ** -2.0
 
     def score(logs: Floats) -> tuple[float, Floats, Floats]:
         kernel, pull = Kernel(*np.exp(logs).tolist()), precision * (centre - logs)
         value, gradient, information = (sum(each) for each in zip(*(part.score(kernel) for part in parts), strict=True))
         return value - pull @ (centre - logs) / 2, gradient + pull, information + np.diag(precision)
 
-    logs, damping = np.log(astuple(start)), 0.3
+    logs, damping = np.maximum(np.log(astuple(start)), least), 0.3
     value, gradient, information = score(logs)
     for _ in range(steps):
-        while abs(step := np.linalg.solve(information + damping * np.eye(len(logs)), gradient)).max() > MAX_STEP:
+        held = 1e9 * ((logs < least + 1e-9) & (gradient < 0))
+        while abs(step := np.linalg.solve(information + np.diag(damping + held), gradient)).max() > MAX_STEP:
             damping *= 1.5
         if step @ gradient / 2 < SETTLED:
             break
+        step = np.maximum(step, least - logs)
         tried = score(logs + step)
         if tried[0] > value:
             logs, (value, gradient, information), damping = logs + step, tried, damping / 3

@@ -4,46 +4,48 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.blocks import summarize
+from radiomap.estimators.gp.blocks import Block, summarize
 from radiomap.estimators.gp.kernel import Kernel
-from radiomap.estimators.gp.likelihood import Likelihood, most_probable
+from radiomap.estimators.gp.likelihood import Likelihood, Prior, most_probable
 from radiomap.estimators.gp.obstacles import Detours
 from radiomap.estimators.gp.samples import Samples
 from radiomap.estimators.gp.trend import GAIN_STD_DB, Search, Trend, fit_trend
 
-CFG = dict(
-    rough=8.0,
-    rm=6.0,
-    smooth=4.0,
-    sm=2.5,
-    nugget=0.03,
-    drift=0.1,
-    detour=1.0,
-    wr=1.2,
-    wrm=0.8,
-    ws=1.5,
-    wsm=0.8,
-    wn=2.5,
-    wd=2.0,
-    wdet=0.7,
-    tv=0.3,
-    s1=4,
-    s2=6,
-)
+PASSES = (4, 6)
+"""The most steps for the kernel before the first fit of the trend, and before the second."""
+TREND_DOUBT = 0.3
+"""The share by which the trend may be off while the kernel is fitted to what it leaves."""
+MANY = 120
+MOMENT_S = 6.0
+CAUTION = 1.7
 ABSENT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The `kernel` and the `trend`, and the variances of the `white` noise and of the gain by `heading`."""
+    """What was learnt. Variances are in dB².
+
+    Attributes:
+        kernel: The covariance of the shadowing and of the errors.
+        trend: Path loss, and the gain by heading.
+        white: The variance of the noise that is independent from reading to reading.
+        heading: The variance of the gain by heading.
+        drift_share: The part of a cell's error that it shares with its neighbours along the track.
+        caution: The factor on the map's variance for having learnt all this from the same readings.
+        varied: Whether the variance of the shadowing may differ across the area.
+    """
 
     kernel: Kernel
     trend: Trend
     white: float
     heading: float
+    drift_share: float
+    caution: float
+    varied: bool
 
     @property
     def noise(self) -> float:
@@ -51,8 +53,8 @@ class Model:
         return self.white + self.kernel.nugget + self.kernel.drift + self.heading
 
     def weights(self, step_s: Floats) -> Floats:
-        """The precision of readings so far apart in time, with the drift as the white noise that blurs as much."""
-        return 1 / (self.white + ABSENT + self.kernel.drift / np.tanh(step_s / (2 * self.kernel.drift_s)))
+        """The precision of readings so far apart in time."""
+        return 1 / (self.white + ABSENT + _drift_as_white(self.kernel, step_s))
 
 
 def learn(
@@ -64,22 +66,52 @@ def learn(
     size_m = np.array(grid.shape[::-1]) * grid.resolution
     span_m = float(size_m.max())
     search = Search(known[0], span_m, True, known[1]) if known else Search(size_m / 2, span_m)
-    prior, widths = _prior(span_m, timed, without)
+    prior = Prior(*_prior(span_m, timed, without), _shortest_m(samples, grid.resolution, span_m))
     parts = [Likelihood(block, detours(block.xy), white) for block in blocks]
     for part in parts:
         part.explain(np.zeros(len(part.block)), GAIN_STD_DB * part.block.heading)
-    kernel = prior
-    for steps in (CFG["s1"], CFG["s2"]):
-        kernel = most_probable(parts, kernel, prior, widths, steps)
+    kernel = _start(blocks, prior.median)
+    for steps in PASSES:
+        kernel = most_probable(parts, kernel, prior, steps)
         trend = fit_trend(blocks[0], parts[0].whitener(kernel), search, "trend" not in without)
         for part in parts:
             block = part.block
             mean = trend.weights @ trend(block.xy, block.spread)
-            part.explain(mean + trend.heading_db(block.xy, block.heading), CFG["tv"] * (mean - mean.mean())[:, None])
-    stride = len(samples.level) // 5000 + 1
-    return Model(
-        kernel, trend, white, float(np.mean(trend.heading_db(samples.xy[::stride], samples.heading[::stride]) ** 2))
-    )
+            part.explain(mean + trend.heading_db(block.xy, block.heading), TREND_DOUBT * (mean - mean.mean())[:, None])
+    some = slice(None, None, len(samples.level) // 5000 + 1)
+    heading = float(np.mean(trend.heading_db(samples.xy[some], samples.heading[some]) ** 2))
+    blur = np.median(_drift_as_white(kernel, samples.step_s[some]))
+    per_visit = np.median(blocks[0].readings / blocks[0].visits)
+    drift_share = float((blur - kernel.drift) / (blur + white + kernel.nugget * per_visit))
+    caution = 1 + CAUTION / sum(map(len, blocks)) ** 0.5
+    return Model(kernel, trend, white, heading, drift_share, caution, "roughness" not in without)
+
+
+def _drift_as_white(kernel: Kernel, step_s: Floats) -> Floats:
+    """The variance of the white noise that blurs a long average as much as the drift does."""
+    return kernel.drift / np.tanh(step_s / (2 * kernel.drift_s))
+
+
+def _shortest_m(samples: Samples, cell_m: float, span_m: float) -> float:
+    """The shortest range that counts as map. What changes within a cell, or a moment's travel, is fading."""
+    speeds = np.linalg.norm(np.diff(samples.xy[:5000], axis=0), axis=1) / samples.step_s[1:5000]
+    travel_m = MOMENT_S * np.median(speeds) if len(speeds) else 0.0
+    return float(max(cell_m, min(travel_m, span_m / 20)))
+
+
+def _start(blocks: list[Block], prior: Kernel) -> Kernel:
+    """Where the search begins. From the prior alone it can miss fine structure, and take noise for roughness."""
+    if len(blocks[0]) < MANY:
+        return prior
+    gaps, steps = [], []
+    for block in blocks[1:] or blocks:
+        distance, nearest = cKDTree(block.xy).query(block.xy, [2])
+        gaps.append(distance[:, 0])
+        steps.append(block.level - block.level[nearest[:, 0]])
+    semivariance, gap_m = np.mean(np.concatenate(steps) ** 2) / 2 + prior.nugget, np.concatenate(gaps).mean()
+    smooth_m = float(np.clip(2 * gap_m, prior.smooth_m / 20, prior.smooth_m))
+    nugget = float(0.3 * semivariance)
+    return replace(prior, smooth_m=smooth_m, nugget=nugget, drift=nugget if prior.drift > ABSENT else ABSENT)
 
 
 def _prior(span_m: float, timed: bool, without: Collection[str]) -> tuple[Kernel, Kernel]:
@@ -87,10 +119,9 @@ def _prior(span_m: float, timed: bool, without: Collection[str]) -> tuple[Kernel
 
     Ranges grow with the root of the area's side: people map at the scale on which the signal changes, but only roughly.
     """
-    c = CFG
     root = float(np.sqrt(span_m))
-    prior = Kernel(c["rough"], c["rm"] * root, c["smooth"], c["sm"] * root, c["nugget"], c["drift"], 8.0, c["detour"])
-    widths = Kernel(c["wr"], c["wrm"], c["ws"], c["wsm"], c["wn"], c["wd"], 0.7, c["wdet"])
+    prior = Kernel(12.0, 6.0 * root, 4.0, 2.5 * root, nugget=0.015, drift=0.1, drift_s=8.0, detour=1.0)
+    widths = Kernel(1.2, 0.8, 1.5, 0.8, nugget=2.5, drift=2.0, drift_s=0.7, detour=0.7)
     absent = {"drift": "drift" in without or not timed, "smooth": "scales" in without}
     gone = [name for name, left_out in absent.items() if left_out]
     return replace(prior, **dict.fromkeys(gone, ABSENT)), replace(widths, **dict.fromkeys(gone, 0.01))

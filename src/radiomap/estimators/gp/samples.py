@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from radiomap.core.arrays import Bools, Floats
+from radiomap.core.grid import Grid
 from radiomap.estimators.gp.screening import dead, outliers
 
 BELOW_FLOOR_DB = 6.0
@@ -42,18 +43,18 @@ class Samples:
 
 
 def prepare(
-    xy: Floats, rss_dbm: Floats, time: Floats, cell_m: float, floor_dbm: float | None, without: Collection[str]
+    xy: Floats, rss_dbm: Floats, time: Floats, grid: Grid, floor_dbm: float | None, without: Collection[str]
 ) -> tuple[Samples, float]:
     """The samples, and the floor: by default the weakest level that is believed."""
     heard = np.isfinite(rss_dbm)
     level = np.where(heard, rss_dbm, np.nan)
     if heard.any() and "screening" not in without:
-        level[np.flatnonzero(heard)[outliers(xy[heard], level[heard], cell_m)]] = np.nan
+        level[np.flatnonzero(heard)[outliers(xy[heard], level[heard], grid)]] = np.nan
     floor_dbm = float(np.nanmin(level)) if floor_dbm is None else floor_dbm
     silent = np.zeros(len(xy), bool)
     if "silence" not in without:
         believed = np.isfinite(level) | ~heard
-        silent[believed] = dead(xy[believed], level[believed], cell_m, floor_dbm)
+        silent[believed] = dead(xy[believed], level[believed], grid.resolution, floor_dbm)
     level[silent] = floor_dbm - BELOW_FLOOR_DB
     step_s, heading = _motion(xy, time)
     return Samples(xy, level, silent, time, step_s, heading * ("heading" not in without)), floor_dbm

@@ -1,10 +1,12 @@
 """Which readings to believe: lone fades, spikes and failed decodes go; silence in a dead zone gets a level."""
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 from scipy.spatial import cKDTree
 from scipy.special import bdtrc
 
 from radiomap.core.arrays import Bools, Floats
+from radiomap.core.grid import Grid
 from radiomap.estimators.gp.groups import moments, squares
 
 NEIGHBOURS = 12
@@ -15,15 +17,16 @@ BY_CHANCE = 1e-3
 SIGMAS_A_MAD = 1.4826
 
 
-def outliers(xy: Floats, level: Floats, cell_m: float) -> Bools:
-    """Whether each heard reading is far from the cells around it, and none of the nearest bears it out."""
-    cell = squares(xy, cell_m)
+def outliers(xy: Floats, level: Floats, grid: Grid) -> Bools:
+    """Whether each heard reading is far from the cells around it, and neither they nor a building bear it out."""
+    cell = squares(xy, grid.resolution)
     means = moments(cell, np.column_stack([xy, level]), np.ones(len(xy)))[0]
     if len(means) <= NEIGHBOURS:
         centre = np.median(level)
         hovering = np.bincount(cell)[cell] > NEIGHBOURS
         return hovering & (abs(level - means[cell, 2]) > _limit(np.median(abs(level - centre))))
-    around = means[_nearest(means[:, :2], means[:, :2], NEIGHBOURS)[:, 1:], 2]
+    near = _nearest(means[:, :2], means[:, :2], NEIGHBOURS)[:, 1:]
+    around = means[near, 2]
     centre = np.sort(around, axis=1)[:, NEIGHBOURS // 2 - 1]
     scatter = np.sort(abs(around - centre[:, None]), axis=1)[:, NEIGHBOURS // 2]
     off = level - centre[cell]
@@ -31,6 +34,10 @@ def outliers(xy: Floats, level: Floats, cell_m: float) -> Bools:
     far = np.where(off > 0, off / 1.5, -off) > _limit(np.maximum(scatter[cell], np.median(abs(off))))
     likewise = (around[cell[far], :4] - centre[cell[far], None]) / off[far, None] > 0.4
     far[far] = likewise.sum(axis=1) < 2
+    if far.any() and grid.blocked.any():
+        walls = (np.argwhere(grid.blocked & ~binary_erosion(grid.blocked))[:, ::-1] + 0.5) * grid.resolution
+        witness_m = np.linalg.norm(means[near[cell[far], 3], :2] - xy[far], axis=1)
+        far[far] = cKDTree(walls, balanced_tree=False).query(xy[far])[0] > witness_m
     return far
 
 

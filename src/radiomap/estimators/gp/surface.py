@@ -1,29 +1,30 @@
 """The map under one model: overlapping tiles, of which only those near new readings are kriged again."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from radiomap.core.arrays import Floats, Ints
+from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
 from radiomap.estimators.gp.groups import sums
-from radiomap.estimators.gp.kriging import krige
+from radiomap.estimators.gp.kriging import Kriging
 from radiomap.estimators.gp.model import Model
 from radiomap.estimators.gp.obstacles import Detours
 from radiomap.estimators.gp.samples import Samples
 from radiomap.estimators.gp.tree import Tree, overlap, z_order
 
-BATCH = 512
+SEARCHED, SOLVED, EVALUATED = 512, 12, 6144
+"""How many tiles, tiles and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
 REACH = 1.5
 """A new reading changes the tiles whose centre is within this many of their sides."""
-CFG = dict(local=1.5)
-Tile = tuple[int, int, int]
+Tile = tuple[int, ...]
 Progress = Callable[[float], None]
 
 
 class Surface:
-    """Results are (3, ...) arrays as `krige` gives them. Places are in metres from the grid's origin."""
+    """Results are (3, ...) arrays as `Kriging.at` gives them. Places are in metres from the grid's origin."""
 
     def __init__(self, grid: Grid, model: Model, detours: Detours, samples: Samples) -> None:
         self.model, self._grid, self._detours = model, grid, detours
@@ -31,12 +32,13 @@ class Surface:
         self._corner = np.floor(np.minimum(cells.min(axis=0), 0)).astype(np.int64)
         self._side = 2 ** int((np.maximum(cells.max(axis=0), grid.shape[::-1]) - self._corner - 0.5).max()).bit_length()
         self._codes, self._sums = np.empty(0, np.int64), np.empty((0, 6))
+        self._axis = (np.arange(max(grid.shape)) + 0.5) * grid.resolution
         self._patches: dict[Tile, Floats] = {}
         self._blend: Floats | None = None
         self._fresh = np.empty((0, 2))
         self.add(samples)
         spacing = np.sqrt(np.prod(cells.std(axis=0) * np.sqrt(12) + 1) / len(self._codes))
-        self._local_m = CFG["local"] * max(spacing, 2) * grid.resolution
+        self._local_m = 1.5 * max(spacing, 2) * grid.resolution
 
     @property
     def visited(self) -> Floats:
@@ -74,45 +76,55 @@ class Surface:
         cells = self._cells(xy)
         tiles = self._grown().tiles(self._side, cells.min(axis=0), cells.max(axis=0))
         reach = [side / 2 + overlap(side) for side in tiles[:, 2]]
-        inside = cKDTree(cells).query_ball_point(tiles[:, :2] + tiles[:, 2:] / 2, reach, p=np.inf, return_sorted=False)
+        inside = cKDTree(cells).query_ball_point(tiles[:, :2] + tiles[:, 2:3] / 2, reach, p=np.inf, return_sorted=False)
         members = {tuple(tile): np.array(rows) for tile, rows in zip(tiles.tolist(), inside, strict=True) if rows}
         blend = np.zeros((4, len(xy)))
         for tile, result in self._kriged(list(members), lambda tile: xy[members[tile]], progress):
             rows = members[tile]
-            weight = _ramp(cells[rows, 0], tile[0], tile[2]) * _ramp(cells[rows, 1], tile[1], tile[2])
-            blend[:, rows] += np.vstack([result * weight, weight])
+            weight = _ramp(cells[rows] - tile[:2], tile[2]).prod(axis=1)
+            blend[:3, rows] += result * weight
+            blend[3, rows] += weight
         return blend[:3] / blend[3]
 
     def _refresh(self, blend: Floats, progress: Progress) -> None:
         tiles = self._grown().tiles(self._side, -self._corner, self._grid.shape[::-1] - self._corner)
-        nearest = cKDTree(self._fresh).query(tiles[:, :2] + tiles[:, 2:] / 2, p=np.inf)[0] if self._patches else 0
-        wanted = list(map(tuple, tiles.tolist()))
+        nearest = cKDTree(self._fresh).query(tiles[:, :2] + tiles[:, 2:3] / 2, p=np.inf)[0] if self._patches else 0
         kept = self._patches.keys() & map(tuple, tiles[nearest > REACH * tiles[:, 2]].tolist())
         for tile in [tile for tile in self._patches if tile not in kept]:
-            blend[(..., *self._window(tile))] -= self._patches.pop(tile)
-        for tile, result in self._kriged([tile for tile in wanted if tile not in kept], self._centres, progress):
-            rows, columns = self._window(tile)
-            x, y = (np.arange(part.start, part.stop) + 0.5 for part in (columns, rows))
-            weight = np.outer(
-                _ramp(y - self._corner[1], tile[1], tile[2]), _ramp(x - self._corner[0], tile[0], tile[2])
-            )
-            self._patches[tile] = np.vstack([result.reshape(3, *weight.shape) * weight, weight[None]])
-            blend[:, rows, columns] += self._patches[tile]
+            blend[(..., *self._window(tile)[0])] -= self._patches.pop(tile)
+        wanted = [tile for tile in map(tuple, tiles.tolist()) if tile not in kept]
+        for tile, result in self._kriged(wanted, self._centres, progress):
+            on_grid, (rows, columns) = self._window(tile)
+            patch = self._patches[tile] = np.empty((4, rows.stop - rows.start, columns.stop - columns.start))
+            ramp = _ramp_of_cells(tile[2])
+            np.multiply(ramp[rows, None], ramp[columns], out=patch[3])
+            np.multiply(result.reshape(patch[:3].shape), patch[3], out=patch[:3])
+            blend[(..., *on_grid)] += patch
 
     def _kriged(
         self, tiles: list[Tile], points_of: Callable[[Tile], Floats], progress: Progress
     ) -> Iterator[tuple[Tile, Floats]]:
-        cell_m = self._grid.resolution
-        for start in range(0, len(tiles), BATCH):
-            batch = tiles[start : start + BATCH]
-            squares = np.array(batch)
-            half = squares[:, 2:] / 2
-            found = self._grown().neighbours((squares[:, :2] + half + self._corner) * cell_m, half[:, 0] * cell_m)
-            for done, (tile, weight, groups) in enumerate(zip(batch, *found, strict=True), start + 1):
-                xy = points_of(tile)
-                points, trends = np.hstack([xy, self._apart(xy)]), self.model.trend(xy)
-                yield tile, krige(self.model, weight, groups, points, trends, self._local_m)
-                progress(done / len(tiles))
+        tree, done = self._grown(), 0
+        for count in {tile[3] for tile in tiles}:
+            for search in _batches([tile for tile in tiles if tile[3] == count], SEARCHED):
+                squares = np.array(search) * self._grid.resolution
+                centres = squares[:, :2] + squares[:, 2:3] / 2 + self._corner * self._grid.resolution
+                start, stop = tree.neighbours(centres, squares[:, 2] / 2, count)
+                for rows in _batches(list(range(len(search))), SOLVED):
+                    batch = [search[row] for row in rows]
+                    kriging = Kriging(self.model, *tree.averages(start[rows], stop[rows]), centres[rows], self._local_m)
+                    yield from zip(batch, self._evaluated(kriging, [points_of(tile) for tile in batch]), strict=True)
+                    done += len(batch)
+                    progress(done / len(tiles))
+
+    def _evaluated(self, kriging: Kriging, points: list[Floats]) -> list[Floats]:
+        sizes, xy = [len(each) for each in points], np.vstack(points)
+        tile, result = np.repeat(np.arange(len(sizes)), sizes), np.empty((3, len(xy)))
+        for start in range(0, len(xy), EVALUATED):
+            part = slice(start, start + EVALUATED)
+            places = np.hstack([xy[part], self._apart(xy[part])])
+            result[:, part] = kriging.at(tile[part], places, self.model.trend(xy[part]))
+        return np.split(result, np.cumsum(sizes[:-1], dtype=int), axis=1)
 
     def _grown(self) -> Tree:
         if self._tree is None:
@@ -130,21 +142,33 @@ class Surface:
         """Places in cells from the root's corner; the nearest in the root for those outside it."""
         return (xy / self._grid.resolution - self._corner).clip(0, self._side - 1e-3)
 
-    def _window(self, tile: Tile) -> tuple[slice, slice]:
-        """The grid's rows and columns that the tile reaches."""
-        column, row = tile[:2] + self._corner - overlap(tile[2])
-        side = tile[2] + 2 * overlap(tile[2])
-        rows, columns = self._grid.shape
-        return slice(max(row, 0), min(row + side, rows)), slice(max(column, 0), min(column + side, columns))
+    def _window(self, tile: Tile) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+        """The rows and columns that the tile reaches, counted in the grid and in the tile with its overlap."""
+        reach, on_grid, in_tile = overlap(tile[2]), [], []
+        for corner, offset, size in zip(tile[1::-1], self._corner.tolist()[::-1], self._grid.shape, strict=True):
+            first = corner + offset - reach
+            start, stop = max(first, 0), min(first + tile[2] + 2 * reach, size)
+            on_grid.append(slice(start, stop))
+            in_tile.append(slice(start - first, stop - first))
+        return tuple(on_grid), tuple(in_tile)
 
     def _centres(self, tile: Tile) -> Floats:
-        rows, columns = self._window(tile)
+        rows, columns = self._window(tile)[0]
         xy = np.empty((rows.stop - rows.start, columns.stop - columns.start, 2))
-        xy[..., 0], xy[..., 1] = np.arange(columns.start, columns.stop), np.arange(rows.start, rows.stop)[:, None]
-        return (xy.reshape(-1, 2) + 0.5) * self._grid.resolution
+        xy[..., 0], xy[..., 1] = self._axis[columns], self._axis[rows, None]
+        return xy.reshape(-1, 2)
 
 
-def _ramp(cells: Floats, start: int, side: int) -> Floats:
-    """A tile's weight along one axis: one inside, falling to zero across the overlap."""
+def _batches(items: list, size: int) -> Iterator[list]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def _ramp(cells: Floats, side: int) -> Floats:
+    """A tile's weight at so many cells from its corner: one inside, falling to zero across the overlap."""
     reach = overlap(side)
-    return np.minimum(np.maximum(side / 2 + reach - abs(cells - start - side / 2), 0) / (2 * reach), 1)
+    return ((side / 2 + reach - abs(cells - side / 2)) / (2 * reach)).clip(0, 1)
+
+
+@cache
+def _ramp_of_cells(side: int) -> Floats:
+    return _ramp(np.arange(-overlap(side), side + overlap(side)) + 0.5, side)

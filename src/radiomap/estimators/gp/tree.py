@@ -4,8 +4,11 @@ import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
 
-NEIGHBOURS = 96
-MIN_SIDE = 4
+NEIGHBOURS, MOST_NEIGHBOURS = 64, 128
+"""How many groups a tile is kriged from: usually, and where it is crowded or so many hold every cell."""
+CROWD = 96
+"""A tile is split while it and its surroundings hold more cells than this."""
+MIN_SIDE = 8
 
 
 def z_order(cells: Ints) -> Ints:
@@ -36,7 +39,7 @@ class Tree:
         self._places = np.ascontiguousarray(self._running[:, :4].T)
 
     def tiles(self, side: int, low: Floats, high: Floats) -> Ints:
-        """(t, 3) column, row and side of the squares that split the root of this `side` near the box of cells.
+        """(t, 4) column, row, side and number of neighbours of the squares that split the root near the box of cells.
 
         A square is split until it and its surroundings hold few enough cells for one solve.
         """
@@ -47,18 +50,22 @@ class Tree:
             parts = corners[:, None] + half * around
             first = z_order(parts.clip(0))
             held = np.searchsorted(self._codes, first + half * half) - np.searchsorted(self._codes, first)
-            split = ((held * (parts >= 0).all(axis=2)).sum(axis=1) > CFG["split"] * NEIGHBOURS) & (side > MIN_SIDE)
-            found.append(np.column_stack([corners[~split], np.full((~split).sum(), side)]))
+            crowded = (held * (parts >= 0).all(axis=2)).sum(axis=1) > CROWD
+            split = crowded & (side > MIN_SIDE)
+            groups = np.where(
+                crowded | (len(self._codes) <= MOST_NEIGHBOURS), min(len(self._codes), MOST_NEIGHBOURS), NEIGHBOURS
+            )
+            found.append(np.column_stack([corners, np.full(len(corners), side), groups])[~split])
             corners, side = parts[split][:, [5, 6, 9, 10]].reshape(-1, 2), half
             corners = corners[((corners - overlap(side) < high) & (corners + side + overlap(side) > low)).all(axis=1)]
         return np.vstack(found)
 
-    def neighbours(self, centres: Floats, radius_m: Floats) -> tuple[Floats, Floats]:
-        """For each centre, all the cells as at most `NEIGHBOURS` groups: small ones near it, and large ones far off.
+    def neighbours(self, centres: Floats, radius_m: Floats, count: int) -> tuple[Ints, Ints]:
+        """For each centre, all the cells as `count` groups: small ones near it, and large ones far off.
 
-        Returns their (t, k) weights and (t, k, m) averages. Each step halves the group that looks largest from there.
+        Returns their (t, k) first and end rows. Each step halves the group that looks largest from there.
         """
-        count, each = min(NEIGHBOURS, len(self._codes)), np.arange(len(centres))
+        each = np.arange(len(centres))
         if count == len(self._codes):
             start = np.tile(np.arange(count), (len(centres), 1))
             stop = start + 1
@@ -71,6 +78,10 @@ class Tree:
                 cuts = np.array([first, self._middle(first, last), last])
                 stop[each, chosen], start[:, fresh], stop[:, fresh] = cuts[1], cuts[1], last
                 size[each, chosen], size[:, fresh] = self._apparent_size(cuts, centres, radius_m)
+        return start, stop
+
+    def averages(self, start: Ints, stop: Ints) -> tuple[Floats, Floats]:
+        """The (t, k) weights and (t, k, m) averages of these runs of rows."""
         totals = self._running[stop] - self._running[start]
         return totals[..., 0], totals[..., 1:] / totals[..., :1]
 
@@ -86,11 +97,8 @@ class Tree:
         x, y, square = totals[1:] / totals[0]
         spread = abs(square - x * x - y * y)
         away = (x - centres[:, 0]) ** 2 + (y - centres[:, 1]) ** 2
-        size = spread / (np.maximum(away - CFG["near"] * spread, radius_m**2)) ** CFG["pow"]
+        size = spread / (np.maximum(away - 2 * spread, radius_m**2)) ** 3.5
         return np.where(cuts[1:] - cuts[:-1] > 1, size, -1)
-
-
-CFG = dict(split=1.0, pow=2.0, near=2.0)
 
 
 def overlap(side: int) -> int:

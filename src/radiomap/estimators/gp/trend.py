@@ -1,5 +1,6 @@
 """Path loss around a transmitter, and the airframe's gain towards it, averaged over where it may stand."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,6 @@ KEPT = 24
 ROUNDS = 4
 SCALE_DOF = 6.0
 """How many readings' worth of trust the kernel's overall scale gets when transmitters are compared."""
-CFG = dict(spread=0.4, h=1.0, hs=0.6, far=3.0, fars=1.2, sl=1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Trend:
 
     def __call__(self, xy: Floats, spread: Floats | float = 0.0) -> Floats:
         """(m, n) dB of each guess, up to a constant of its own."""
-        return self.exponents[:, None] * _path_gain(self.places, xy, spread)
+        return self.exponents[:, None].astype(np.float32) * _path_gain(self.places, xy, spread)
 
     def heading_db(self, xy: Floats, heading: Floats) -> Floats:
         """What the heading adds to each reading."""
@@ -58,9 +58,6 @@ class Trend:
         return xy[(np.sqrt(np.linalg.norm(xy[:, None] - xy, axis=2)) @ weights).argmin()]
 
 
-NO_TREND = Trend(np.ones((1, 4)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
-
-
 @dataclass(frozen=True, eq=False)
 class Search:
     """The prior of the transmitter, as a map from four standard normal numbers to a row of `Trend.places`."""
@@ -71,14 +68,15 @@ class Search:
     height_m: float | None = None
 
     def places(self, normal: Floats) -> Floats:
-        xy = self.centre + (not self.known) * CFG["spread"] * self.span_m * np.sinh(0.7 * normal[:, :2]) / 0.7
-        usual_m = CFG["h"] * min(1.8 * np.sqrt(self.span_m), self.span_m / 4)
-        height_m = (self.height_m or usual_m) * np.exp((0.2 if self.height_m else CFG["hs"]) * normal[:, 2])
-        return np.column_stack([xy, height_m, CFG["far"] * self.span_m * np.exp(CFG["fars"] * normal[:, 3])])
+        """Most likely within the area but with long tails, some way below the flight, and heard well beyond it."""
+        xy = self.centre + (not self.known) * 0.6 * self.span_m * np.sinh(0.7 * normal[:, :2])
+        usual_m = min(1.5 * np.sqrt(self.span_m), self.span_m / 5)
+        height_m = (self.height_m or usual_m) * np.exp((0.2 if self.height_m else 0.6) * normal[:, 2])
+        return np.column_stack([xy, height_m, 3 * self.span_m * np.exp(1.2 * normal[:, 3])])
 
 
 def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = True) -> Trend:
-    """The posterior of the trend by adaptive importance sampling (Cornuet and others, 2012), thinned to a few guesses."""
+    """A few guesses from the posterior, by adaptive importance sampling (Cornuet and others, 2012)."""
     level = whitener @ (block.level - block.level.mean())
     count = int(np.clip(16_000 // len(block), 96, 384))
     centre, root = np.zeros(4), np.eye(4)
@@ -132,9 +130,15 @@ def _regress(places: Floats, block: Block, whitener: Floats, level: Floats, path
 
 
 def _path_gain(places: Floats, xy: Floats, spread: Floats | float) -> Floats:
-    x, y, height_m, floor_m = places.T[..., None].astype(xy.dtype)
-    squared = (xy[:, 0] - x) ** 2 + (xy[:, 1] - y) ** 2 + (height_m**2 + spread)
-    return (5 / np.log(10)).item() * np.log(1 / floor_m**2 + 1 / squared)
+    """(m, n) dB for an exponent of one; in single precision, since it is wanted at every cell for every guess."""
+    (x, y, height_m, floor_m), (east, north) = places.T[..., None].astype(np.float32), xy.T.astype(np.float32, "C")
+    squared = np.square(east - x)
+    squared += np.square(north - y)
+    squared += height_m**2
+    squared += np.float32(spread)
+    gain = np.log1p(np.divide(floor_m**2, squared, out=squared), out=squared)
+    gain *= 5 / math.log(10)
+    return gain
 
 
 def _heading_features(places: Floats, xy: Floats, heading: Floats) -> Floats:
