@@ -27,7 +27,7 @@ class Surface:
     """Results are (3, ...) arrays as `Kriging.at` gives them. Places are in metres from the grid's origin."""
 
     def __init__(self, grid: Grid, model: Model, detours: Detours, samples: Samples) -> None:
-        self.model, self._grid, self._detours = model, grid, detours
+        self.model, self._grid, self.detours = model, grid, detours
         cells = samples.xy / grid.resolution
         self._corner = np.floor(np.minimum(cells.min(axis=0), 0)).astype(np.int64)
         self._side = 2 ** int((np.maximum(cells.max(axis=0), grid.shape[::-1]) - self._corner - 0.5).max()).bit_length()
@@ -44,6 +44,11 @@ class Surface:
     def visited(self) -> Floats:
         """The centre of the readings in each cell that has any."""
         return self._sums[:, 1:3] / self._sums[:, :1]
+
+    @property
+    def levels(self) -> Floats:
+        """The mean level in each of the `visited` cells."""
+        return self._sums[:, 5] / self._sums[:, 0]
 
     def add(self, samples: Samples) -> None:
         """Take more readings, under the same model."""
@@ -136,7 +141,7 @@ class Surface:
         return self._tree
 
     def _apart(self, xy: Floats) -> Floats:
-        return self.model.kernel.detour * self._detours(xy)
+        return self.model.kernel.detour * self.detours(xy)
 
     def _cells(self, xy: Floats) -> Floats:
         """Places in cells from the root's corner; the nearest in the root for those outside it."""
