@@ -54,7 +54,7 @@ def mapped(tmp_path_factory):
     environment, shown = {**os.environ, "TERM": "xterm"}, b""
     with subprocess.Popen([*command, *QUICK], cwd=folder, stdout=terminal, stderr=terminal, env=environment) as child:
         os.close(terminal)
-        with open(screen, "rb", buffering=0) as output, pytest.raises(OSError):  # A terminal ends with an error.
+        with os.fdopen(screen, "rb", buffering=0) as output, pytest.raises(OSError):  # A terminal ends with an error.
             while chunk := output.read(4096):
                 shown += chunk
     assert child.returncode == 0, shown

@@ -23,7 +23,9 @@ SCRIPT, FORMULA = HOSTILE[:2]
 PLACE = (-57.5, 2.5)
 DRAWN = """() => {
   const canvas = document.getElementById("map");
-  const pixels = new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer);
+  const copy = new OffscreenCanvas(200, 120).getContext("2d");
+  copy.drawImage(canvas, 0, 0, 200, 120);
+  const pixels = new Uint32Array(copy.getImageData(0, 0, 200, 120).data.buffer);
   return [pixels.filter(Boolean).length / pixels.length, pixels.reduce((sum, each) => (sum * 31 + each) | 0)];
 }"""
 
@@ -46,7 +48,7 @@ def browser():
 def show(browser, tmp_path):
     """Opens the report of an atlas."""
     context, trouble, path = browser.new_context(viewport={"width": 1000, "height": 1400}), [], tmp_path / "report.html"
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(60_000)
 
     def opened(atlas, extras):
         answers = [Answer.of(atlas, layer, extras) for layer in atlas.layers]
@@ -93,7 +95,7 @@ def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(s
     for name in HOSTILE[:4]:
         pick(tab, name)
         assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, MASTS[name]), abs=0.11)
-    tab.click(f"#sources-1 a:text-is('{FORMULA}')")
+    tab.click(f"#sources-1 bdi:text-is('{FORMULA}')")
     tab.wait_for_function("name => document.getElementById('map').dataset.source === name", arg=FORMULA)
     assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, MASTS[FORMULA]) - 10, abs=0.11)
     tab.fill("#threshold", "-200")
@@ -110,6 +112,7 @@ def test_every_view_and_section_of_a_simulated_survey_draws(show):
         truth={name: each.mean + 1 for name, each in atlas.layers[0].fields.items()},
         curve=Curve([0, 100, 200], [6, 3, 2], [7, 3, np.nan]),
         fixes={"a": Fix(np.array([58.0, 48.0]), 12.0, shapely.Point(58, 48).buffer(12), -30.0, 3.0, "Only one leg.")},
+        verdict="The first is best.",
         ranking=[Ranked("gp", 1.0, [1, -1, 0.5], 0.9, 0.1), Ranked("idw", np.nan, failure="Too few.")],
     )
     tab = show(atlas, extras)
@@ -120,9 +123,10 @@ def test_every_view_and_section_of_a_simulated_survey_draws(show):
         assert share > 0.95 and tab.inner_text("#legend")
         pictures.add(picture)
     assert len(pictures) == 8
-    assert tab.locator(".charts svg").count() == 4
+    assert tab.locator(".chart svg").count() == 4
     for part, text in (("#answer", "1.0 dB"), ("#ranking", "Too few."), ("#transmitters", "Only one leg.")):
         assert text in tab.inner_text(part)
+    assert tab.inner_text("main").startswith("Methods compared\n\nThe first is best.")
     assert not re.search("NaN|undefined|None", tab.inner_html("main"))
 
     tab.click("#views button[name=Signal]")

@@ -10,7 +10,7 @@ from made_surveys import atlas_of, flight
 
 from radiomap.core.errors import InputError
 from radiomap.report import exports
-from radiomap.report.contents import Extras
+from radiomap.report.contents import Extras, Ranked
 from radiomap.report.folder import survey_in
 from radiomap.report.outputs import check_folder, write_outputs
 from radiomap.store.reader import read_survey
@@ -83,6 +83,15 @@ def test_only_the_last_runs_own_files_are_cleared_away(tmp_path):
     written = write_outputs(ONE, folder)
     assert set(contents(tmp_path)) == {*written.paths, mine, outside}
     assert not (folder / "height_70m").exists()
+
+
+def test_a_comparison_leaves_its_ranking_and_its_pictures(tmp_path):
+    ranking = [Ranked("gp", 1.25), Ranked("idw", float("nan"), failure="Too few.")]
+    write_outputs(ONE, tmp_path, Extras(ranking=ranking, pictures=[("Reliability", b"boxes", "By sensor.")]))
+    first, second = json.loads((tmp_path / "summary.json").read_text())["ranking"]
+    assert (first["rmse_db"], second) == (1.25, {"method": "idw", "failure": "Too few."})
+    assert (tmp_path / "reliability.png").read_bytes() == b"boxes"
+    assert "base64,Ym94ZXM=" in (tmp_path / "report.html").read_text()
 
 
 def test_a_file_in_place_of_the_folder_is_named(tmp_path):

@@ -34,6 +34,13 @@ class Ranked:
     seconds: float | None = None
     failure: str = ""
 
+    def summary(self) -> dict[str, object]:
+        """The same for a program."""
+        if self.failure:
+            return {"method": self.method, "failure": self.failure}
+        figures = {"rmse_db": self.rmse_db, "band_share": self.band_share, "seconds": self.seconds}
+        return {"method": self.method} | {name: each and round(float(each), 4) for name, each in figures.items()}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Extras:
@@ -50,6 +57,8 @@ class Extras:
         fixes: Each source's estimated transmitter, as `locate_transmitter` gives it.
         transmitters: Each source's known transmitter, (x, y) or (x, y, z).
         ranking: Methods compared on these readings.
+        verdict: What the comparison found, in a few sentences.
+        pictures: (title, PNG, caption) of figures to show, and to write beside the report under their titles.
         facts: Rows for the table that describes the survey.
         notes: What was taken, guessed or skipped.
     """
@@ -64,6 +73,8 @@ class Extras:
     fixes: Mapping[str, Any] = field(default_factory=dict)
     transmitters: Mapping[str, Sequence[float]] = field(default_factory=dict)
     ranking: Sequence[Ranked] = ()
+    verdict: str = ""
+    pictures: Sequence[tuple[str, bytes, str]] = ()
     facts: Mapping[str, object] = field(default_factory=dict)
     notes: Sequence[str] = ()
 

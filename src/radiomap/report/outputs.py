@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from radiomap.core.area import Area
+from radiomap.formats.text_safety import file_stem
 from radiomap.mission.atlas import Atlas
 from radiomap.mission.survey import Survey
 from radiomap.report import words
@@ -64,6 +65,8 @@ def write_outputs(
                 preview = contents if prefix + name == "map.png" else preview
             if progress:
                 progress((number + 1) / (len(answers) + 1))
+        for title, image, _ in extras.pictures:
+            out.write(f"{file_stem(title.lower())}.png", image)
         out.write(REPORT, page(atlas, answers, extras, preview).encode("utf-8", "backslashreplace"))
         stored = out.survey_name(atlas.flights) if survey_file else None
         if stored:
@@ -73,6 +76,7 @@ def write_outputs(
             "estimator": atlas.estimator,
             "threshold_dbm": extras.threshold,
             "layers": [each.summary() for each in answers],
+            **({"ranking": [each.summary() for each in extras.ranking]} if extras.ranking else {}),
             "survey": stored,
             "files": list(out.names),
         }

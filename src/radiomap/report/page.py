@@ -32,6 +32,7 @@ def page(atlas: Atlas, answers: Sequence[Answer], extras: Extras, preview: bytes
     )
     templates.filters.update(
         {each.__name__: each for each in (printable, words.percent, words.counted, words.distance, words.surface)},
+        base64=lambda image: base64.b64encode(image).decode(),
         height=words.height,
         without_flags=words.without_flags,
         offset=words.offset,
@@ -49,7 +50,7 @@ def page(atlas: Atlas, answers: Sequence[Answer], extras: Extras, preview: bytes
         sources=[_source_rows(each) for each in answers],
         source_count=len({name for each in answers for name in each.layer.fields}),
         data=payload(answers, extras),
-        preview=base64.b64encode(preview).decode(),
+        preview=preview,
         percents=words.percents,
         version=__version__,
     )
