@@ -24,6 +24,8 @@ from radiomap.estimators.classical.tuned import in_chunks
 
 CELLS, TRIAL_CELLS = 100, 24
 """The longer side of the matrix at most: for a map by default, and while settings are tried."""
+PRECISION, TRIAL_PRECISION = 1e-4, 1e-2
+"""The solvers' relative tolerance, likewise."""
 
 
 class Completion(Lpr):
@@ -56,7 +58,7 @@ class Completion(Lpr):
         """The whole matrix from local fits shaped like it, which mean nothing where they are not `seen`."""
 
     def _trial(self, settings: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {**settings, "cells": min(settings["cells"], TRIAL_CELLS)}
+        return {**settings, "cells": min(settings["cells"], TRIAL_CELLS), "precision": TRIAL_PRECISION}
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
         regression, window_m = Regression(settings["order"], settings["kernel"]), settings["window_m"]
@@ -86,7 +88,7 @@ class NnmT(Completion):
 
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
         radius = ndtri((1 + settings["confidence"]) / 2) * settings["noise_db"] * np.sqrt(fit.variance)
-        return _within(fit.level - fit.bias, radius, seen)
+        return _within(fit.level - fit.bias, radius, seen, settings)
 
 
 class Nnm(Completion):
@@ -101,7 +103,7 @@ class Nnm(Completion):
         return {**super()._choices(places), "tolerance_db": _tolerances(places)}
 
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
-        return _within(fit.level, settings["tolerance_db"], seen)
+        return _within(fit.level, settings["tolerance_db"], seen, settings)
 
 
 class Als(Completion):
@@ -116,14 +118,14 @@ class Als(Completion):
         return {**super()._choices(places), "rank": [1, 2, 4, 8, 16]}
 
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
-        return alternating_least_squares(fit.level, seen * 1.0, settings["rank"])
+        return _nearest(fit.level, seen * 1.0, settings)
 
 
 class Wals(Als):
     """The same, with each cell's bias taken off, and weighted by the inverse of its standard deviation."""
 
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
-        return alternating_least_squares(fit.level - fit.bias, seen / np.sqrt(fit.variance), settings["rank"])
+        return _nearest(fit.level - fit.bias, seen / np.sqrt(fit.variance), settings)
 
 
 class AdaptiveMc(Interpolator):
@@ -139,6 +141,9 @@ class AdaptiveMc(Interpolator):
     def _choices(self, places: Places) -> Choices:
         return {"tolerance_db": _tolerances(places)}
 
+    def _trial(self, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {**settings, "precision": TRIAL_PRECISION}
+
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
         lattice = lattice_for(self.grid, places, 2 * places.gap_m, adaptive_side(len(places)))
         cell = np.ravel_multi_index(lattice.index(places.xy), lattice.shape)
@@ -146,7 +151,7 @@ class AdaptiveMc(Interpolator):
         count, total = (
             np.bincount(cell, each, lattice.size).reshape(lattice.shape) for each in (None, places.level - base)
         )
-        matrix = _within(total / np.maximum(count, 1), settings["tolerance_db"], count > 0)
+        matrix = _within(total / np.maximum(count, 1), settings["tolerance_db"], count > 0, settings)
         return _spread(lattice, base + matrix, count > 0)
 
 
@@ -170,8 +175,13 @@ def _tolerances(places: Places) -> list[float]:
     return (roughness(places.sample(Lpr.max_places)) * np.array([0.03, 0.15, 0.6])).tolist()
 
 
-def _within(level: Floats, radius: Floats | float, seen: Bools) -> Floats:
-    return least_nuclear_norm(np.where(seen, level - radius, -np.inf), np.where(seen, level + radius, np.inf))
+def _within(level: Floats, radius: Floats | float, seen: Bools, settings: Mapping[str, Any]) -> Floats:
+    radius = np.where(seen, radius, np.inf)
+    return least_nuclear_norm(level - radius, level + radius, settings.get("precision", PRECISION))
+
+
+def _nearest(level: Floats, weights: Floats, settings: Mapping[str, Any]) -> Floats:
+    return alternating_least_squares(level, weights, settings["rank"], settings.get("precision", PRECISION))
 
 
 def _spread(lattice: Grid, matrix: Floats, seen: Bools) -> Surface:

@@ -137,6 +137,6 @@ class Interpolator(Tuned[Tuning]):
 
 def _folds(places: Places) -> list[tuple[Places, Places]]:
     """(given, held out) pairs. Blocks are so large that a held-out place is about as far from help as a cell is."""
-    block = squares(places.xy, min(3 * places.gap_m, places.extent_m / 5))
+    block = squares(places.xy, min(5 * places.gap_m, places.extent_m / 5))
     fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
     return [(places[fold != each], places[fold == each].sample(HELD_OUT)) for each in np.unique(fold) if fold.any()]

@@ -101,7 +101,7 @@ class Regression:
             return float(np.mean((self.at(places, held.xy, window_m, leave_out=True).level - held.level) ** 2))
 
         # In a window that takes in most of the map, the next order no longer tells the bias.
-        return float(min(np.geomspace(least, max(least, min(8 * least, places.extent_m / 2)), 8), key=cost))
+        return float(min(np.geomspace(least, max(least, min(8 * least, places.extent_m / 3)), 8), key=cost))
 
 
 def roughness(places: Places) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from radiomap.core.arrays import Floats
 
 
-def least_nuclear_norm(low: Floats, high: Floats, tolerance: float = 1e-3, steps: int = 1000) -> Floats:
+def least_nuclear_norm(low: Floats, high: Floats, tolerance: float, steps: int = 1000) -> Floats:
     """The matrix of least nuclear norm between `low` and `high`, which are infinite where nothing is known.
 
     By the alternating direction method of multipliers: singular values are shrunk, then entries are clipped, with a
@@ -42,7 +42,7 @@ def _shrunk(matrix: Floats, by: float) -> Floats:
 
 
 def alternating_least_squares(
-    values: Floats, weights: Floats, rank: int, ridge: float = 0.003, tolerance: float = 1e-3, steps: int = 200
+    values: Floats, weights: Floats, rank: int, tolerance: float, ridge: float = 0.003, steps: int = 200
 ) -> Floats:
     """The matrix of that rank nearest to `values` in the norm of `weights` times the difference; 0 where unknown.
 

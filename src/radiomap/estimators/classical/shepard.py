@@ -20,7 +20,7 @@ from radiomap.estimators.classical.polynomials import floored_solve, monomials
 NODAL_ORDERS = {"linear": 1, "quadratic": 2}
 FLOORS = {1: 0.02, 2: 0.005}
 """The least that a nodal fit takes its neighbours to spread in any direction, as a share of their mean square reach."""
-PROBES, JUDGES = 100, 8
+PROBES, JUDGES = 60, 8
 """How many places are left out in turn to judge the counts, and how many of those are heard at each point."""
 
 
@@ -38,9 +38,12 @@ def shepard(
     With `covariance`, a nodal fit weighs its neighbours by their Mahalanobis distance instead of by equation (6).
     """
     order = NODAL_ORDERS[nodal]
-    fit_counts = [nodal_neighbours] if nodal_neighbours else _counts(3 * order, 30, len(places))
-    blend_counts = [neighbours] if neighbours else _counts(2, 16, len(places))
-    around = places.nearest(places.xy, max(fit_counts) + 3)[1][:, 1:]
+    fit_counts = [nodal_neighbours] if nodal_neighbours else _counts(len(places), 0.75 * order, 3.0, 96)
+    blend_counts = [neighbours] if neighbours else _counts(len(places), 0.4, 1.5, 24)
+    adaptive = len(fit_counts) * len(blend_counts) > 1 and len(places) > 2
+    probes = places.sample(PROBES)
+    hidden = _hidden(places, probes) if adaptive else 0
+    around = places.nearest(places.xy, max(fit_counts) + hidden + 2)[1][:, 1:]
 
     def fit(nodes: Ints, others: Ints) -> list[Floats]:
         return [_nodal(places, nodes, others[..., : each + 1], each, order, power, covariance) for each in fit_counts]
@@ -59,13 +62,14 @@ def shepard(
         index = places.nearest(xy, max(blend_counts) + 1)[1]
         return blend(xy, index, [each[index] for each in fits])
 
-    if len(fit_counts) * len(blend_counts) == 1 or len(places) < 3:
+    if not adaptive:
         return lambda xy: candidates(xy)[0]
 
-    probes = places.sample(PROBES)
-    index = places.nearest(probes.xy, max(blend_counts) + 2)[1]
-    left_out, index = index[:, :1, None], index[:, 1:]
-    last = np.argsort(around[index] == left_out, axis=-1, kind="stable")[..., :-1]
+    index = places.nearest(probes.xy, max(blend_counts) + hidden + 1)[1]
+    left_out = np.zeros((len(probes), len(places)), bool)
+    np.put_along_axis(left_out, index[:, :hidden], True, axis=1)
+    index = index[:, hidden:]
+    last = np.argsort(left_out[np.arange(len(probes))[:, None, None], around[index]], kind="stable")[..., :-hidden]
     misses = (blend(probes.xy, index, fit(index, np.take_along_axis(around[index], last, -1))) - probes.level) ** 2
 
     def surface(xy: Floats) -> Floats:
@@ -83,9 +87,16 @@ def tapered(distance: Floats, count: int, power: float) -> Floats:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def _counts(low: int, high: int, places: int) -> list[int]:
-    high = max(min(high, places - 1), 1)
-    return sorted({round(each) for each in np.geomspace(min(low, high), high, 3)})
+def _hidden(places: Places, probes: Places) -> int:
+    """How many places are left out with a probe, itself included: on a track, its neighbours would give it away."""
+    near = np.median(places.tree.query_ball_point(probes.xy, 2 * places.gap_m, return_length=True))
+    return int(np.clip(near - 2, 1, min(max(len(places) // 20, 1), 30)))
+
+
+def _counts(places: int, low: float, high: float, most: int) -> list[int]:
+    """Three counts, from `low` to `high` times the root of the number of places."""
+    top = max(min(high * places**0.5, most, places - 1), 1)
+    return sorted({round(each) for each in np.geomspace(min(max(low * places**0.5, 2), top / 2 + 0.5), top, 3)})
 
 
 def _nodal(places: Places, nodes: Ints, others: Ints, count: int, order: int, power: float, covariance: bool) -> Floats:

@@ -1,0 +1,167 @@
+"""radiomap compare: which mapping method suits a log."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
+from radiomap.cli.progress import progress, say
+from radiomap.cli.values import method_options, transmitter_places
+from radiomap.core.errors import InputError
+
+if TYPE_CHECKING:
+    from radiomap.core.readings import Readings
+    from radiomap.estimators.validation import Folds
+    from radiomap.mission.comparison import Comparison, Method
+
+
+@shared_flags
+def run(
+    logs: LogFlags,
+    area: AreaFlags,
+    out: Annotated[Path, Option(help="The folder for report.html and the chosen method's map.")] = Path("out"),
+    method: Annotated[
+        list[str] | None,
+        Option(metavar="NAME[:OPTION=VALUE]...", help="A method to compare, like idw or idw:power=2; by default all."),
+    ] = None,
+    folds: Annotated[int, Option(metavar="N", help="Into how many parts the blocks are dealt.")] = 5,
+    blocks: Annotated[str, Option(metavar="BY", help="Hold out blocks by auto, time or space.")] = "auto",
+    block_size: Annotated[float | None, Option(metavar="S|M", help="Seconds or metres, as --blocks says.")] = None,
+    max_sources: Annotated[int, Option(metavar="N", help="Pool this many sources, those heard most often.")] = 1,
+    sensors: Annotated[
+        int | None, Option(metavar="N", help="Also take N places as fixed sensors, leave some out, and plot the error.")
+    ] = None,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="Processor time for each method.")] = 60.0,
+    jobs: Annotated[int | None, Option(metavar="N", min=1, help="Processes; by default one a core.")] = None,
+    resolution: Annotated[float | None, Option(metavar="M", help="The side of a cell.")] = None,
+    height: Annotated[float | None, Option(metavar="M", help="The layer to use; by default the fullest.")] = None,
+    flat: Annotated[bool, Option("--flat", help="Ignore heights: take every reading as on one surface.")] = False,
+    transmitter: Annotated[
+        list[str] | None,
+        Option(metavar="[SOURCE=]LAT,LON[,M]", help="A known transmitter, for the methods that take one."),
+    ] = None,
+    threshold: Annotated[
+        float | None, Option(metavar="DBM", help="The level that counts as covered.  [default: -90]")
+    ] = None,
+) -> None:
+    """Cross-validate the mapping methods in blocks of your own log, and rank them by error, band and time."""
+    from dataclasses import replace
+
+    from radiomap.estimators import ESTIMATORS
+    from radiomap.mission import reliability
+    from radiomap.mission.comparison import DEFAULT, Bench, compare
+    from radiomap.mission.mapping import MapOptions, map_flights
+    from radiomap.report import boxplots
+    from radiomap.report.contents import Extras, Ranked
+    from radiomap.report.outputs import check_folder, write_outputs
+
+    extras = Extras(title="Mapping methods compared", threshold_dbm=threshold)
+    methods = _methods(method or ESTIMATORS, check=bool(method))
+    loaded = logs.read()
+    outline, inputs = area.read(loaded.readings.frame), [*loaded.files, *area.files]
+    check_folder(out, inputs)
+    known: dict[str, Any] = {**loaded.transmitters, **transmitter_places(transmitter or [], loaded.readings)}
+    options = MapOptions(
+        area=outline,
+        resolution_m=resolution,
+        height_m=height,
+        flat=flat,
+        transmitters=known,
+        max_sources=max_sources,
+        validate=0,
+        replay=False,
+    )
+    pictures, notes = [], []
+    with progress("Preparing") as update:
+        atlas = map_flights(loaded.flights, options, lambda done, text: update(0.05 * done, text))
+        layer = atlas.layers[0]
+        bench, sources = Bench(layer.grid, known, time_limit), layer.readings.by_source()
+        splits = _splits(sources, folds, blocks, block_size, notes)
+        fixed = None if sensors is None else reliability.Sensors.among(sources, sensors)
+        end = 0.7 if fixed else 0.9
+        result = compare(bench, splits, methods, jobs, lambda done, text: update(0.05 + (end - 0.05) * done, text))
+        if fixed:
+            studied = methods if method else _methods(reliability.FAMILY, check=False)
+            study = reliability.study(bench, fixed, studied, jobs, lambda done, text: update(end + 0.2 * done, text))
+            notes += [f"The reliability study leaves out {name}. {why}" for name, why in study.failures.items()]
+            pictures = [("Reliability", boxplots.boxplots(study), boxplots.CAPTION)] if study.error_db else []
+        update(0.9, f"Mapping with {result.choice.label}")
+        if result.choice.label != DEFAULT:
+            chosen = replace(options, estimator=result.choice.name, options=result.choice.options)
+            atlas = map_flights(loaded.flights, chosen)
+        held_out = _held_out(result, list(splits), layer.height_m)
+        ranking = [
+            Ranked(each.label, score.rmse_db, score.error_db, score.coverage_90, score.seconds)
+            for each, score in result.scores.items()
+        ]
+        ranking += [Ranked(each.label, float("nan"), failure=why) for each, why in result.failures.items()]
+        extras = replace(
+            extras,
+            area=outline,
+            ranking=ranking,
+            verdict=f"{result.verdict()} {held_out}",
+            pictures=pictures,
+            facts={"Files": ", ".join(path.name for path in inputs)},
+            notes=[*loaded.notes, *notes],
+        )
+        write_outputs(atlas, out, extras, inputs=inputs)
+    for line in (*atlas.notes, *notes, "", held_out, "", *_table(result), "", result.verdict()):
+        say(line)
+    say(f"Wrote {out / 'report.html'}, with the map by {result.choice.label}{' and the box plots' * len(pictures)}.")
+
+
+def _methods(texts: Iterable[str], check: bool) -> list["Method"]:
+    """Each "NAME:OPTION=VALUE:..." or "NAME,NAME,...". A wrong name or option is refused before the long work."""
+    from radiomap.core.grid import Grid
+    from radiomap.estimators import estimator
+    from radiomap.mission.comparison import Method
+
+    methods = {}
+    for text in texts:
+        for label in [text] if ":" in text else text.split(","):
+            name, *pairs = label.strip().split(":")
+            if not all("=" in pair for pair in pairs):
+                raise InputError(f"--method takes NAME or NAME:OPTION=VALUE, not {text!r}.")
+            methods[label.strip()] = made = Method(label.strip(), name, method_options(pairs))
+            if check:
+                estimator(name, Grid((0, 0), 1, (2, 2)), **made.options)
+    return list(methods.values())
+
+
+def _splits(
+    sources: Mapping[str, "Readings"], folds: int, by: str, size: float | None, notes: list[str]
+) -> dict[str, tuple["Readings", "Folds"]]:
+    from radiomap.estimators.validation import blocked_folds
+
+    splits, refused = {}, {}
+    for name, own in sources.items():
+        try:
+            splits[name] = own, blocked_folds(own, folds, by, size)
+        except InputError as error:
+            refused[name] = error
+    if not splits:
+        raise next(iter(refused.values()))
+    notes += [f"Left {name!r} out of the comparison. {error}" for name, error in refused.items()]
+    return splits
+
+
+def _held_out(result: "Comparison", sources: list[str], height_m: float | None) -> str:
+    score = result.scores[result.choice]
+    whose = repr(sources[0]) if len(sources) == 1 else f"{len(sources)} sources"
+    where = "" if height_m is None else f" at {height_m:g} m"
+    return (
+        f"Each method predicted {score.count:,} readings of {whose}{where} in {score.folds.count} folds; "
+        f"a block is {score.folds.block}. Time is processor time a fold."
+    )
+
+
+def _table(result: "Comparison") -> Iterator[str]:
+    width = max(len(each.label) for each in (*result.scores, *result.failures)) + 2
+    width = max(width, len("Method"))
+    yield f"Rank  {'Method':<{width}}  RMSE dB  In 90% band  Time s"
+    for rank, (each, score) in enumerate(result.scores.items(), 1):
+        yield f"{rank:>4}  {each.label:<{width}}  {score.rmse_db:7.2f}  {score.coverage_90:11.0%}  {score.seconds:6.2f}"
+    for each, why in result.failures.items():
+        yield f"   -  {each.label:<{width}}  {why}"

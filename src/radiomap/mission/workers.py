@@ -1,0 +1,63 @@
+"""Independent jobs on every core, each in a process, so that one that dies takes no other with it."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from typing import TypeVar
+
+from radiomap.core.errors import InputError, RadiomapError
+from radiomap.core.threads import one_blas_thread
+
+Result = TypeVar("Result")
+
+MAX_WORKERS = 8
+"""By default; each holds a copy of the readings."""
+
+
+def run_all(jobs: Sequence[Callable[[], Result]], workers: int | None = None) -> Iterator[tuple[int, Result | str]]:
+    """Each job's number and, as it ends, its result or a sentence on why it has none. Jobs must pickle.
+
+    One worker means this process; by default there is one a core.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"The number of processes must be 1 or more, not {workers}.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(workers or min(cores, MAX_WORKERS), len(jobs))
+    if workers <= 1:
+        yield from enumerate(map(_attempt, jobs))
+        return
+    waiting, idle = list(enumerate(jobs))[::-1], [_process() for _ in range(workers)]
+    running: dict[Future, tuple[int, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                (number, job), process = waiting.pop(), idle.pop()
+                running[process.submit(_attempt, job)] = number, process
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number, process = running.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                idle.append(_process() if died else process)
+                yield number, "Its process died, perhaps for want of memory." if died else future.result()
+    finally:
+        for process in idle + [process for _, process in running.values()]:
+            process.shutdown(cancel_futures=True)
+
+
+def _process() -> ProcessPoolExecutor:
+    """Ctrl-C ends it at once, and with no traceback."""
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_DFL))
+
+
+def _attempt(job: Callable[[], Result]) -> Result | str:
+    try:
+        with one_blas_thread:
+            return job()
+    except RadiomapError as error:
+        return str(error)
+    except MemoryError:
+        return "It ran out of memory."
+    except Exception as error:
+        return f"It failed ({type(error).__name__}: {error})."

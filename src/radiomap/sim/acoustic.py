@@ -1,0 +1,45 @@
+"""An underwater sound field.
+
+Sun and Chen, "Propagation Map Reconstruction via Interpolation Assisted Matrix Completion", section V.
+"""
+
+import math
+
+import numpy as np
+
+from radiomap.core.errors import InputError
+from radiomap.core.grid import Grid
+from radiomap.sim.worlds import World, _shadowing_spectrum
+
+ABSORPTION = 1.8
+"""The factor by which power falls each kilometre, at 5 kHz."""
+SHADOWING_M = 200.0
+"""The distance at which the correlation of the shadowing falls to 1 / e."""
+
+
+def acoustic(
+    grid: Grid | None = None,
+    sources: int = 10,
+    *,
+    seed: int | np.random.Generator = 0,
+    depth_m: float = 400.0,
+    shadowing_db: float = 1.0,
+) -> World:
+    """The sources' powers P d^-1.5 1.8^-d, with d in km and P exponential of mean 1, plus log-normal shadowing.
+
+    The sum is in linear power, as in the paper; the world holds 10 log10 of it. The default grid is the paper's, 30 x
+    30 cells over 2 km. The paper gives no `depth_m`, without which the field is unbounded at a source. It prints a
+    spread of 1 for log10 of the shadowing, which is `shadowing_db` 10 and buries the sources; we read that as 1 dB.
+    """
+    if sources < 1 or not 0 < depth_m < math.inf or not 0 <= shadowing_db <= 100:
+        raise InputError("An acoustic world needs a source, a positive depth and a spread from 0 to 100 dB.")
+    grid, rng = grid or Grid((0.0, 0.0), 2000 / 30, (30, 30)), np.random.default_rng(seed)
+    places = rng.uniform(grid.bounds[:2], grid.bounds[2:], (sources, 2))
+    power = np.zeros(grid.shape)
+    for (x, y), emitted in zip(places, rng.exponential(1.0, sources), strict=True):
+        distance_km = np.sqrt((grid.x - x) ** 2 + (grid.y[:, None] - y) ** 2 + depth_m**2) / 1000
+        power += emitted * distance_km**-1.5 * ABSORPTION**-distance_km
+    amplitude, (rows, columns) = _shadowing_spectrum(grid, SHADOWING_M * math.log(2)), grid.shape
+    shadow = np.fft.ifft2(amplitude * np.fft.fft2(rng.normal(size=amplitude.shape))).real[:rows, :columns]
+    level = 10 * np.log10(power + 10 ** (shadowing_db * shadow / 10))
+    return World(grid, level[None], np.column_stack([places, np.zeros(sources)]), depth_m)
