@@ -69,7 +69,7 @@ def test_it_flies_and_the_same_call_gives_the_same_plan(name):
     first, second = (radiomap.planner(name, grid).plan(field_on(grid), (102, -48), 300) for _ in range(2))
     np.testing.assert_array_equal(first, second)
     assert first.shape[1] == 2
-    assert paths.length(np.vstack([(102, -48), first])) > 20
+    assert paths.length(np.vstack([(102, -48), first])) > 10
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2)])

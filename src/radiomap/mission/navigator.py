@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ ARRIVED_M = 1.0
 """How near a waypoint counts as being there."""
 TRUSTED_PLACES = 30
 """A map made from fewer places does not yet know how uncertain it is."""
+FIRST_PASS_SIDES = 3.0
+"""The first pass of a survey that may stop early, in sides of a square as large as the area."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Navigator:
         grid: The map's cells.
         area: The fence, zones and buildings; by default the grid's outline and its blocked cells.
         heights_m: The heights to survey.
-        clearance_m: The distance to keep from zones and buildings.
+        clearance_m: The distance to keep from zones, buildings and the fence.
         planner: The planner's name.
         options: The planner's options, such as `objective` and `threshold_dbm`.
         stop_std_db: Leave a layer once its total uncertainty is this low; by default fly the whole budget.
@@ -84,12 +86,12 @@ class Navigator:
         self.replan_m = replan_m or max(grid.shape) * grid.resolution / 6
         self.notes: list[str] = []
         self._planners = [
-            planners.planner(planner, self.area.flight_grid(grid, height, clearance_m), **(options or {}))
-            for height in self.heights_m
+            planners.planner(planner, self._cells(height), **(options or {})) for height in self.heights_m
         ]
         self._layer = 0
         self._reachable: list[Bools] = []
         self._kept_m: float | None = None
+        self._flown_m = self._pass_end_m = 0.0
         self._last: tuple[Floats, float] | None = None
         self._finished = ""
 
@@ -107,16 +109,6 @@ class Navigator:
     def reachable(self) -> Bools:
         """The cells at that height that connect to the start; before `check`, all the free ones."""
         return self._reachable[self._layer] if self._reachable else ~self.router.grid.blocked
-
-    def suggest_start(self) -> Floats:
-        """(2,) metres: the roomy place nearest the south-west corner, in the largest free region."""
-        from scipy.ndimage import distance_transform_edt
-
-        router = self._planners[0].router
-        sizes = np.bincount(router.regions.ravel(), weights=~router.grid.blocked.ravel())
-        largest = (router.regions == sizes.argmax()) & ~router.grid.blocked
-        room = distance_transform_edt(np.pad(largest, 1))[1:-1, 1:-1]
-        return router.nearest_free(np.subtract(self.grid.origin, 1.0), largest & (room >= min(3.0, room.max())))
 
     def check(self, start: ArrayLike, budget_m: float = math.inf, home: ArrayLike | None = None) -> None:
         """Raise `PlanningError` unless a survey can begin here and get home; note the cells that it cannot reach."""
@@ -143,10 +135,8 @@ class Navigator:
         """Whether to plan again: none was made yet, or `replan_m` of the last one is flown, or all of it."""
         if self._last is None or self._finished:
             return not self._finished
-        path, had_m = self._last
-        spent_m = had_m - left_m if math.isfinite(had_m - left_m) else 0.0
-        at_m = paths.progress(path, self._at_height(position), spent_m)[0]
-        return max(at_m, spent_m) >= self.replan_m or at_m >= paths.length(path) - ARRIVED_M
+        at_m, spent_m = self._progress_m(self._at_height(position), left_m)
+        return max(at_m, spent_m) >= self.replan_m or at_m >= paths.length(self._last[0]) - ARRIVED_M
 
     def plan(self, field: Field | None, position: ArrayLike, left_m: float, home: ArrayLike | None = None) -> Plan:
         """The next waypoints, given the map at `height_m` (None before there is one).
@@ -157,6 +147,7 @@ class Navigator:
         if not self._reachable:
             self.check(position, left_m, home)
         here, left_m = self._at_height(position), max(left_m, 0.0)
+        self._flown_m += self._progress_m(here, left_m)[0]
         while True:
             known = self._known(field)
             uncertainty_db = total_uncertainty(known, self.reachable)
@@ -176,6 +167,7 @@ class Navigator:
                 level, lead = start[None] if end is None else self.router.route(start, end), lead[:2]
                 break
             self._layer, self._kept_m, field = self._layer + 1, None, None
+            self._flown_m = self._pass_end_m = 0.0
         if end is not None and home is not None and np.array_equal(level[-1], end):
             level = np.vstack([level, np.asarray(home, float)[:2]])
         height = here[2] if self._finished else self.height_m
@@ -203,10 +195,42 @@ class Navigator:
             return None, CERTAIN_ENOUGH
         if budget_m < self._least_m + (0.0 if home is None else self.router.distance(start, home)):
             return None, BUDGET_SPENT
+        if self.stop_std_db:
+            pass_m = self._pass_m(total_uncertainty(field, self.reachable) / self.stop_std_db)
+            furthest_m = 0.0 if home is None else self.router.distances(home)[self.reachable].max()
+            if budget_m > 1.2 * pass_m + furthest_m + self.replan_m:
+                budget_m, home = pass_m, None
         level = np.vstack([start, self._planners[self._layer].plan(field, start, budget_m, home)])
         if paths.length(level) < 2 * ARRIVED_M:
             return None, BUDGET_SPENT if budget_m < self.replan_m else AREA_COVERED
         return level, ""
+
+    def _pass_m(self, too_uncertain: float) -> float:
+        """What is left of the present pass over the area, given by what factor the map is still too uncertain.
+
+        One tour of the whole budget leaves part of the area unseen until its end, so it could never stop early.
+        Passes cover it coarsely first. Each is as long as the variance, which falls as 1 / flight, asks for.
+        """
+        if self._pass_end_m - self._flown_m < self.replan_m / 2 + self._least_m:
+            first_m = FIRST_PASS_SIDES * self.grid.resolution * math.sqrt(self.reachable.sum())
+            more = min(max(too_uncertain**2 - 1, 0.3), 1.0)
+            self._pass_end_m = self._flown_m + max(more * self._flown_m or first_m, 2 * self.replan_m + self._least_m)
+        return self._pass_end_m - self._flown_m
+
+    def _progress_m(self, position: Floats, left_m: float) -> tuple[float, float]:
+        """How far along the last plan the vehicle is, and how much budget has gone since."""
+        if self._last is None:
+            return 0.0, 0.0
+        path, had_m = self._last
+        spent_m = had_m - left_m if math.isfinite(had_m - left_m) else 0.0
+        return paths.progress(path, position, spent_m)[0], spent_m
+
+    def _cells(self, height_m: float) -> Grid:
+        """The planner's grid. The clearance holds at the fence too, where an autopilot's own geofence would trip."""
+        area = self.area
+        if area.fence is not None and 0 < self.clearance_m < math.inf:
+            area = replace(area, fence=area.fence.buffer(-self.clearance_m, join_style="mitre"))
+        return area.flight_grid(self.grid, height_m, self.clearance_m)
 
     def _known(self, field: Field | None) -> Field:
         """The map, unless it is of another layer than the one being flown."""

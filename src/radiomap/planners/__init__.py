@@ -7,7 +7,7 @@ from radiomap.core.registry import build
 from radiomap.planners.base import Planner
 
 PLANNERS = {
-    "auto": "min_cost:MinCost",
+    "auto": "tour:Tour",
     "lawnmower": "lawnmower:Lawnmower",
     "min-cost": "min_cost:MinCost",
     "grid": "baselines:Columns",

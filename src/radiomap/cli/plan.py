@@ -1,0 +1,168 @@
+"""radiomap plan: a flight for a ground station, or the places for a person on foot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from radiomap.cli.flights import FlightFlags
+from radiomap.cli.inputs import AreaFlags, LogFlags, numbers, shared_flags
+from radiomap.cli.progress import progress, say
+from radiomap.cli.values import place
+from radiomap.core.errors import InputError, PlanningError
+
+if TYPE_CHECKING:
+    from radiomap.core.area import Area
+    from radiomap.core.grid import Grid
+    from radiomap.mission.atlas import Layer
+
+PLAN, WAYPOINTS, TABLE, PLACES, GPX = "survey.plan", "survey.waypoints", "waypoints.csv", "places.csv", "places.gpx"
+USUAL_HEIGHT_M = 30.0
+LOWEST_M = 5.0
+"""An earlier layer below this was walked or driven, and is no height to fly at."""
+MAX_SOURCES = 12
+
+
+@dataclass(frozen=True)
+class _Site:
+    area: "Area"
+    grid: "Grid"
+    layers: Sequence["Layer"]
+
+
+@shared_flags
+def run(
+    area: AreaFlags,
+    flight: FlightFlags,
+    earlier: Annotated[
+        list[Path] | None,
+        Argument(metavar="[SURVEY]...", help="Earlier surveys to improve on: survey files, their folders, or logs."),
+    ] = None,
+    out: Annotated[Path, Option(help="The folder for survey.plan and survey.waypoints.")] = Path("out"),
+    start: Annotated[
+        str | None, Option(metavar="LAT,LON", help="Where to take off and land; X,Y for an area in metres.")
+    ] = None,
+    walk: Annotated[
+        int | None, Option(metavar="N", min=1, max=500, help="No flight: the N places that a person should measure.")
+    ] = None,
+    source: Annotated[list[str] | None, Option(metavar="NAME", help="Plan for these sources only.")] = None,
+    resolution: Annotated[float | None, Option(metavar="M", help="The side of a cell.")] = None,
+    origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth x = y = 0 is.")] = None,
+) -> None:
+    """Plan one battery's flight over an area and write it for QGroundControl and Mission Planner, or plan a walk."""
+    from radiomap.core.files import atomic
+    from radiomap.report.folder import Folder, survey_in
+
+    logs = [survey_in(path) if path.is_dir() else path for path in earlier or []]
+    Folder(out, [*logs, *area.files]).check([PLACES, GPX] if walk else [PLAN, WAYPOINTS, TABLE])
+    if flight.objective != "map" and (walk or not logs):
+        raise InputError(f"--objective {flight.objective} needs an earlier survey to go by, and plans only flights.")
+    site = _site(LogFlags(logs, source=source, origin=origin), area, resolution)
+    begin = None if start is None else place(start, "--start", site.area.frame)[:2]
+    files = _walk(site, walk, begin) if walk else _flight(site, flight, begin)
+    for name, contents in files.items():
+        with atomic(out / name) as scratch:
+            scratch.write_bytes(contents)
+    say(f"Wrote {', '.join(str(out / name) for name in files)}.")
+
+
+def _site(logs: LogFlags, flags: AreaFlags, resolution_m: float | None) -> _Site:
+    """The area that was drawn, or else that of the earlier surveys, and their maps on its cells."""
+    import numpy as np
+    import shapely
+
+    from radiomap.core.area import Area
+    from radiomap.core.frames import Frame
+    from radiomap.core.grid import Grid
+    from radiomap.mission.mapping import MapOptions, map_flights
+    from radiomap.store.reader import is_survey, read_site
+
+    loaded = logs.read() if logs.log_files else None
+    frame = Frame(*numbers(logs.origin, "--origin", 2)) if logs.origin else None
+    frame = loaded.readings.frame or frame if loaded else frame
+    saved = next(filter(None, (read_site(path) for path in logs.log_files if is_survey(path))), Area()).in_frame(frame)
+    drawn = flags.read(frame) or Area(frame=frame)
+    area = Area(
+        drawn.fence or saved.fence, saved.no_fly + drawn.no_fly, saved.buildings + drawn.buildings, frame or drawn.frame
+    )
+    if loaded is None:
+        if area.fence is None:
+            raise InputError("There is nowhere to plan; give a fence with --area, or an earlier survey.")
+        return _Site(area, Grid.around(np.reshape(area.fence.bounds, (2, 2)), resolution_m, margin=0), [])
+    if frame is None and area.frame is not None:
+        raise InputError("The area is in latitude and longitude, so say with --origin where the survey's (0, 0) lies.")
+    options = MapOptions(area=area, resolution_m=resolution_m, max_sources=MAX_SOURCES, validate=0, replay=False)
+    with progress("Mapping") as update:
+        layers = map_flights(loaded.flights, replace(options, transmitters=loaded.transmitters), update).layers
+    if area.fence is None:
+        outline = shapely.multipoints(np.vstack([each.readings.xyz[:, :2] for each in layers])).convex_hull
+        if outline.area < 16 * layers[0].grid.resolution ** 2:
+            raise InputError("The earlier survey encloses no area, so give a fence with --area.")
+        area = replace(area, fence=outline.buffer(layers[0].grid.resolution, join_style="mitre", mitre_limit=1.5))
+        say("There is no fence, so the outline of the earlier survey stands for one; --area gives a real one.")
+    return _Site(area, layers[0].grid, layers)
+
+
+def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") -> dict[str, bytes]:
+    import math
+
+    import numpy as np
+
+    from radiomap.formats.missions import Mission, qgc_plan, waypoint_list
+    from radiomap.formats.places import places_csv
+    from radiomap.mission.airspace import Airspace
+    from radiomap.mission.budget import CRUISE_SHARE
+    from radiomap.mission.itinerary import whole_flight
+    from radiomap.mission.limits import Gauge
+    from radiomap.planners import paths
+    from radiomap.report import words
+
+    limits, frame = flags.limits("100%"), site.area.frame
+    flown_at = [each.height_m for each in site.layers if each.height_m and each.height_m >= LOWEST_M]
+    navigator = flags.navigator(site.grid, site.area, flown_at or [USUAL_HEIGHT_M])
+    heights_m = navigator.heights_m
+    airspace = Airspace(site.grid, site.area, heights_m, clearance_m=flags.clearance)
+    pad = airspace.suggest_pad() if start is None else np.array(start, float)
+    navigator.check(pad)
+    if why := airspace.breach(np.append(pad, 0.0)[None]):
+        raise PlanningError(f"The start {words.place(pad, frame)} {why}.")
+    climb_s = heights_m[-1] / limits.climb_m_s
+    budget_m = Gauge(limits, 0.0, knows_battery=False).left(0.0, math.nan, heights_m[-1], climb_s)[0]
+    path = whole_flight(navigator, airspace, site.layers, pad, max(budget_m, 0.0))
+    for note in navigator.notes:
+        say(note)
+    minutes = paths.length(path) / (CRUISE_SHARE * limits.speed_m_s) / 60
+    say(
+        f"Planned {paths.length(path):,.0f} m through {len(path)} waypoints at "
+        f"{', '.join(f'{each:g}' for each in np.unique(path[:, 2]))} m above the take-off: about {minutes:.1f} minutes."
+    )
+    say(f"Take off from {words.place(pad, frame)}{'; --start moves that' * (start is None)}.")
+    if not site.area.buildings:
+        say("No buildings were given, and the plan knows no terrain, trees or wires: check the height.")
+    if frame is None:
+        say("A ground station needs latitude and longitude: give --origin to get survey.plan and survey.waypoints.")
+        return {TABLE: places_csv(path, None)}
+    mission = Mission(path, frame, limits.speed_m_s)
+    return {PLAN: qgc_plan(mission, site.area), WAYPOINTS: waypoint_list(mission), TABLE: places_csv(path, frame)}
+
+
+def _walk(site: _Site, count: int, start: "Sequence[float] | None") -> dict[str, bytes]:
+    import numpy as np
+
+    from radiomap.formats.places import places_csv, places_gpx
+    from radiomap.mission.itinerary import map_at
+    from radiomap.planners import paths
+    from radiomap.planners.batch import next_places
+    from radiomap.planners.routes import Router
+    from radiomap.report import words
+
+    ground, frame = site.area.flight_grid(site.grid), site.area.frame
+    lowest = sorted(site.layers, key=lambda each: each.height_m or 0.0)
+    places = next_places(map_at(lowest, site.grid, None), count, start, ground)
+    way = Router(ground).through(places if start is None else np.vstack([start, places]))
+    for number, each in enumerate(places, start=1):
+        say(f"{number:3}  {words.place(each, frame)}")
+    say(f"The walk is {paths.length(way):,.0f} m long. It avoids buildings and zones, but knows no paths or roads.")
+    return {PLACES: places_csv(places, frame), **({GPX: places_gpx(places, way, frame)} if frame else {})}

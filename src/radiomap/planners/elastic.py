@@ -1,0 +1,109 @@
+"""Where exactly to fly: a path as a stiff string of fixed length, pulled by the error around it."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from radiomap.core.arrays import Bools, Floats
+from radiomap.planners import paths
+from radiomap.planners.demand import Demand
+from radiomap.planners.routes import Router
+
+GENTLE_TURN = math.radians(10)
+"""A corner that needs no rounding."""
+RESPACE_EVERY = 5
+CFG = dict(bend=0.15, over=1.6, tension=0.5)
+
+
+class String:
+    """Moves a safe path downhill in expected error, and draws it towards a length. It stays safe and keeps its start.
+
+    Args:
+        router: The obstacles.
+        demand: The error.
+        step_m: The distance between the knots that are moved.
+        heading: The unit vector along which the vehicle arrives at the start, if any.
+        tied: Whether the end must stay too.
+    """
+
+    def __init__(self, router: Router, demand: Demand, step_m: float, heading: Floats | None, tied: bool) -> None:
+        self._router, self._demand, self._step_m, self._heading, self._tied = router, demand, step_m, heading, tied
+
+    def relaxed(self, path: Floats, length_m: float, rounds: int) -> Floats:
+        """The path after its knots have moved this many times. A knot that meets a wall turns heavy for a while."""
+        for number in range(rounds):
+            if number % RESPACE_EVERY == 0:
+                path = respaced(self._router, path, self._step_m)
+                drag = np.ones(len(path))
+            path, stuck = _moved(self._router, path, self._move(path, length_m, drag))
+            drag = np.where(stuck, 8 * drag, np.sqrt(drag))
+        return path
+
+    def _move(self, path: Floats, length_m: float, drag: Floats) -> Floats:
+        """A Newton step on error and bending, plus as much stretching as makes up the length to first order."""
+        force, stiffness = self._demand.pull(path)
+        typical = stiffness.mean() + 1e-15
+        legs = np.diff(path, axis=0)
+        leg_m = np.maximum(np.hypot(*legs.T), 1e-9)
+        along, rest = legs / leg_m[:, None], np.zeros((1, 2))
+        before = along[:1] if self._heading is None else self._heading[None]
+        turn = np.diff(np.vstack([before, along, along[-1:]]), axis=0)
+        force = force / typical - CFG["bend"] * self._step_m * np.diff(np.vstack([rest, turn, rest]), 2, axis=0)
+        longer = -np.diff(np.vstack([rest, along, rest]), axis=0)
+
+        # The lower bands of the Hessian: each knot's ties, tension between neighbours, and bending over three knots.
+        bend, tension = CFG["bend"], CFG["tension"] * max(self._demand.lane_m / self._step_m / 3, 1)
+        bands = np.empty((3, len(path)))
+        bands[0] = (0.7 * stiffness / typical + 0.3) * drag / CFG["over"] + 2 * tension + 6 * bend
+        bands[1], bands[2] = -tension - 4 * bend, bend
+        bands[:2, -2:] -= [[bend, tension + 5 * bend], [-2 * bend, 0]]
+        free = slice(1, len(path) - self._tied)
+        sides = np.hstack([force, longer])[free]
+        downhill, stretch = np.hsplit(solveh_banded(bands[:, free], sides, lower=True, check_finite=False), 2)
+        missing_m = length_m - leg_m.sum() - (longer[free] * downhill).sum()
+        move = np.zeros_like(path)
+        move[free] = downhill + stretch * (missing_m / max((longer[free] * stretch).sum(), 0.05))
+        return move * (self._step_m / np.maximum(np.hypot(*move.T), self._step_m))[:, None]
+
+
+def respaced(router: Router, path: Floats, step_m: float) -> Floats:
+    """The safe path with waypoints about evenly spaced, and those of its own that it needs to stay safe."""
+    arc = paths.arc_lengths(path)
+    at_m = np.linspace(0, arc[-1], max(round(arc[-1] / step_m), 4) + 1)
+    while True:
+        points = paths.along(path, at_m)
+        first, last = np.searchsorted(arc, at_m[:-1], "right"), np.searchsorted(arc, at_m[1:], "left") - 1
+        cutting = (first <= last) & ~router.clear(points[:-1], points[1:])
+        if not cutting.any():
+            return points
+        at_m = np.union1d(at_m, arc[(first + last)[cutting] // 2])
+
+
+def rounded(router: Router, path: Floats) -> Floats:
+    """The safe path with its corners cut again and again (Chaikin, 1974), until they are gentle or have no room."""
+    for _ in range(5):
+        path = paths.tidy(path)
+        corners = np.flatnonzero(paths.turns(path) > GENTLE_TURN) + 1 if len(path) > 2 else np.empty(0, int)
+        sides = path[corners + [[-1], [1]]] - path[corners]
+        side_m = np.linalg.norm(sides, axis=2, keepdims=True)
+        sides *= np.minimum(side_m, 2 * side_m.min(axis=0)) / side_m
+        share = np.zeros(len(corners))
+        for each in (0.08, 0.27):
+            share[router.clear(*(path[corners] + each * sides))] = each
+        pairs = np.stack([path, path], axis=1)
+        pairs[corners] += (share[:, None] * sides).swapaxes(0, 1)
+        path = pairs.reshape(-1, 2)
+    return paths.tidy(path)
+
+
+def _moved(router: Router, path: Floats, move: Floats) -> tuple[Floats, Bools]:
+    """The path with every move made that leaves its legs clear, and the knots that had to stay."""
+    new, stuck, doubted = path + move, np.zeros(len(path), bool), np.arange(len(path) - 1)
+    while len(doubted):
+        bad, ends = doubted[~router.clear(new[doubted], new[doubted + 1])], np.zeros(len(path), bool)
+        ends[bad] = ends[bad + 1] = True
+        ends &= ~stuck
+        new[ends], stuck = path[ends], stuck | ends
+        doubted = np.flatnonzero((ends[:-1] | ends[1:]) & ~(stuck[:-1] & stuck[1:]))
+    return new, stuck

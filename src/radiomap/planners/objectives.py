@@ -1,0 +1,109 @@
+"""What an error costs in each place: how rough the field is expected to be there, and what the survey is for."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+from scipy.spatial import cKDTree
+from scipy.special import ndtr
+
+from radiomap.core.arrays import Bools, Floats
+from radiomap.core.errors import InputError
+from radiomap.core.field import Field
+from radiomap.planners.base import option
+from radiomap.planners.roadmap import Roadmap
+
+OBJECTIVES = ("map", "edge", "transmitter")
+CFG = dict(
+    rim=1.0, wide=0.65, close=0.2, ratio=0.6, rough=0.7, dead=0.3, floor=0.02, tfloor=0.003, tsoft=1.5, wfloor=0.03
+)
+SHADOW_M = 30.0
+"""How far from buildings their shadows make the field rough."""
+MOST_READINGS = 3000
+
+
+class Objective:
+    """Weighs a roadmap's patches.
+
+    Args:
+        name: "map" for the squared error of the whole map; "edge" for the area on the wrong side of
+            `threshold_dbm`; "transmitter" for the place where the signal is strongest.
+        threshold_dbm: The level at which coverage ends.
+    """
+
+    def __init__(self, name: str, threshold_dbm: float | None) -> None:
+        if name not in OBJECTIVES:
+            raise InputError(f"There is no objective named {name!r}; choose from {', '.join(OBJECTIVES)}.")
+        if (name == "edge") != (threshold_dbm is not None):
+            raise InputError("The objective 'edge' needs threshold_dbm, and no other objective takes one.")
+        self.name = name
+        self._threshold_dbm = 0.0 if threshold_dbm is None else option("threshold_dbm", threshold_dbm, -1000, 1000)
+
+    def weights(self, field: Field, region: Bools, roadmap: Roadmap, past_m: Floats, lane_m: float) -> Floats:
+        """(m,) positive weights, given each patch's distance to the nearest reading, and the spacing of the passes."""
+        std = np.sqrt(roadmap.by_patch(np.where(region, field.std, 0.0) ** 2))
+        rough = (
+            _among_buildings(field, roadmap) * _as_estimated(field, roadmap, std, past_m) * _as_measured(field, roadmap)
+        )
+        weight = roadmap.patch_m2 * _on_the_rim(field, region, roadmap, lane_m)
+        if self.name == "map":
+            return weight * rough
+        mean = roadmap.by_patch(field.mean)
+        if self.name == "edge":
+            spread = np.hypot(std, 0.5)
+            chance = np.exp(-0.5 * ((mean - self._threshold_dbm) / spread) ** 2) / spread
+            return weight * np.sqrt(rough) * (chance + CFG["floor"] * chance.max() + 1e-12)
+        chance = ndtr((mean - mean.max()) / np.hypot(std, CFG["tsoft"]))
+        return weight * (chance + CFG["tfloor"])
+
+
+def _among_buildings(field: Field, roadmap: Roadmap) -> Floats:
+    """In line of sight a field is nearly its trend; the error is in the shadows. Known before any reading."""
+    grid = field.grid
+    if not grid.blocked.any():
+        return np.ones(len(roadmap.patch_xy))
+    reach = min(SHADOW_M / grid.resolution, max(grid.shape) / 8)
+    wide, close = (roadmap.by_patch(_blurred(grid.blocked, cells)) + CFG["wfloor"] for cells in (reach, reach / 6))
+    return wide ** CFG["wide"] * close ** CFG["close"]
+
+
+def _as_estimated(field: Field, roadmap: Roadmap, std: Floats, past_m: Floats) -> Floats:
+    """Where the estimator is less sure than the distance to the readings explains."""
+    explained = 1.0
+    if len(field.visited):
+        range_m = field.correlation_m or 6 * roadmap.spacing_m
+        explained = -np.expm1(-np.hypot(past_m, field.grid.resolution) / range_m)
+    excess = np.log((std**2 + 1e-4 * std.max() ** 2 + 1e-12) / explained)
+    return np.exp(CFG["ratio"] * _beyond(excess - np.median(excess), CFG["dead"]))
+
+
+def _as_measured(field: Field, roadmap: Roadmap) -> Floats:
+    """Where readings differ from their neighbours by more than elsewhere, and by more than chance would give."""
+    places = field.visited[:: len(field.visited) // MOST_READINGS + 1]
+    if len(places) < 8:
+        return np.ones(len(roadmap.patch_xy))
+    levels = field.grid.sample(np.nan_to_num(field.mean, posinf=0, neginf=0), places)
+    metres, others = cKDTree(places).query(places, [2, 3, 4, 5])
+    share = (metres + roadmap.spacing_m / 12) ** -2.0
+    surprise = abs(levels - (share * levels[others]).sum(axis=1) / share.sum(axis=1))
+    nodes, count = roadmap.node_at(places), len(roadmap.xy)
+    sums = np.array(
+        [np.bincount(nodes, each, count) for each in (surprise / (surprise.mean() + 1e-9), None)], np.float32
+    )
+    total, seen = sums @ np.exp(roadmap.to_patch_m * np.float32(-1 / (1.3 * roadmap.spacing_m))) + 0.4
+    return np.exp(CFG["rough"] * _beyond(np.log(total / seen + 0.1) - np.log(1.1), 0.55 / np.sqrt(seen + 2)))
+
+
+def _on_the_rim(field: Field, region: Bools, roadmap: Roadmap, lane_m: float) -> Floats:
+    """Outside the outermost pass the map extrapolates, and errs twice as much for its distance as between two."""
+    inside = _blurred(region | field.grid.blocked, max(lane_m / 3 / field.grid.resolution, 1.0), "constant")
+    return 1 + 2 * CFG["rim"] * (1 - roadmap.by_patch(inside))
+
+
+def _blurred(mask: Bools, cells: float, mode: str = "reflect") -> Floats:
+    """About a Gaussian blur with this standard deviation, at a cost that does not grow with it."""
+    side = 2 * round(1.2 * cells) + 1
+    return uniform_filter(uniform_filter(mask.astype(np.float32), side, mode=mode), side, mode=mode).clip(0, 1)
+
+
+def _beyond(values: Floats, chance: Floats | float) -> Floats:
+    """The values with what chance explains taken out: small ones vanish, and large ones stay (James and Stein)."""
+    return values * np.maximum(1 - chance**2 / (values**2 + 1e-12), 0)

@@ -1,0 +1,132 @@
+"""A few hundred places that stand for a free region, with the shortest safe way between every two."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.planners.routes import Router, walk
+
+SIGHT = 1.9
+"""Nodes within this many spacings are joined if they see each other."""
+PATCHES_A_NODE = 3.5
+
+
+class Roadmap:
+    """Nodes on a staggered lattice, each owning the cells that it is nearest to by flight.
+
+    Two nodes whose cells touch are joined, so the roadmap connects whatever the cells connect.
+
+    Attributes:
+        cells: The flat indices of the region's cells.
+        spacing_m: The distance between neighbouring nodes.
+        xy: (n, 2) metres.
+        metres: (n, n) lengths of the shortest ways.
+        before: (n, n): the node before the last on each of those ways.
+        patch: For each of `cells`, its patch: a small square of cells, on which errors are reckoned.
+        patch_xy: (m, 2) centres of the patches.
+        patch_m2: (m,) their areas.
+        to_patch_m: (n, m) straight distances from the nodes to the patches.
+    """
+
+    def __init__(self, router: Router, region: Bools, nodes: int) -> None:
+        self._router, self.cells = router, np.flatnonzero(region)
+        side = max(math.sqrt(len(self.cells) / nodes), 1.0)
+        self.spacing_m = side * router.grid.resolution
+        self._homes = _lattice(region, side)
+        self.xy = router.centres(self._homes)
+        to_node_m, self._toward, home = dijkstra(
+            router.graph, indices=self._homes, return_predecessors=True, min_only=True
+        )
+        nearest = distance_transform_edt(~region, return_distances=False, return_indices=True)
+        self._owner = np.searchsorted(self._homes, home.reshape(region.shape)[tuple(nearest)])
+        self._gates: dict[tuple[int, int], tuple[int, int]] = {}
+        self.metres, self.before = dijkstra(self._edges(region, to_node_m), return_predecessors=True)
+        self.patch, self.patch_xy = self._patches(max(round(side / PATCHES_A_NODE**0.5), 1))
+        self.patch_m2 = np.bincount(self.patch) * router.grid.resolution**2
+        self.to_patch_m = cdist(self.xy, self.patch_xy).astype(np.float32)
+
+    @cached_property
+    def tables(self) -> tuple[list[list[float]], list[list[int]], list[list[int]]]:
+        """As lists, which are quicker to read one number at a time: `metres`, `before`, and nodes by their distance.
+
+        The metres have a last row and column of zeros.
+        """
+        return np.pad(self.metres, (0, 1)).tolist(), self.before.tolist(), self.metres.argsort(axis=1).tolist()
+
+    def node_at(self, xy: Floats) -> Ints:
+        """The node that owns each of the (..., 2) places."""
+        return self._owner[self._router.grid.index(xy)]
+
+    def nearest(self, xy: Floats) -> tuple[Floats, Ints]:
+        """For each patch, the straight distance to the nearest of the (k, 2) places, and which that is."""
+        return cKDTree(xy, balanced_tree=False).query(self.patch_xy)
+
+    def by_patch(self, values: Floats) -> Floats:
+        """Each patch's mean of an array shaped like the grid."""
+        return np.bincount(self.patch, values.ravel()[self.cells]) * (self._router.grid.resolution**2 / self.patch_m2)
+
+    def path(self, start: Floats, stops: list[int], end: Floats | None) -> Floats:
+        """A safe path from the start, which the first stop owns, by way of the others to the last one or the end."""
+        nodes = stops[:1]
+        for a, b in pairwise(stops):
+            nodes += walk(self.before[a], b)[-2::-1].tolist()
+        cells = [self._homes[nodes[0]]]
+        for a, b in pairwise(nodes):
+            if gate := self._gates.get((a, b)):
+                cells += [*walk(self._toward, gate[0])[::-1], *walk(self._toward, gate[1])]
+            cells.append(self._homes[b])
+        middle = self._router.centres(np.array(cells))
+        whole = np.vstack([self._router.pull(np.vstack([self._to_node(start), middle[1:2]])), middle[2:]])
+        if end is None:
+            return whole
+        return np.vstack([whole[:-2], self._router.pull(np.vstack([whole[-2:], self._to_node(end)[::-1]]))])
+
+    def _to_node(self, xy: Floats) -> Floats:
+        return np.vstack([xy, self._router.centres(walk(self._toward, self._router.cell(xy)))])
+
+    def _edges(self, region: Bools, to_node_m: Floats) -> csr_matrix:
+        """The sparse matrix of the metres between joined nodes. Notes the gate of each pair that is out of sight."""
+        count, owner = len(self.xy), self._owner.ravel()
+        index = np.where(region, np.arange(region.size).reshape(region.shape), -1)
+        sides = np.hstack([[index[:-1].ravel(), index[1:].ravel()], [index[:, :-1].ravel(), index[:, 1:].ravel()]])
+        sides = sides[:, (sides.min(axis=0) >= 0) & (owner[sides[0]] != owner[sides[1]])]
+        sides = np.where(owner[sides[0]] < owner[sides[1]], sides, sides[::-1])
+        sides = sides[:, to_node_m[sides].sum(axis=0).argsort(kind="stable")]
+        touching, shortest = np.unique(owner[sides[0]] * count + owner[sides[1]], return_index=True)
+        near = cKDTree(self.xy).query_pairs(SIGHT * self.spacing_m, output_type="ndarray") @ [count, 1]
+        a, b = np.divmod(np.union1d(touching, near), count)
+        seen = self._router.clear(self.xy[a], self.xy[b])
+        a, b = a[seen], b[seen]
+        gates = sides[:, shortest[~np.isin(touching, a * count + b)]]
+        for one, other in gates.T.tolist():
+            self._gates[owner[one], owner[other]], self._gates[owner[other], owner[one]] = (one, other), (other, one)
+        straight_m = np.linalg.norm(self.xy[a] - self.xy[b], axis=1)
+        metres = np.append(straight_m, to_node_m[gates].sum(axis=0) + self._router.grid.resolution)
+        a, b = np.append(a, owner[gates[0]]), np.append(b, owner[gates[1]])
+        return csr_matrix((np.tile(metres, 2), (np.append(a, b), np.append(b, a))), shape=(count, count))
+
+    def _patches(self, side: int) -> tuple[Ints, Floats]:
+        rows, columns = np.divmod(self.cells, self._owner.shape[1])
+        square = rows // side * self._owner.shape[1] + columns // side
+        patch = (np.cumsum(np.bincount(square) > 0) - 1)[square]
+        sums = np.column_stack([np.bincount(patch, axis) for axis in self._router.centres(self.cells).T])
+        return patch, sums / np.bincount(patch)[:, None]
+
+
+def _lattice(region: Bools, side: float) -> Ints:
+    """One cell from each brick of a staggered wall over the region: near its middle, and away from obstacles."""
+    rows, columns = np.nonzero(region)
+    course, up = np.divmod((rows + 0.5) / side, 1)
+    brick, along = np.divmod((columns + 0.5) / side + course % 2 / 2, 1)
+    room = np.minimum(distance_transform_edt(np.pad(region, 1))[rows + 1, columns + 1] / side, 0.5)
+    order = (np.hypot(up - 0.5, along - 0.5) - 2 * room).argsort(kind="stable")
+    first = np.unique((course * (brick.max() + 1) + brick)[order], return_index=True)[1]
+    return np.sort((rows * region.shape[1] + columns)[order[first]])

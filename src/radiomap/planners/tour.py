@@ -1,0 +1,139 @@
+"""The default planner: the whole remaining budget as one tour, improved as the readings come."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from radiomap.core.arrays import Floats
+from radiomap.core.grid import Grid
+from radiomap.planners import elastic, paths
+from radiomap.planners.annealing import Annealer
+from radiomap.planners.base import ROUNDING_M, Request
+from radiomap.planners.demand import Demand
+from radiomap.planners.lawnmower import Lanes, Lawnmower
+from radiomap.planners.objectives import Objective
+from radiomap.planners.roadmap import Roadmap
+
+FEWEST_NODES, MOST_NODES = 280, 1200
+NODES_A_SQUARE = 1.8
+"""The nodes wanted in a square with a side of one lane spacing."""
+CFG = dict(bits=3000, moves=3000, heat0=0.4, heat=0.2, margin=0.01, r0=7, r1=3, commit=0.4, stretch=1.05)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stage:
+    """The part of the flight that is open to change: `budget_m` from `start`, reached along `heading`."""
+
+    start: Floats
+    heading: Floats | None
+    home: Floats | None
+    budget_m: float
+    roadmap: Roadmap
+    demand: Demand
+
+
+class Tour(Lawnmower):
+    """Spends the whole budget on the path that leaves the least expected error; see docs/planning.md.
+
+    Each call anneals the way round on a coarse roadmap, and relaxes the result into a smooth path. That replaces
+    the tour being flown only if it is clearly better, and never in the stretch just ahead of the vehicle.
+    A budget so large that the passes would be finer than the roadmap is flown as a sweep.
+
+    Args:
+        objective: "map", "edge" (of coverage) or "transmitter".
+        threshold_dbm: For "edge", the level at which coverage ends.
+    """
+
+    def __init__(self, grid: Grid, objective: str = "map", threshold_dbm: float | None = None) -> None:
+        super().__init__(grid)
+        self._objective = Objective(objective, threshold_dbm)
+        self._roadmap: Roadmap | None = None
+        self._lane_m = math.inf
+        self._sweeping = False
+
+    def _plan(self, request: Request) -> Floats:
+        cells = int(request.reachable.sum())
+        if cells == 1 or request.budget_m < ROUNDING_M:
+            return request.back
+        ahead, area_m2 = self._kept(request), cells * self.grid.resolution**2
+        longest_m = math.sqrt(area_m2 * min(MOST_NODES, cells)) * 0.9
+        ahead_m, budget_m = 0.0 if ahead is None else paths.length(ahead), min(request.budget_m, longest_m)
+        afresh = abs(ahead_m - budget_m) > 0.3 * budget_m or self._roadmap is None
+        if afresh and not (self._sweeping and ahead_m > self.grid.resolution):
+            self._sweeping = request.budget_m > longest_m and self._objective.name == "map"
+        if self._sweeping:
+            return elastic.rounded(self.router, self._sweep(request)) if ahead_m <= self.grid.resolution else ahead
+        roadmap = self._fit_roadmap(request, budget_m, area_m2) if afresh or self._roadmap is None else self._roadmap
+
+        lead_m = min(CFG["commit"] * self._lane_m, ahead_m, budget_m)
+        lead = request.position[None] if ahead is None else paths.head(ahead, lead_m)
+        if ahead is not None and budget_m - lead_m < self.grid.resolution / 4:
+            return ahead
+        stage = self._stage(request, roadmap, lead, budget_m - lead_m)
+        old = None if ahead is None or ahead_m - lead_m < ROUNDING_M else paths.tail(ahead, lead_m)
+        error, path = self._settled(stage, self._annealed(request, stage, old, afresh), CFG["r0"])
+        if old is not None:
+            old_error, old = self._settled(stage, old, CFG["r1"])
+            path = path if error < (1 - CFG["margin"]) * old_error else old
+        return np.vstack([lead, elastic.rounded(self.router, path)])
+
+    def _kept(self, request: Request) -> Floats | None:
+        """What is left of the last tour, if anything, led on to home where it ends elsewhere."""
+        ahead = request.ahead
+        if ahead is None or paths.length(ahead) < ROUNDING_M:
+            return None
+        return ahead if request.home is None else np.vstack([ahead, self.router.route(ahead[-1], request.home)[1:]])
+
+    def _fit_roadmap(self, request: Request, budget_m: float, area_m2: float) -> Roadmap:
+        """A roadmap of the reachable cells that is fine enough for this budget on top of what was flown before."""
+        cells, passes_per_m = np.flatnonzero(request.reachable), budget_m / area_m2
+        if len(request.field.visited):
+            some = self.router.centres(cells[:: len(cells) // 500 + 1])
+            passes_per_m += 1 / (4 * cKDTree(request.field.visited).query(some)[0].mean() + self.grid.resolution)
+        self._lane_m = min(1 / passes_per_m, math.sqrt(area_m2) / 2)
+        nodes = int(min(max(NODES_A_SQUARE * area_m2 / self._lane_m**2, FEWEST_NODES), MOST_NODES))
+        known = self._roadmap
+        if known is None or not np.array_equal(known.cells, cells) or 1.5 * len(known.xy) < min(nodes, len(cells)):
+            known = self._roadmap = Roadmap(self.router, request.reachable, nodes)
+        return known
+
+    def _stage(self, request: Request, roadmap: Roadmap, lead: Floats, budget_m: float) -> _Stage:
+        field, last = request.field, np.diff(paths.tidy(lead)[-2:], axis=0)
+        measured_m = roadmap.nearest(np.vstack([field.visited, request.position]))[0]
+        weight = self._objective.weights(field, request.reachable, roadmap, measured_m, self._lane_m)
+        past_m = np.minimum(measured_m, roadmap.nearest(paths.along(lead, np.linspace(0, paths.length(lead), 4)))[0])
+        demand = Demand(roadmap, weight, past_m, budget_m, field.correlation_m or 0.0)
+        heading = last[0] / np.linalg.norm(last) if len(last) else None
+        return _Stage(lead[-1], heading, request.home, budget_m, roadmap, demand)
+
+    def _annealed(self, request: Request, stage: _Stage, old: Floats | None, afresh: bool) -> Floats:
+        """A safe path by the best way round that the search finds, from the old tour or from the best of some sweeps."""
+        roadmap, lane_m = stage.roadmap, stage.demand.lane_m
+        annealer = Annealer(roadmap, stage.demand.masks(CFG["bits"]), CFG["stretch"] * stage.budget_m, lane_m)
+        first = int(roadmap.node_at(stage.start))
+        last = annealer.anywhere if stage.home is None else int(roadmap.node_at(stage.home))
+        seeds, tours = [] if old is None else [old], []
+        if afresh or old is None:
+            for lanes in Lanes.each_way(self.router, request.reachable):
+                counts = {max(int(share * lanes.count_for(stage.budget_m) + 0.3), 1) for share in (0.7, 1.0)}
+                seeds += [lanes.stops(count, stage.start) for count in sorted(counts)]
+        for seed in seeds:
+            line = shapely.linestrings(np.vstack([seed, seed[-1]])).simplify(roadmap.spacing_m / 2)
+            nodes = roadmap.node_at(shapely.get_coordinates(line.segmentize(1.5 * lane_m)))
+            tours.append([first, *nodes[1:][np.diff(nodes) != 0].tolist(), last])
+        moves = CFG["moves"] * max(len(roadmap.xy), FEWEST_NODES) // FEWEST_NODES
+        stops = annealer.improve(annealer.best_of(tours), moves, CFG["heat0"] if afresh else CFG["heat"])
+        return roadmap.path(stage.start, stops[:-1] if stage.home is None else stops, stage.home)
+
+    def _settled(self, stage: _Stage, path: Floats, rounds: int) -> tuple[float, Floats]:
+        """The error that the path leaves once relaxed, and that path. One with a free end is made a little too long."""
+        step_m = max(min(stage.demand.lane_m / 2.5, stage.roadmap.spacing_m), self.grid.resolution)
+        tied = stage.home is not None
+        string = elastic.String(self.router, stage.demand, step_m, stage.heading, tied)
+        path = string.relaxed(path, stage.budget_m if tied else 1.005 * stage.budget_m + step_m / 2, rounds)
+        flown_m = paths.length(path) if tied else stage.budget_m
+        places = paths.along(path, np.linspace(0, flown_m, int(2 * stage.budget_m / step_m) + 2))
+        return stage.demand.error(places) * max(flown_m / stage.budget_m, 1.0) ** 1.5, path
