@@ -92,6 +92,10 @@ class Autopilot:
         self._wants_offboard = mode == "guided"
         self._enter(mode)
 
+    def carry_to(self, place):
+        """A pilot arms it and flies it there."""
+        self._target, self._armed_s, self.armed = np.array(place, float), self._now_s, True
+
     def heard(self, kind, since=0):
         """The messages of this type among `received[since:]`."""
         return [each for each in self.received[since:] if each.get_type() == kind]

@@ -52,7 +52,7 @@ def at_speed():
 def test_holds_its_path_and_its_height_at_speed_and_lands():
     quadcopter = Quadcopter()
     flight = quadcopter.connect()
-    assert "no odometry comes from Gazebo" in flight.pilot.start()
+    assert quadcopter.vehicle.read(0).problems == ("no odometry comes from Gazebo",)
     flight.wait(1)
     assert quadcopter.command is None
     flight.take_off().wait(1)

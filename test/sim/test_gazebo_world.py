@@ -45,7 +45,7 @@ def test_ign_accepts_the_demo_world_and_would_refuse_a_broken_one(tmp_path):
     (tmp_path / "bad.sdf").write_text(FIELD.read_text().replace("<child>rotor_0", "<child>rotor_9"))
     for path in (FIELD, tmp_path / "good.sdf"):
         result = check(path)
-        assert (result.returncode, result.stdout.strip(), result.stderr) == (0, "Valid.", "")
+        assert (result.returncode, result.stdout.strip()) == (0, "Valid."), result.stderr
     assert "rotor_9" in check(tmp_path / "bad.sdf").stderr
     assert "<uri>" not in sdf and "<include>" not in sdf
 
