@@ -1,41 +1,45 @@
-"""The probability of each place for a transmitter, with its power, the path loss and the shadowing integrated out.
+"""The probability of each place for a transmitter.
 
-A station's level is a power, less a log-distance loss, plus what the two antennas add by elevation and by course,
-plus shadowing that is correlated in space and time. For one place all of that is linear and Gaussian, so its evidence
-has a closed form. Counting neighbours as independent would make the region many times too small.
+Neighbouring readings share their shadowing, readings on one course share the airframe's shade, and readings close in
+time share the radio's drift. Counting them as independent would make the region many times too small. A fade only
+ever lowers a level, so a station counts for less the further it lies under its neighbours.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, logsumexp, softmax
 
 from radiomap.core.arrays import Floats
-from radiomap.localize.fix import Belief
+from radiomap.localize.evidence import Errors, Model
+from radiomap.localize.fix import CONFIDENCE, Belief
 from radiomap.localize.search import integrate
 from radiomap.localize.stations import Stations
 
-PRIOR_MEAN = np.array([3.0, 4.0, 0.0, 0.0])
-PRIOR_STD = np.array([1.2, 6.0, 3.0, 3.0])
-"""Of the exponent, the dB lost straight overhead, and the dB gained with the transmitter ahead and abeam."""
-MIN_EXPONENT = 1.0
-SHADOWING_DB = np.array([0.25, 0.5, 1.0, 1.5, 2.2, 3.2, 4.5, 6.3, 9.0, 13.0, 18.0])
-CORRELATIONS = (0.04, 0.15, 0.5)
+CORRELATIONS = (0.1, 0.025, 0.4)
 """Lengths of the shadowing's correlation, as shares of the ground covered."""
-NOISE_SHARES = (0.03, 0.2, 0.6)
-STANDOFFS = (0.02, 0.08, 0.25)
-"""How far the transmitter may stand above or below the readings, as shares of the ground covered."""
+PATCHY_SHARES = ((0.2, 0.6), (0.03, 0.6), (0.6, 0.6))
+STEADY_SHARES = ((0.3, 0.0), (0.05, 0.0), (0.97, 0.0), (0.1, 0.6))
+"""How much of the error is noise, and how much goes with the course."""
 DRIFT_S = 10.0
-TEMPER = 0.6
-"""The power to which the evidence is raised: no model of a real site is as right as it believes."""
-TAIL = 2.0
-STUDENT_DOF = 4.0
-KEPT_MODELS = 3
-MIN_EXTENT_M, BLIND_M = 1.5, 300.0
-"""Readings closer together than the first say nothing of distance; the second is then the scale of the search."""
+ANTENNAS = ((2.0, 1.4), (0.0, 0.3))
+"""Upright dipoles at both ends, more or less; or no pattern to speak of."""
+HEIGHTS = ((0.0, 0.05), (0.0, 0.005), (0.0, 0.25), (0.6, 0.02))
+"""The transmitter's height as a share of the readings', and its standoff as a share of the ground covered."""
+SPREAD_DB, FADE_DB, WEAK_DB = 2.0, 2.5, 15.0
+"""A station's noise grows on these scales with its scatter, its depth under its neighbours, and under the peak."""
+STEADY_FADE_DB = 10.0
+SLOPE_DB = 20.0
+"""The steepest fall, for each e-fold of distance from the peak, that is not taken for a fade."""
+TEMPERS = (0.5, 0.25, 0.7)
+"""The power to which the evidence is raised: no model of a real site is as right as it believes, least of all one
+that takes its errors to be local. One for each of the `CORRELATIONS`."""
+STEADY_TEMPERS = (0.7, 0.4, 0.9)
+TAIL = 1.75
+MIN_EXTENT_M, MIN_STATIONS, BLIND_M = 1.5, 4, 300.0
+"""Fewer stations, or ones closer together, say nothing of distance; `BLIND_M` is then the scale of the search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,112 +47,107 @@ class Posterior:
     """Where the transmitter is, and the model of the readings that fits best."""
 
     belief: Belief
-    model: "Model"
+    model: Model
 
 
-class Model:
-    """One hypothesis on the errors' correlation and the transmitter's height, factorized once for all places."""
-
-    def __init__(self, stations: Stations, covariance: Floats, standoff_m: float, level_db: Floats) -> None:
-        self.stations, self.standoff_m, self.level_db = stations, standoff_m, level_db
-        root = cholesky(covariance, lower=True)
-        whiten = solve_triangular(root, np.eye(len(root)), lower=True)
-        ones = whiten.sum(axis=1)
-        self._mean_weights = ones @ whiten / (ones @ ones)
-        self._whiten = whiten - np.outer(ones, self._mean_weights)
-        self._log_root = np.log(root.diagonal()).sum() + np.log(ones @ ones) / 2
-        self._level = self._whiten @ level_db
-
-    def log_evidence(self, xy: Floats) -> Floats:
-        """(m,) the log probability of the levels, were the transmitter at each place."""
-        return logsumexp(self._solve(self._terms(xy))[0], axis=1)
-
-    def law(self, place: Floats) -> tuple[float, Floats, float]:
-        """(dB at 1 m, the terms' coefficients, dB of shadowing) for a transmitter at this place."""
-        terms = self._terms(place[None])
-        evidence, coefficients = (each[0] for each in self._solve(terms))
-        weight = softmax(evidence)
-        mean = weight @ coefficients
-        return float(self._mean_weights @ (self.level_db - mean @ terms[0])), mean, float(weight @ SHADOWING_DB)
-
-    def surprises(self, place: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each station's level by the law alone, and the mean and deviation of it as foretold by all the others."""
-        power, coefficients, shadowing_db = self.law(place)
-        trend = power + coefficients @ self._terms(place[None])[0]
-        precision = np.maximum((self._whiten**2).sum(axis=0), 1e-12)
-        error = self._whiten.T @ (self._whiten @ (self.level_db - trend)) / precision
-        return trend, self.level_db - error, shadowing_db / np.sqrt(precision)
-
-    def _terms(self, xy: Floats) -> Floats:
-        """(m, 4, n): what each coefficient is multiplied by, for each place and station."""
-        (x, y, z), (east, north) = self.stations.xyz.T, self.stations.course.T
-        dx, dy, up = xy[:, :1] - x, xy[:, 1:] - y, z**2 + self.standoff_m**2
-        square = dx**2 + dy**2 + up
-        inverse = square**-0.5
-        ahead, abeam = (dx * east + dy * north) * inverse, (dy * east - dx * north) * inverse
-        return np.stack([-5 * np.log10(square), -((z * inverse) ** 4), ahead, abeam], axis=1)
-
-    def _solve(self, terms: Floats) -> tuple[Floats, Floats]:
-        """(m, s) log evidence and (m, s, 4) coefficients, for each place and each depth of shadowing."""
-        white = (terms.reshape(-1, terms.shape[-1]) @ self._whiten.T).reshape(terms.shape)
-        rest = self._level - PRIOR_MEAN @ white
-        white *= PRIOR_STD[:, None]
-        values, vectors = np.linalg.eigh(white @ white.transpose(0, 2, 1))
-        pull = (white @ rest[..., None]).transpose(0, 2, 1) @ vectors
-        variance = SHADOWING_DB**2
-        total = np.maximum(values, 0)[:, None] + variance[:, None]
-        misfit = ((rest**2).sum(axis=1)[:, None] - (pull**2 / total).sum(axis=2)) / variance
-        volume = np.log(total / variance[:, None]).sum(axis=2) + (len(self._level) - 1) * np.log(variance)
-        coefficients = PRIOR_MEAN + PRIOR_STD * ((pull / total) @ vectors.transpose(0, 2, 1))
-        exponent_std = PRIOR_STD[0] * np.sqrt((vectors[:, None, 0] ** 2 / total).sum(axis=2) * variance)
-        falls = log_ndtr((coefficients[..., 0] - MIN_EXPONENT) / exponent_std)
-        return falls - (misfit + volume) / 2 - self._log_root, coefficients
+def is_blind(stations: Stations) -> bool:
+    """Whether the readings are from too few places to show how the level falls."""
+    return stations.extent_m < MIN_EXTENT_M or len(stations) < MIN_STATIONS
 
 
 def posterior(stations: Stations) -> Posterior:
-    """Search coarsely, weigh the models and the stations at the likely places, and search again."""
-    level, doubt = stations.level_db, np.ones(len(stations))
-    models = _models(stations, level, doubt)
-    best = [models[len(models) // 2]]
-    for _ in range(2):
-        belief = _belief(stations, best, rounds=4, splits=24)
-        best = _likeliest(models, belief)[:1]
-        trend, foretold, deviation = best[0].surprises(belief.mode())
-        level = np.where(stations.silent, np.minimum(trend, stations.level_db), stations.level_db)
-        doubt = np.maximum(doubt * (STUDENT_DOF + ((level - foretold) / deviation) ** 2) / (STUDENT_DOF + 1), 1)
-        models = _models(stations, level, doubt)
-    best = _likeliest(models, belief)
-    return Posterior(_belief(stations, best, rounds=7, splits=64), best[0])
+    """Search coarsely, choose the models that fit at the likely places, and search finely with those.
 
-
-def _models(stations: Stations, level_db: Floats, doubt: Floats) -> list[Model]:
-    apart = cdist(stations.xyz, stations.xyz) / stations.extent_m
-    drift = np.exp(-abs(stations.time[:, None] - stations.time) / DRIFT_S) if np.isfinite(stations.time).all() else 0
-    scatter = 1 + stations.spread_db / (np.median(stations.spread_db) + 2)
-    noise = np.diag(doubt * scatter**2 * (0.5 + 1 / stations.count)) + drift
-    return [
-        Model(
-            stations, (1 - share) * np.exp(-apart / length) + share * noise / 2, standoff * stations.extent_m, level_db
-        )
-        for length, share, standoff in product(CORRELATIONS, NOISE_SHARES, STANDOFFS)
+    One log cannot tell how far the shadowing is correlated, and that decides how much of a slope is put down to
+    distance. So each length of correlation gives a belief of its own, and the three are pooled as equals.
+    """
+    families = _families(stations)
+    usual = [kinds[0] for kinds in families[0]]
+    rough = _search(stations, _density(stations, usual, TEMPERS[0]), rounds=4, splits=24)
+    places = np.vstack([rough.draws(10), rough.mode()])
+    chosen = [[_likeliest(models, places) for models in kinds] for kinds in families]
+    best = _likeliest([model for models in chosen for model in models], places)
+    # Silence says only that the level was under the floor.
+    expected = np.minimum(best.law(rough.mode()).level_db, stations.level_db)
+    level_db = np.where(stations.silent, expected, stations.level_db)
+    densities = [
+        _density(stations, [replace(model, level_db=level_db) for model in models], temper)
+        for models, temper in zip(chosen, TEMPERS if stations.patchy else STEADY_TEMPERS, strict=True)
     ]
+    belief = _search(stations, lambda xy: np.array([each(xy) for each in densities]), rounds=9, splits=48)
+    best = replace(best, level_db=level_db)
+    return Posterior(replace(belief, slack_m=_slack_m(stations, best, belief.mode())), best)
 
 
-def _likeliest(models: list[Model], belief: Belief) -> list[Model]:
-    places = belief.draws(12)
-    scores = np.array([logsumexp(model.log_evidence(places)) for model in models])
-    return [models[index] for index in np.argsort(-scores)[:KEPT_MODELS]]
+def _families(stations: Stations) -> list[list[list[Model]]]:
+    """The models for each length of correlation and each kind of antenna; the most usual come first."""
+    apart_m = cdist(stations.xyz, stations.xyz)
+    course = np.exp(-cdist(stations.course, stations.course, "sqeuclidean"))
+    noise = np.diag(_doubt(stations, apart_m))
+    if np.isfinite(stations.time).all():
+        noise += (1.0 if stations.patchy else 0.1) * np.exp(-abs(stations.time[:, None] - stations.time) / DRIFT_S)
+    xy, z, families = stations.xyz[:, :2], stations.xyz[:, 2], []
+    for length in CORRELATIONS:
+        near = np.exp(-apart_m / (length * stations.extent_m))
+        errors = [
+            Errors((1 - share) * near * (1 - shade + shade * course) + (shade * course + share * noise) / 2)
+            for share, shade in (PATCHY_SHARES if stations.patchy else STEADY_SHARES)
+        ]
+        heights = [(z - height * np.median(z), standoff * stations.extent_m) for height, standoff in HEIGHTS]
+        cases = list(product(errors, heights))
+        families.append(
+            [[Model(xy, *height, dipoles, each, stations.level_db) for each, height in cases] for dipoles in ANTENNAS]
+        )
+    return families
 
 
-def _belief(stations: Stations, models: list[Model], rounds: int, splits: int) -> Belief:
+def _doubt(stations: Stations, apart_m: Floats) -> Floats:
+    """The variance of each station's own noise, about 1 for a good one."""
+    level = stations.level_db
+    scatter = 1 + stations.spread_db / (np.quantile(stations.spread_db, 0.25) + SPREAD_DB)
+    peak = np.median(stations.xyz[np.argsort(-level)[:5]], axis=0)
+    reach_m = np.linalg.norm(stations.xyz - peak, axis=1) + stations.extent_m / 4
+    faded = (level - SLOPE_DB * apart_m / np.minimum.outer(reach_m, reach_m)).max(axis=1) - level
+    if not stations.patchy:
+        return (0.3 + np.median(stations.count) / stations.count) * (1 + (faded / STEADY_FADE_DB) ** 4)
+    weak = np.maximum(np.quantile(level, 0.9) - level, 0)
+    return (
+        (scatter / np.quantile(scatter, 0.25)) ** 2
+        * (1 + (faded / FADE_DB) ** 2)
+        * (1 + (weak / WEAK_DB) ** 2)
+        * (0.5 + 1 / stations.count)
+    )
+
+
+def _likeliest(models: list[Model], places: Floats) -> Model:
+    return max(models, key=lambda model: np.logaddexp.reduce(model.log_evidence(places)))
+
+
+def _density(stations: Stations, models: list[Model], temper: float) -> Callable[[Floats], Floats]:
     """Before the levels are read, the transmitter is probably within about the ground covered, but may be far off."""
-    xy = stations.xyz[:, :2]
-    centre = xy.mean(axis=0)
-    scale_m = stations.extent_m if stations.extent_m >= MIN_EXTENT_M and len(stations) > 3 else BLIND_M
-    scale_m = max(scale_m, float(np.median(abs(stations.xyz[:, 2]))))
+    centre, scale_m = _reach(stations)
 
     def log_density(places: Floats) -> Floats:
-        evidence = logsumexp([TEMPER * model.log_evidence(places) for model in models], axis=0)
+        evidence = np.logaddexp.reduce([temper * model.log_evidence(places) for model in models])
         return evidence - TAIL * np.log1p(((places - centre) ** 2).sum(axis=1) / scale_m**2)
 
+    return log_density
+
+
+def _search(stations: Stations, log_density: Callable[[Floats], Floats], rounds: int, splits: int) -> Belief:
+    centre, scale_m = _reach(stations)
     return integrate(log_density, centre, 2 * scale_m, rounds, splits)
+
+
+def _reach(stations: Stations) -> tuple[Floats, float]:
+    scale_m = BLIND_M if is_blind(stations) else stations.extent_m
+    return stations.xyz[:, :2].mean(axis=0), max(scale_m, float(np.median(abs(stations.xyz[:, 2]))))
+
+
+def _slack_m(stations: Stations, model: Model, place: Floats) -> float:
+    """How far a wall or a tilted antenna moves the estimate if it shifts all the nearest levels by a large error."""
+    law = model.law(place)
+    misfit = model.level_db - law.level_db
+    error_db = np.quantile(abs(misfit - np.median(misfit)), CONFIDENCE)
+    near_m = np.quantile(np.linalg.norm(stations.xyz - [*place, 0], axis=1), 0.1)
+    return float(near_m * min(error_db * np.log(10) / (10 * law.exponent), 1))

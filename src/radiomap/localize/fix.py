@@ -34,11 +34,15 @@ class Fix:
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """A probability distribution over the plane: (n, 2) centres of squares, their sides, and their probabilities."""
+    """A probability distribution over the plane: (n, 2) centres of squares, their sides, and their probabilities.
+
+    `slack_m` is a further error, which the squares do not show; it widens the radius and the region.
+    """
 
     xy: Floats
     side_m: Floats
     mass: Floats
+    slack_m: float = 0.0
 
     def median(self) -> Floats:
         """The place with the least expected distance to the truth, by Weiszfeld's iteration."""
@@ -59,14 +63,16 @@ class Belief:
     def radius(self, centre: Floats) -> float:
         """The radius about the centre that holds `CONFIDENCE`."""
         reach = np.hypot(np.linalg.norm(self.xy - centre, axis=1), self.side_m / 2)
-        return float(reach[self._until_confident(np.argsort(reach))[-1]])
+        return float(np.hypot(reach[self._until_confident(np.argsort(reach))[-1]], self.slack_m))
 
     def region(self) -> BaseGeometry:
         """The densest squares that together hold `CONFIDENCE`, with the steps between them rounded off."""
         best = self._until_confident(np.argsort(-self.mass / self.side_m**2))
         half, step = self.side_m[best, None] * 0.501, float(np.median(self.side_m[best]))
         squares = shapely.union_all(shapely.box(*(self.xy[best] - half).T, *(self.xy[best] + half).T))
-        return squares.buffer(step, quad_segs=3).buffer(-0.9 * step, quad_segs=3).simplify(step / 4)
+        half_width_m = 2 * squares.area / squares.length
+        margin_m = np.hypot(half_width_m, self.slack_m) - half_width_m
+        return squares.buffer(step + margin_m, quad_segs=4).buffer(-0.9 * step, quad_segs=4).simplify(step / 4)
 
     def _until_confident(self, order: np.ndarray) -> np.ndarray:
         return order[: np.searchsorted(np.cumsum(self.mass[order]), CONFIDENCE) + 1]

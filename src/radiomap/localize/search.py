@@ -7,14 +7,14 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.localize.fix import Belief
 
-SIDE, RINGS = 16, 4
+SIDE, RINGS = 12, 4
 QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 
 
 def integrate(
     log_density: Callable[[Floats], Floats], centre: Floats, width_m: float, rounds: int, splits: int
 ) -> Belief:
-    """The belief that is proportional to the density.
+    """The belief that is proportional to the density; or, if it gives several rows, the mean of their beliefs.
 
     Starts from a square of `width_m` and `RINGS` frames around it, each twice as wide and as coarse as the last.
     Each round quarters the `splits` most probable squares.
@@ -25,13 +25,17 @@ def integrate(
     parts = [block, *(frame * 2**ring for ring in range(1, RINGS + 1))]
     xy = centre + width_m * np.vstack(parts)
     side = np.repeat(width_m / SIDE * 2.0 ** np.arange(RINGS + 1), [len(part) for part in parts])
-    log_mass = log_density(xy) + 2 * np.log(side)
+    log_mass = np.atleast_2d(log_density(xy)) + 2 * np.log(side)
     for _ in range(rounds):
-        order = np.argsort(-log_mass)
+        order = np.argsort(-_pooled(log_mass))
         split, kept = order[:splits], order[splits:]
         new_xy = (xy[split, None] + side[split, None, None] * QUARTERS).reshape(-1, 2)
         new_side = np.repeat(side[split] / 2, 4)
         xy, side = np.vstack([xy[kept], new_xy]), np.concatenate([side[kept], new_side])
-        log_mass = np.concatenate([log_mass[kept], log_density(new_xy) + 2 * np.log(new_side)])
-    mass = np.exp(log_mass - log_mass.max())
-    return Belief(xy, side, mass / mass.sum())
+        log_mass = np.hstack([log_mass[:, kept], np.atleast_2d(log_density(new_xy)) + 2 * np.log(new_side)])
+    return Belief(xy, side, np.exp(_pooled(log_mass)))
+
+
+def _pooled(log_mass: Floats) -> Floats:
+    shares = log_mass - np.logaddexp.reduce(log_mass, axis=1, keepdims=True)
+    return np.logaddexp.reduce(shares) - np.log(len(log_mass))

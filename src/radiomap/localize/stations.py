@@ -7,12 +7,15 @@ import numpy as np
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.readings import Readings
 
-MAX_STATIONS = 200
+MAX_STATIONS = 128
 MAX_READINGS = 60_000
-ENVELOPE = 0.8
-"""The quantile that stands for a station's readings: fades and failed decodes only ever lower a level."""
+ENVELOPE = 0.9
+"""The quantile that stands for a station's readings in a patchy log: drop-outs only ever lower a level."""
+PATCHY, MIN_COUNT = 1.0, 8
+"""A log is patchy if its rough stations scatter this much more than its calm ones, of those with enough readings."""
 SILENCE_DB = 3.0
 """How far under the weakest level heard a silent reading is put."""
+MAX_FADE_DB = 8.0
 MIN_SPEED_MPS = 0.5
 FOCUS = 0.25
 
@@ -23,21 +26,25 @@ class Stations:
 
     Attributes:
         xyz: (n, 3) metres; heights are 0 if the log has none.
-        level_db: (n,) the upper envelope of the group's levels.
-        spread_db: (n,) how far the group's lower levels lie under that.
+        level_db: (n,) the group's mean level; in a patchy log, its upper envelope.
+        spread_db: (n,) from the group's low levels to its high ones.
+        lift_db: (n,) how far the level lies above the group's median.
         count: (n,) readings in the group.
         silent: (n,) whether the level only says that nothing was heard.
         course: (n, 2) the unit vector of travel; zero where unknown.
         time: (n,) seconds; NaN where unknown.
+        patchy: Whether the signal drops out here and there, rather than fading alike everywhere.
     """
 
     xyz: Floats
     level_db: Floats
     spread_db: Floats
+    lift_db: Floats
     count: Ints
     silent: Bools
     course: Floats
     time: Floats
+    patchy: bool
 
     @classmethod
     def of(cls, readings: Readings) -> "Stations":
@@ -48,10 +55,13 @@ class Stations:
         course = _courses(xyz[:, :2], readings.time)
         group = _groups(xyz, level, course)
         count = np.bincount(group)
-        upper, lower = (_quantile(group, level, share) for share in (ENVELOPE, 1 - ENVELOPE))
+        upper, middle, lower = (_quantile(group, level, share) for share in (ENVELOPE, 0.5, 1 - ENVELOPE))
         means = np.column_stack([np.bincount(group, column) / count for column in (*xyz.T, *course.T)])
         time = _quantile(group, readings.time, 0.5)
-        return cls(means[:, :3], upper, upper - lower, count, upper <= floor, means[:, 3:], time)
+        patchy = _is_patchy((upper - lower)[(count >= MIN_COUNT) & (upper > floor)])
+        typical = upper if patchy else np.bincount(group, np.maximum(level, (middle - MAX_FADE_DB)[group])) / count
+        silent = upper <= floor
+        return cls(means[:, :3], typical, upper - lower, typical - middle, count, silent, means[:, 3:], time, patchy)
 
     def __len__(self) -> int:
         return len(self.level_db)
@@ -66,6 +76,13 @@ def with_heights(xyz: Floats) -> Floats:
     """The places with the median height, or else zero, for each unknown one."""
     known = np.isfinite(xyz[:, 2])
     return np.where(np.isnan(xyz), np.median(xyz[known, 2]) if known.any() else 0.0, xyz)
+
+
+def _is_patchy(spread_db: Floats) -> bool:
+    if len(spread_db) < MIN_COUNT:
+        return False
+    calm, rough = np.quantile(spread_db, [0.25, 0.9])
+    return bool(rough - calm > PATCHY * (calm + 2))
 
 
 def _thinned(readings: Readings) -> Readings:

@@ -43,13 +43,14 @@ def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = 
         stations = Stations.of(readings)
         found = bayes.posterior(stations)
         position = found.belief.median() if method == "auto" else BASELINES[method](readings)
-        power_dbm, coefficients, _ = found.model.law(found.belief.mode() if method == "auto" else position)
+        law = found.model.law(found.belief.mode() if method == "auto" else position)
+    power_dbm = law.power_db - float(np.median(stations.lift_db[stations.level_db >= np.median(stations.level_db)]))
     radius_m, region = found.belief.radius(position), found.belief.region()
-    return Fix(position, radius_m, region, power_dbm, float(coefficients[0]), _note(stations, found.belief))
+    return Fix(position, radius_m, region, power_dbm, law.exponent, _note(stations, found.belief))
 
 
 def _note(stations: Stations, belief: Belief) -> str:
-    if stations.extent_m < bayes.MIN_EXTENT_M or len(stations) <= 3:
+    if bayes.is_blind(stations):
         return "The readings come from too few places to tell where the transmitter is."
     if np.ptp(stations.level_db) == 0:
         return "All the levels are equal, so they do not tell where the transmitter is."
