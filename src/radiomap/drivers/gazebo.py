@@ -7,7 +7,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
-from radiomap.drivers.vehicle import Telemetry, capped, nowhere
+from radiomap.drivers.vehicle import Telemetry, capped, nowhere, still
 
 POSITION_GAIN, TRIM_GAIN = 1.2, 0.3
 """Gazebo's speed settles some 8% low; the position loop and a slow trim make up for it."""
@@ -35,11 +35,11 @@ class GazeboVehicle:
         frame: Frame | None = None,
     ) -> None:
         self._send, self._enable, self._frame = send, enable, frame
-        self._position, self._velocity, self._stamp_s = nowhere(), np.zeros(3), -math.inf
+        self._position, self._velocity, self._stamp_s = nowhere(), still(), -math.inf
         self._attitude, self._to_world = (0.0, 0.0, 0.0, 1.0), np.eye(3)
         self._home = nowhere() if pad is None else np.append(pad[:2], 0.0)
-        self._target, self._target_velocity, self._target_s = nowhere(), np.zeros(3), -math.inf
-        self._now_s, self._trim, self._acceleration = 0.0, np.zeros(3), np.zeros(3)
+        self._target, self._target_velocity, self._target_s = nowhere(), still(), -math.inf
+        self._now_s, self._trim, self._acceleration = 0.0, still(), still()
         self._mode = "off"
 
     def observe(
@@ -67,7 +67,7 @@ class GazeboVehicle:
             sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
             self._command(np.append(self._pull()[:2], -sink_m_s))
         elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
-            self._command(np.zeros(3))
+            self._command(still())
         unseen = math.isinf(self._stamp_s)
         return Telemetry(
             self._position,
@@ -83,7 +83,7 @@ class GazeboVehicle:
         )
 
     def take_control(self) -> None:
-        self._mode, self._trim, self._target_s = "following", np.zeros(3), -math.inf
+        self._mode, self._trim, self._target_s = "following", still(), -math.inf
 
     def follow(self, position: Floats, velocity: Floats) -> None:
         if self._mode != "following":
@@ -94,7 +94,7 @@ class GazeboVehicle:
             self._trim = capped(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
         self._target, self._target_velocity, self._target_s = position, velocity, self._now_s
         if self._position[2] < 2 * GROUND_M:
-            self._trim = np.zeros(3)
+            self._trim = still()
             self._enable(True)
         self._command(velocity + ACCELERATION_LEAD_S * self._acceleration + self._pull() + self._trim)
 
@@ -106,11 +106,11 @@ class GazeboVehicle:
         """Gazebo has no autopilot to fly it home, so it hovers."""
         if self._mode == "following":
             self._mode = "landing" if self._position[2] < GROUND_M else "hovering"
-            self._send(np.zeros(3), 0.0)
+            self._send(still(), 0.0)
 
     def close(self) -> None:
         if self._mode != "off":
-            self._send(np.zeros(3), 0.0)
+            self._send(still(), 0.0)
 
     def _pull(self) -> Floats:
         position = self._position + self._velocity * max(self._now_s - self._stamp_s, 0.0)
@@ -119,4 +119,4 @@ class GazeboVehicle:
     def _command(self, world_velocity: Floats) -> None:
         """Turned into the tilted body's frame, or "forward" would point into the ground. Zero needs no attitude."""
         fresh = self._now_s - self._stamp_s <= POSE_LIFE_S
-        self._send(self._to_world.T @ world_velocity if fresh else np.zeros(3), 0.0)
+        self._send(self._to_world.T @ world_velocity if fresh else still(), 0.0)

@@ -15,6 +15,11 @@ def nowhere() -> Floats:
     return np.full(3, np.nan)
 
 
+def still() -> Floats:
+    """The velocity of rest."""
+    return np.zeros(3)
+
+
 def capped(vector: Floats, limit: float) -> Floats:
     """The vector, shortened to the limit if it is longer."""
     return vector * (limit / max(math.hypot(*vector), limit))
@@ -42,7 +47,7 @@ class Telemetry:
     """
 
     position: Floats = field(default_factory=nowhere)
-    velocity: Floats = field(default_factory=lambda: np.zeros(3))
+    velocity: Floats = field(default_factory=still)
     stamp_s: float = -math.inf
     attitude: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)
     home: Floats = field(default_factory=nowhere)

@@ -81,7 +81,7 @@ class VehicleNode(SurveyNode[Parameters]):
             problems = pilot.preflight()
             warning = f"Not ready: {'; '.join(problems)}." if problems else _sentence(list(seen.advice))
             return Health("Ready to start.", warning, pilot.reason and summary, values)
-        warning = summary if pilot.state is State.HOLDING and pilot.reason != PAUSED else None
+        warning = summary if pilot.state is State.HOLDING and pilot.reason != PAUSED else ""
         return Health(summary, warning, summary if pilot.state is State.RELEASED else None, values)
 
     def interrupt(self) -> None:
