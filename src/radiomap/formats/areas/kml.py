@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import shapely
@@ -25,12 +26,21 @@ def _shapes(node: Element, folder: str) -> Iterator[Shape]:
     for polygon in node.iter("Polygon"):
         outer = _points(polygon.findtext("outerBoundaryIs//coordinates", ""))
         holes = [_points(each.text or "") for each in polygon.iterfind("innerBoundaryIs//coordinates")]
-        yield from described(shapely.Polygon(outer, holes), properties)
+        for shape in described(shapely.Polygon(outer, holes), properties):
+            yield replace(shape, height_m=shape.height_m or _extruded_m(polygon))
     for line in [*node.iter("LineString"), *node.iterfind("LinearRing")]:
         yield from described(shapely.LineString(_points(line.findtext("coordinates", ""))), properties)
     for track in node.iter("Track"):
         text = " ".join(",".join((each.text or "").split()) for each in track.iter("coord"))
         yield from described(shapely.LineString(_points(text)), properties)
+
+
+def _extruded_m(polygon: Element) -> float | None:
+    """The height of a polygon that is drawn as a solid standing on the ground."""
+    if polygon.findtext("altitudeMode", "").strip() != "relativeToGround":
+        return None
+    altitudes = re.findall(r",[^,\s]+,(\d+\.?\d*)", polygon.findtext("outerBoundaryIs//coordinates", ""))
+    return max(map(float, altitudes), default=0.0) or None
 
 
 def _points(text: str) -> list[tuple[float, ...]]:

@@ -26,7 +26,7 @@ def read(data: bytes, folder: Path) -> Shapes:
 
     check_size(len(data), _MAX_YAML_BYTES)
     # As text, since map_server takes 1e-2 and "0.05" for numbers too.
-    settings = yaml.load(decode(data).expandtabs(1), yaml.BaseLoader)
+    settings = yaml.load(decode(data).expandtabs(1).replace("\u00a0", " "), yaml.BaseLoader)
     resolution_m, (west, south, yaw) = float(settings["resolution"]), map(float, [*settings["origin"], 0][:3])
     occupancy = _occupancy(folder / settings["image"], settings)
     occupied = occupancy > float(settings.get("occupied_thresh", 0.65))

@@ -88,12 +88,12 @@ def _reach_m(xy: Floats) -> float:
 
 def _outages(own: Readings, reach_m: float) -> Bools:
     """Long runs of not heard that pass through places where the source is heard well at other times."""
-    from scipy.spatial import cKDTree
-
     starts, lengths = _runs(own.heard)
     suspect = ~own.heard[starts] & (lengths >= OUTAGE_READINGS)
     if not suspect.any():
         return np.zeros(len(own), bool)
+    from scipy.spatial import cKDTree
+
     xyz = np.nan_to_num(own.xyz)
     well = xyz[own.rss_dbm >= np.percentile(own.rss_dbm[own.heard], 25)]
     rows = np.repeat(suspect, lengths)
@@ -117,11 +117,11 @@ def _between_samples(heard: Bools) -> Bools:
 
 
 def _lists_all(readings: Readings) -> bool:
-    """Whether most readings share their moment and place with another source's, and never say not heard."""
+    """Whether many readings share their moment and place with another source's, and never say not heard."""
     if len(readings) < 2 or not readings.heard.all():
         return False
     together = ~np.diff(readings.xyz[:, :2], axis=0).any(axis=1) & ~(abs(np.diff(readings.time)) > 1)
-    return bool((together & (readings.source[1:] != readings.source[:-1])).mean() > 0.3)
+    return bool((together & (readings.source[1:] != readings.source[:-1])).mean() > 0.15)
 
 
 def _with_silence(readings: Readings, visited: Floats, notes: list[str]) -> Readings:

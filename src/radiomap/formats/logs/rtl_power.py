@@ -52,8 +52,10 @@ def _sweeps(text: str, options: LogOptions, notes: list[str]) -> list[list[Hop]]
     sweeps: list[list[Hop]] = []
     tuned: set[float] = set()
     unsound = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if (hop := parse_hop(line, separator)) is None:
+    lines = text.split("\n")
+    for number, line in enumerate(lines, start=1):
+        cut = number == len(lines) > 1 and line.count(separator) < lines[-2].count(separator)
+        if cut or (hop := parse_hop(line, separator)) is None:
             unsound += [number] if line.strip(separator + " \t") else []
             continue
         if not sweeps or hop.low_hz in tuned or _is_later_sweep(hop, sweeps[-1][-1]):

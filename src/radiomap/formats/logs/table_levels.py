@@ -39,8 +39,9 @@ def read_levels(columns: Columns, time: Floats) -> Levels | None:
             settle_unnamed(rss[:, at], sources[:, at], at == 0 and len(slots) == 1, table.notes)
     row, at = np.nonzero(~np.isnan(rss))
     if len(slots) > 1 and not isinstance(slots[0].source, str):
-        # The serving cell is often listed among its neighbours too.
-        fresh = ~pd.DataFrame({"row": row, "source": pd.factorize(sources[row, at])[0]}).duplicated().to_numpy()
+        # A cell can be listed twice in a row: as serving and as a neighbour, or on two channels.
+        listed = pd.DataFrame({"row": row, "source": pd.factorize(sources[row, at])[0]})
+        fresh = ~listed.iloc[np.lexsort((-rss[row, at], at > 0))].duplicated().sort_index().to_numpy()
         row, at = row[fresh], at[fresh]
     return Levels.of(time[row], rss[row, at], sources[row, at], _sensors(columns, row), row)
 

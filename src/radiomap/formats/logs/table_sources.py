@@ -84,7 +84,7 @@ def _paired_slots(columns: Columns, levels: list[int]) -> list[Slot]:
     """Each level with the identity in its slot, if it can be by the kind of identity that the most slots have."""
     table, names = columns.table, columns.table.names
     beside = {(names[at].slot, names[at].kind): at for at in reversed(columns.having("identity"))}
-    beside |= {("", "node"): at for at in columns.having("node")[:1]}
+    beside |= {("", "node"): nodes[0]} if (nodes := columns.having("node")) else {}
     kinds = sorted(_SLOT_KINDS, key=lambda kind: -sum((names[at].slot, kind) in beside for at in levels))
     paired = {at: own for at in levels if (own := [kind for kind in kinds if (names[at].slot, kind) in beside])}
     if len({names[at].slot for at in paired}) < 2:

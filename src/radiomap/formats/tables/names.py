@@ -66,7 +66,8 @@ IDENTITIES = {
     "source": r"^(source|transmitter|emitter)( ?(id|name))?$",
     "mac": r"bssid|\b(source|src)?mac( ?addr(ess)?)?\b|^net ?id$|^(device |bt |ble )?addr(ess)?$",
     "cell": r"cell ?id(entification)?\b|\b(e?ci|cid|nci|e?cgi)\b",
-    "pci": r"phy(s|sical)? ?(layer )?cell ?id(entity)?|(?<![a-z])(pci|psc)\b|cell identity|scrambling code|^n ?cell( \d+)?$",
+    "pci": r"phy(s|sical)? ?(layer )?cell ?id(entity)?|(?<![a-z])(pci|psc)\b|cell identity|scrambling code"
+    r"|^n ?cell( \d+)?$",
     "name": r"^(ap|access ?point|beacon|anchor|tx|gateway|gw|station|cell|site|bs|tag|dev ?eui|uuid)( ?(id|name))?$",
     "channel": r"(dl )?(nr ?|e ?|u ?)?arfcn|\bchannel( number)?\b|\bch\b|\bfreq(uency)?\b",
 }

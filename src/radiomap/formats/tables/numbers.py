@@ -65,6 +65,8 @@ def parse_number(cell: str, decimal: str | None = ".") -> float | None:
         return np.nan
     if text.lstrip("+-") in ("inf", "infinity"):
         return -np.inf
+    if cell.rstrip().endswith("S") and "dbfs" not in text:  # South, not seconds.
+        return _angle(text)
     found = _NUMBER.fullmatch(re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", text))
     return _plain(found[1] + found[2], decimal) if found else _angle(text)
 

@@ -23,6 +23,7 @@ TITLE_LINES = 200
 """The header is looked for in this many lines."""
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_WHOLE_NUMBER = re.compile(r"(\d+|[1-9]\d{0,2}(?:[,' \u00a0\u202f]\d{3})+)(?:[.,]0)?")
 _SPARE = 4
 _SUMMARY_ROWS = 6
 _SUMMARY = re.compile(
@@ -73,8 +74,7 @@ class Table:
     def labels(self, column: int) -> np.ndarray:
         """The column as names: trimmed text, with whole numbers as a spreadsheet shows them; empty for a blank."""
         codes, distinct = pd.factorize(self.cells[column].to_numpy(object))
-        texts = (re.sub(r"^(\d+)[.,]0$|^-$", r"\1", str(each).strip()) for each in distinct)
-        return np.array([*texts, ""], object)[codes]
+        return np.array([*(_label(str(each).strip()) for each in distinct), ""], object)[codes]
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,12 @@ class Header:
     line: int
     separator: str
     titles: list[str]
+
+
+def _label(text: str) -> str:
+    if found := _WHOLE_NUMBER.fullmatch(text):
+        return re.sub(r"\D", "", found[1])
+    return "" if text == "-" else text
 
 
 def find_header(text: str, separator: str | None = None, wanted: Collection[str] = ()) -> Header:
@@ -110,6 +116,8 @@ def _best_header(rows: list[list[str]], separator: str, wanted: Collection[str])
     best = Header((0, width), -1, separator, [str(number + 1) for number in range(width)])
     first_data = None
     for line, row in enumerate(rows[:TITLE_LINES]):
+        if len(row) < 2:
+            continue
         words = [cell for cell in row[:300] if cell and (not numeric[line] or parse_number(cell) is None)]
         if len(row) >= width > 1 and sum(map(bool, row[:300])) >= 2 * len(words) + 2 and first_data is None:
             first_data = line
@@ -157,7 +165,7 @@ def read_table(
     cells = _parse(body, header, decimal, lines)
     cells.index += header.line + 2
     notes: list[str] = []
-    cells = _without_summary(_fit_to_header(cells, width, header.separator, notes), notes)
+    cells = _without_summary(_fit_to_header(cells, header, notes), notes)
     return Table(header.titles, cells, decimal, notes)
 
 
@@ -219,8 +227,9 @@ def _swallowed_rows(cells: pd.DataFrame, header: Header) -> bool:
     return any("\n" in str(each) and each.count(header.separator) >= len(header.titles) - 1 for each in texts)
 
 
-def _fit_to_header(cells: pd.DataFrame, width: int, separator: str, notes: list[str]) -> pd.DataFrame:
+def _fit_to_header(cells: pd.DataFrame, header: Header, notes: list[str]) -> pd.DataFrame:
     """Drops fields past the header, unless a separator inside a name pushed them there."""
+    width, separator = len(header.titles), header.separator
     filled = cells.notna().to_numpy()
     cells, filled = cells[filled.any(axis=1)], filled[filled.any(axis=1)]
     over = filled[:, width:].any(axis=1)
@@ -230,7 +239,8 @@ def _fit_to_header(cells: pd.DataFrame, width: int, separator: str, notes: list[
     numeric = [parse_numbers(sample[column], ".")[1].mean() < 0.1 for column in range(width)]
     if over.mean() > 0.5:
         return _all_run_over(cells, width, separator, notes)
-    rows = [_rejoined(row, numeric, separator) for row in cells[over].to_numpy(object).tolist()]
+    texts = sorted(np.flatnonzero(~np.array(numeric)), key=lambda at: understand(header.titles[at]).role != "ssid")
+    rows = [_rejoined(row, numeric, texts, separator) for row in cells[over].to_numpy(object).tolist()]
     kept = {line: row for line, row in zip(cells.index[over], rows, strict=True) if row is not None}
     if len(kept) < len(rows):
         line = cells.index[over][rows.index(None)]
@@ -251,7 +261,7 @@ def _all_run_over(cells: pd.DataFrame, width: int, separator: str, notes: list[s
     return cells.iloc[:, :width]
 
 
-def _rejoined(row: list, numeric: list[bool], separator: str) -> list | None:
+def _rejoined(row: list, numeric: list[bool], texts: list[int], separator: str) -> list | None:
     """The row with numbers where the other rows have them, by joining the parts of one text if need be."""
     width = len(numeric)
     extra = max(column for column, cell in enumerate(row) if not pd.isna(cell)) + 1 - width
@@ -261,14 +271,13 @@ def _rejoined(row: list, numeric: list[bool], separator: str) -> list | None:
             separator.join(str(cell) for cell in row[at : at + extra + 1] if not pd.isna(cell)),
             *row[at + extra + 1 : width + extra],
         ]
-        for at in range(width)
-        if not numeric[at]
+        for at in texts
     ]
 
     def misfits(choice: list) -> tuple[int, int]:
         kinds = [(parse_number(str(cell)), number) for cell, number in zip(choice, numeric, strict=True)]
-        texts = sum(value is None for value, number in kinds if number)
-        return texts, sum(value is not None and value == value for value, number in kinds if not number)
+        words = sum(value is None for value, number in kinds if number)
+        return words, sum(value is not None and value == value for value, number in kinds if not number)
 
     if misfits(choices[0]) == (0, 0):
         return choices[0]

@@ -24,6 +24,7 @@ _CLOCKS = (
     re.compile(r"(?<![\d:])(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)?" + _ZONE),
     re.compile(r"(?<=\d[ _t-])(\d\d)[.-]?(\d\d)[.-]?(\d\d)(?:[.,](\d+))?" + _ZONE + "$"),
 )
+_SECONDS = re.compile(r"([^:]*:\d\d:)([0-5]\d(?:\.\d+)?)(?![\d:.,])")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[-+]\d\d:?\d\d)?")
 
 
@@ -76,10 +77,9 @@ def from_text(cells: pd.Series, order: str | None = None, zone: str | None = Non
     rest = np.flatnonzero(np.isnan(seconds[:-1]))
     if not len(rest):
         return Times(seconds[codes])
-    days, clock_s, offset_s = zip(*(_split(texts[row]) for row in rest), strict=True)
-    day_codes, day_texts = pd.factorize(np.array(days, object))
-    clocks, offsets = np.array(clock_s, float), np.array(offset_s, float)
-    if len(rest) == len(texts) and days.count("") > len(days) / 2:
+    days, clocks, offsets = _split_all([texts[row] for row in rest.tolist()])
+    day_codes, day_texts = pd.factorize(days)
+    if len(rest) == len(texts) and (days == "").mean() > 0.5:
         seconds[rest] = np.where(day_texts[day_codes] == "", clocks - np.nan_to_num(offsets), np.nan)
         return Times(past_midnight(seconds[codes]), of_day=True)
     midnights, doubt = _midnights(list(day_texts), order)
@@ -126,6 +126,18 @@ def _to_utc(local_s: Floats, zone: str | None) -> Floats:
     stamps = pd.Series(pd.to_datetime(whole, unit="s"))
     placed = stamps.dt.tz_localize(parse_zone(zone), ambiguous=np.ones(len(stamps), bool), nonexistent="shift_forward")
     return _seconds(placed) + (local_s - whole)
+
+
+def _split_all(texts: list[str]) -> tuple[np.ndarray, Floats, Floats]:
+    """`_split` of each text. It is slow, so it runs once for all the texts that differ only in their seconds."""
+    minutes, seconds = [], []
+    for text in texts:
+        found = _SECONDS.match(text)
+        minutes.append(f"{found[1]}00{text[found.end() :]}" if found else text)
+        seconds.append(float(found[2]) if found else 0.0)
+    codes, distinct = pd.factorize(np.array(minutes, object))
+    days, clock_s, offset_s = zip(*map(_split, distinct), strict=True)
+    return np.array(days, object)[codes], np.array(clock_s)[codes] + seconds, np.array(offset_s, float)[codes]
 
 
 def _split(text: str) -> tuple[str, float, float | None]:
