@@ -23,8 +23,8 @@ SOURCES = 8
 
 
 def run(data, out):
-    columns = {"campus": table(*campus(data), thresholds_m=(100, 160, 250))}
-    sites = [table(*site(path), thresholds_m=(22, 35)) for path in sorted(data.glob("cities/munich_*.npz"))[:3]]
+    columns = {"campus": table(*campus(data), thresholds_m=(100, 160, 250, 400))}
+    sites = [table(*site(path), thresholds_m=(15, 22, 35)) for path in sorted(data.glob("cities/munich_*.npz"))[:3]]
     columns["ray-traced"] = {name: np.mean([each[name] for each in sites]) for name in sites[0]}
     rows = {name: {key: each[name] for key, each in columns.items() if name in each} for name in sites[0]}
     yield "Table I: RMSE in dB", rows
@@ -78,4 +78,8 @@ def table(xy, levels, masts, obstacles, thresholds_m):
                 partial(interpolate_sources, threshold_m=each, weights=weights, obstacles=walls)
                 for each in thresholds_m
             ]
+    methods["graph, gaussian, half the band"] = [
+        partial(interpolate_sources, threshold_m=each, weights="gaussian", obstacles=obstacles, band=0.5)
+        for each in thresholds_m
+    ]
     return {name: min(map(rmse, settings)) for name, settings in methods.items()}

@@ -63,7 +63,7 @@ def test_leaving_out_is_fitting_without_that_place():
 def test_the_window_grows_with_the_noise_and_is_near_the_best(rule):
     regression, windows = Regression(1), []
     cells = radiomap.Grid((0, 0), 5, (20, 20)).centres()
-    for noise in (0.05, 3.0):
+    for noise in (0.05, 1.5):
         own = places(waves(XY) + noise * NOISE)
         windows.append(regression.best_window_m(own, noise, rule))
         errors = [

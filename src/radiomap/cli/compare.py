@@ -73,7 +73,8 @@ def run(
         validate=0,
         replay=False,
     )
-    pictures, notes = [], []
+    pictures: list[tuple[str, bytes, str]] = []
+    notes: list[str] = []
     with progress("Preparing") as update:
         atlas = map_flights(loaded.flights, options, lambda done, text: update(0.05 * done, text))
         layer = atlas.layers[0]

@@ -24,7 +24,7 @@ def boxplots(study: Reliability) -> bytes:
     from matplotlib.figure import Figure
 
     figure, methods = Figure(figsize=(12, 7.5), layout="constrained"), list(study.error_db)
-    panels = figure.subplot_mosaic([["count", "plan"], ["sensor", "sensor"]], width_ratios=[3, 1])
+    panels: Any = figure.subplot_mosaic([["count", "plan"], ["sensor", "sensor"]], width_ratios=[3, 1])
     keys = _boxes(panels["count"], methods, study.by_count)
     panels["count"].set(xlabel="Active sensors", ylabel="Mean absolute error per sensor (dB)")
     _boxes(panels["sensor"], methods, study.by_sensor)

@@ -18,8 +18,12 @@ from radiomap.core.grid import Grid
 from radiomap.estimators.classical.places import SAME_PLACE_M
 
 WEIGHTS = ("inverse-distance", "gaussian", "correlation")
-WIDTH_SHARE = 0.35
-"""The Gaussian's width as a share of the threshold, by default; the paper takes 35 m of 100 m."""
+WIDTH_SHARES = {"gaussian": 0.35, "correlation": 1.0}
+"""The Gaussian's width as a share of the threshold, by default; the paper takes 35 m of 100 m.
+
+Correlation weights square the links of an unknown node. A narrow width would leave it so small a degree that step 4
+would blow its error up.
+"""
 DENSE_NODES = 200
 """Up to this size a dense solver is the quicker."""
 
@@ -47,7 +51,8 @@ class Links:
         pairs = cKDTree(xy).query_pairs(self.threshold_m, output_type="ndarray")
         first, second = pairs[in_sight(self.obstacles, xy[pairs[:, 0]], xy[pairs[:, 1]])].T
         distance = np.hypot(*(xy[first] - xy[second]).T)
-        weight = np.exp(-((distance / (self.width_m or WIDTH_SHARE * self.threshold_m)) ** 2) / 2)
+        width_m = self.width_m or WIDTH_SHARES.get(self.weights, 1.0) * self.threshold_m
+        weight = np.exp(-((distance / width_m) ** 2) / 2)
         if self.weights == "inverse-distance":
             weight = 1 / np.maximum(distance, SAME_PLACE_M)
         elif self.weights == "correlation":

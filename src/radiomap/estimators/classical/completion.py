@@ -7,6 +7,7 @@ regression estimates the cells that have enough places near them, and a matrix o
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.special import ndtri
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
+from radiomap.estimators.classical.interpolator import FOLDS, Choices, Interpolator, Surface
 from radiomap.estimators.classical.local_regression import LocalFit, Regression, roughness
 from radiomap.estimators.classical.low_rank import alternating_least_squares, least_nuclear_norm
 from radiomap.estimators.classical.lpr import Lpr
@@ -61,21 +62,12 @@ class Completion(Lpr):
         return {**settings, "cells": min(settings["cells"], TRIAL_CELLS), "precision": TRIAL_PRECISION}
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
-        regression, window_m = Regression(settings["order"], settings["kernel"]), settings["window_m"]
-        lattice = lattice_for(self.grid, places, window_m, settings["cells"])
-        centres, base = lattice.centres(), settings.get("base_dbm", places.level.mean())
-        needs = regression.needs_m(places, centres)
-        seen = needs <= max(window_m, needs.min())
-
-        def fitted(xy: Floats) -> Floats:
-            fit = regression.at(places, xy, window_m)
-            return np.array([fit.level - base, fit.bias, fit.variance])
-
-        layers = np.ones((3, lattice.size))
-        layers[:, seen] = in_chunks(fitted, centres[seen], self.width)
-        seen = seen.reshape(lattice.shape)
-        matrix = self._complete(LocalFit(*layers.reshape(3, *lattice.shape)), seen, settings)
-        return _spread(lattice, base + matrix, seen)
+        regression, base = (
+            Regression(settings["order"], settings["kernel"]),
+            settings.get("base_dbm", places.level.mean()),
+        )
+        lattice, fit, seen = _observed(self.grid, places, regression, settings["window_m"], settings["cells"])
+        return _spread(lattice, base + self._complete(fit._replace(level=fit.level - base), seen, settings), seen)
 
 
 class NnmT(Completion):
@@ -169,6 +161,19 @@ def lattice_for(grid: Grid, places: Places, margin_m: float, cells: int) -> Grid
     size = np.maximum(np.ceil((high - grid.origin) / grid.resolution - 1e-6) - first, 1)
     step = max(size.max() / cells, 1.0)
     return Grid(grid.origin + first * grid.resolution, step * grid.resolution, np.ceil(size / step - 1e-6)[::-1])
+
+
+@lru_cache(maxsize=FOLDS)
+def _observed(
+    grid: Grid, places: Places, regression: Regression, window_m: float, cells: int
+) -> tuple[Grid, LocalFit, Bools]:
+    """The matrix's cells, the local fits, and which cells have one: the paper's Ω. Each rank or tolerance reuses it."""
+    lattice = lattice_for(grid, places, window_m, cells)
+    centres = lattice.centres()
+    needs = regression.needs_m(places, centres)
+    seen, layers = needs <= max(window_m, needs.min()), np.ones((3, lattice.size))
+    layers[:, seen] = in_chunks(lambda xy: np.array(regression.at(places, xy, window_m)), centres[seen], Lpr.width)
+    return lattice, LocalFit(*layers.reshape(3, *lattice.shape)), seen.reshape(lattice.shape)
 
 
 def _tolerances(places: Places) -> list[float]:

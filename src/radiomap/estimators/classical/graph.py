@@ -1,7 +1,6 @@
 """Maps by band-limited graph interpolation; `bandlimited` has the mathematics."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -32,6 +31,8 @@ def interpolate_sources(
     threshold_m: float,
     *,
     weights: str = "correlation",
+    width_m: float | None = None,
+    correlation_width: float = 1.0,
     obstacles: Grid | None = None,
     band: float = 1.0,
 ) -> Floats:
@@ -44,8 +45,10 @@ def interpolate_sources(
         raise InputError("fingerprints must be one row of finite levels a place; give a low level for not heard.")
     if len(xy) + len(at) > MAX_NODES:
         raise LimitError(f"A graph of {len(xy) + len(at):,} nodes is past the limit of {MAX_NODES:,}.")
-    links = Links(one_of("weights", weights, *WEIGHTS), number("threshold_m", threshold_m, 0.001) or 0.0)
-    graph = replace(links, obstacles=obstacles).between(np.vstack([xy, at]), levels)
+    for name, value in ("threshold_m", threshold_m), ("width_m", width_m), ("correlation_width", correlation_width):
+        number(name, value, 0.001)
+    links = Links(one_of("weights", weights, *WEIGHTS), threshold_m, width_m, correlation_width, obstacles)
+    graph = links.between(np.vstack([xy, at]), levels)
     signal = BandLimited(graph, len(xy), number("band", band, 0.01, 1) or 1.0)(levels)[len(xy) :]
     return np.where(np.isnan(signal), levels[cKDTree(xy).query(at)[1]], signal)
 
@@ -57,7 +60,7 @@ class Graph(Interpolator):
         grid: The cells of the map, and the obstacles that cut links.
         weights: "inverse-distance", "gaussian" or "correlation".
         threshold_m: The longest link.
-        width_m: The standard deviation of the Gaussian in distance; 0.35 of the threshold by default.
+        width_m: The standard deviation of the Gaussian in distance; by default a share of the threshold.
         correlation_width: That of the Gaussian in how unlike two places' levels are.
         band: The share of the cut-off frequency that is used. Below 1, the map is smoother and heeds noise less.
         line_of_sight: Whether obstacles cut links.

@@ -44,8 +44,9 @@ def modified_idw(
 
     def weigh(xy: Floats, skip: int = 0) -> tuple[Floats, Ints, Floats, Floats]:
         """Each neighbour's weight, index, distance, and the way from it to the point."""
-        distance, index = (each[:, skip:] for each in places.nearest(xy, most + 1 + skip))
-        distance, way = distance + TOUCHING_M, xy[:, None] - places.xy[index]
+        distance, index = places.nearest(xy, most + 1 + skip)
+        distance, index = distance[:, skip:] + TOUCHING_M, index[:, skip:]
+        way = xy[:, None] - places.xy[index]
         reach = np.clip(radius_m, reach_m(distance, least), reach_m(distance, most))
         near = np.where(distance < reach / 3, 1 / distance, 6.75 / reach * (1 - distance / reach).clip(0) ** 2)
         near /= near.sum(axis=1, keepdims=True)

@@ -4,6 +4,7 @@ Sun and Chen, "Propagation Map Reconstruction via Interpolation Assisted Matrix 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -22,8 +23,7 @@ FLOORS = {1: 0.01, 2: 0.004}
 PROBES_A_SIDE = 16
 
 
-@dataclass(frozen=True, eq=False)
-class LocalFit:
+class LocalFit(NamedTuple):
     """At each point: the `level`, its `bias` as a fit of the next order tells it, and its variance for unit noise."""
 
     level: Floats

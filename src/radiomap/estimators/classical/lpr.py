@@ -1,6 +1,7 @@
 """Local polynomial regression as a map of its own, and k-LP, a baseline of Sun and Chen's matrix completion."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from radiomap.core.grid import Grid
@@ -8,6 +9,9 @@ from radiomap.estimators.classical.interpolator import Choices, Interpolator, Su
 from radiomap.estimators.classical.local_regression import KERNELS, Regression, roughness
 from radiomap.estimators.classical.options import number, one_of, whole
 from radiomap.estimators.classical.places import Places
+
+# Cross-validation comes back to the same places with each setting.
+_roughness, _best_window_m = lru_cache(maxsize=1)(roughness), lru_cache(maxsize=2)(Regression.best_window_m)
 
 
 class Lpr(Interpolator):
@@ -48,10 +52,10 @@ class Lpr(Interpolator):
 
     def _derive(self, places: Places, settings: dict[str, Any]) -> None:
         if "noise_db" not in settings:
-            settings["noise_db"] = roughness(places)
+            settings["noise_db"] = _roughness(places)
         if "window_m" not in settings:
             regression = Regression(settings["order"], settings["kernel"])
-            settings["window_m"] = regression.best_window_m(places, settings["noise_db"], settings["window_rule"])
+            settings["window_m"] = _best_window_m(regression, places, settings["noise_db"], settings["window_rule"])
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
         regression = Regression(settings["order"], settings["kernel"])

@@ -99,7 +99,7 @@ def merged(places: Places, side_m: float, limit: int) -> Places:
     while square.max() >= limit:
         side_m = max(side_m * max(np.sqrt(square.max() / limit), 1.1), places.extent_m / limit)
         square = squares(places.xy, side_m)
-    count, corner = np.bincount(square, places.count), places.xy.min(axis=0)
+    count, corner = np.bincount(square, places.count).astype(float), places.xy.min(axis=0)
     x, y, level = (np.bincount(square, places.count * each) / count for each in (*(places.xy - corner).T, places.level))
     scatter = places.scatter_db**2 + np.average((places.level - level[square]) ** 2, weights=places.count)
     return Places(np.column_stack([x, y]) + corner, level, count, float(np.sqrt(scatter)), places.height_m)

@@ -65,11 +65,11 @@ def fit_shadowing(
         return Shadowing(shadowing_db, correlation_m, noise_db, fading_db, level_db)
     places = places.sample(FIT_PLACES)
     usual_m = places.extent_m / 3 if len(places) > 1 else 50.0
-    spreads, noises = np.meshgrid(
+    pairs = np.meshgrid(
         np.geomspace(0.3, 40, 30) if shadowing_db is None else shadowing_db,
         np.geomspace(0.03, 15, 18) if noise_db is None else noise_db,
     )
-    spreads, noises = spreads.ravel(), noises.ravel()
+    spreads, noises = (each.ravel() for each in pairs)
     prior = np.log(spreads / 5) ** 2 / 2 + (noises / 5) ** 2 / 2
     apart, fits = cdist(places.xy, places.xy), []
     for half_m in usual_m * 2.2 ** np.arange(-4, 3) if correlation_m is None else [correlation_m]:
