@@ -67,7 +67,8 @@ def next_places(field: Field, threshold_dbm: float, area: Area | None = None, co
     x, y = grid.x[None, :], grid.y[:, None]
     cells = counted_cells(field, area)
     if area is None or area.fence is None:
-        cells = (cells | inside_hull(field)) & ~grid.blocked
+        amid = inside_hull(field) & ~grid.blocked
+        cells = amid if amid.sum() > cells.sum() / 2 else cells | amid  # One straight leg has no inside.
     probability, away_m = field.probability_above(threshold_dbm), distance_m(grid, field.visited)
     worth = gaussian_filter(cells * field.std**2 * (1 + 4 * probability * (1 - probability)), side / 40)
     worth *= 1 - np.exp(-away_m / (side * grid.resolution / 25))  # One more reading beside the last tells little.

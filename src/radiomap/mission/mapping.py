@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ MAX_MAP_CELLS = 100_000_000
 STRAY = 20.0
 """A position is a stray fix if it lies this many times the survey's own size away from the rest."""
 
+VALIDATION_COST = 4
+"""Cross-validating a source takes about this many times as long as mapping it."""
 SELDOM = 100
 """A source that was heard fewer times than this has not shown how weak a level the radio can hear."""
 
@@ -108,17 +111,21 @@ def _map_layer(
 ) -> tuple[Layer, list[Accuracy]]:
     survey.add(readings)
     by_source = readings.by_source()
-    total = len(by_source) + 2 * min(validate, len(by_source))
+    total = len(by_source) + VALIDATION_COST * min(validate, len(by_source))
+
+    def step(start: int, size: int, text: str) -> Callable[[float], None]:
+        progress(start / total, text)
+        return lambda share: progress((start + size * share) / total, text)
+
     fields, accuracy = {}, []
     for done, (name, estimator) in enumerate(survey.estimators.items()):
-        progress(done / total, f"Mapping {name}")
-        estimator.progress = lambda share, done=done, name=name: progress((done + share) / total, f"Mapping {name}")  # type: ignore[misc]
+        estimator.progress = step(done, 1, f"Mapping {name}")
         fields[name] = replace(estimator.map(), height_m=height_m)
     layer = Layer(height_m, fields, readings)
     for done, name in enumerate(_most_serving(layer, by_source)[:validate]):
-        progress((len(fields) + 2 * done) / total, f"Cross-validating {name}")
+        told = step(len(fields) + VALIDATION_COST * done, VALIDATION_COST, f"Cross-validating {name}")
         try:
-            result = cross_validate(lambda name=name: survey.new_estimator(name), by_source[name])  # type: ignore[misc]
+            result = cross_validate(partial(survey.new_estimator, name), by_source[name], progress=told)
         except InputError as error:
             notes.append(f"Could not cross-validate {name!r}. {error}")
         else:

@@ -77,7 +77,7 @@ def place(xy: ArrayLike, frame: Frame | None) -> str:
     """Latitude and longitude as a map's search box takes them, or else metres."""
     point = as_points(xy)[:, :2]
     if frame is None:
-        return "x {:,.1f} m, y {:,.1f} m".format(*point[0])
+        return "x {:.1f} m, y {:.1f} m".format(*point[0])
     return "{:.6f}, {:.6f}".format(*frame.to_latlon(point)[0])
 
 

@@ -33,6 +33,7 @@ from radiomap.store.records import (
 )
 
 LOCK_WAIT_S = 10.0
+CHUNK = 50_000
 
 
 class SurveyFile:
@@ -101,12 +102,12 @@ class SurveyFile:
             ids: A whole number for each, unique for its flight and sensor. One that is held already is passed over,
                 so it is safe to send readings again. By default they are numbered on from the last.
         """
-        return self.append_all([(readings, flight, checked_ids(ids, len(readings)))])[0]
+        return self.append_all([(readings, flight, ids)])[0]
 
-    def append_all(self, batches: Iterable[tuple[Readings, str, Ints | None]]) -> list[Bools]:
+    def append_all(self, batches: Iterable[tuple[Readings, str, ArrayLike | None]]) -> list[Bools]:
         """Several calls of `append` as one transaction."""
         with self._transaction():
-            return [self._insert(*batch) for batch in batches]
+            return [self._insert(own, flight, checked_ids(ids, len(own))) for own, flight, ids in batches]
 
     def save_maps(self, fields: Mapping[str, Field] | Sequence[Mapping[str, Field]], estimator: str = "auto") -> None:
         """Replace the finished maps with these, in the survey's frame: one layer, or a sequence of layers."""
@@ -205,20 +206,23 @@ class SurveyFile:
                 readings = readings.in_frame(Frame(*origin))
         sensors = {name: self._number("sensors", name) for name in dict.fromkeys(readings.sensor)}
         sources = {name: self._number("sources", name) for name in dict.fromkeys(readings.source)}
-        if ids is None:
+        serials = ids
+        if serials is None:
             highest = "SELECT coalesce(max(serial), -1) FROM readings WHERE flight = ? AND sensor = ?"
-            last = max(
-                (database.execute(highest, (number, each)).fetchone()[0] for each in sensors.values()), default=0
-            )
-            ids = last + 1 + np.arange(len(readings))
+            lasts = [database.execute(highest, (number, each)).fetchone()[0] for each in sensors.values()]
+            serials = max(lasts, default=0) + 1 + np.arange(len(readings))
         # SQLite stores NaN as NULL.
         values = np.column_stack([readings.time, readings.xyz, np.where(readings.heard, readings.rss_dbm, np.nan)])
-        insert = "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
-        rows = (
-            (number, sensors[sensor], int(serial), sources[source], *row.tolist())
-            for sensor, serial, source, row in zip(readings.sensor, ids, readings.source, values, strict=True)
-        )
-        return np.fromiter((database.execute(insert, row).rowcount for row in rows), bool, len(readings))
+        insert = f"INSERT INTO readings VALUES (NULL, {number}, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
+        new = np.ones(len(readings), bool)
+        for part in (slice(start, start + CHUNK) for start in range(0, len(readings), CHUNK)):
+            sensor, source = map(sensors.get, readings.sensor[part]), map(sources.get, readings.source[part])
+            rows = zip(sensor, serials[part].tolist(), source, *values[part].T.tolist(), strict=True)
+            if ids is None:
+                database.executemany(insert, rows)
+            else:
+                new[part] = [database.execute(insert, row).rowcount for row in rows]
+        return new
 
 
 def checked_ids(ids: ArrayLike | None, count: int) -> Ints | None:
