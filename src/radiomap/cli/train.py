@@ -35,6 +35,7 @@ def run(
     emphasis: Annotated[float, typer.Option(help="DRUE's lambda, 0.5 to 1: the weight of a measured cell.")] = 0.6,
     seed: Annotated[int, typer.Option(help="The same seed gives the same weights on one processor.")] = 0,
     device: Annotated[str, typer.Option(help="auto (a GPU if there is one), cpu or cuda.")] = "auto",
+    jobs: Annotated[int, typer.Option(min=1, max=64, help="Processes that make the examples.")] = 1,
 ) -> None:
     """Train or fine-tune the hybrid or DRUE on dense maps, and write its weights as ONNX."""
     if not (find_spec("torch") and find_spec("onnx")):
@@ -54,7 +55,8 @@ def run(
     from radiomap.learn.training import train
 
     with progress("Training") as update:
-        result = train(settings, worlds, held_out or worlds, out, update if sys.stderr.isatty() else _Log(), device)
+        show = update if sys.stderr.isatty() else _Log()
+        result = train(settings, worlds, held_out or worlds, out, show, device, jobs)
     if result.resumed:
         say(f"Went on from step {result.resumed:,}.")
     say(f"Held-out RMSE: {result.before.rmse_db:.2f} dB before, {result.after.rmse_db:.2f} dB after ({result.device}).")

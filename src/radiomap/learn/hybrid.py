@@ -15,9 +15,9 @@ from radiomap.estimators.learned.raster import Raster
 from radiomap.learn.cases import Case, Mix
 from radiomap.learn.settings import Settings
 
-MIX = Mix(sides=(32,) * 11 + (64,) * 2 + (96,) * 7, open_share=0.08, dense_share=0.03)
+MIX = Mix(sides=(32, 32, 32, 96, 96), open_share=0.08, dense_share=0.03)
 INPUTS = len(In)
-SCORED_CELLS = 12
+SCORED_CELLS = 9
 """The loss is taken at this many random cells for each cell of an example's side."""
 STD_WEIGHT = 0.3
 LEAST_ERROR_DB = 0.1
@@ -33,37 +33,55 @@ class _Residual(nn.Module):
 
 
 class Net(nn.Module):
-    """A U-Net of four levels, whose coarsest also sees the mean over the whole raster."""
+    """A U-Net at a half, a quarter and an eighth of the raster's size, and a head that works cell by cell.
+
+    The head sees the U-Net's features and the inputs of the nine nearest cells. Training runs it only at the cells
+    that it scores, which spares most of the work at full size.
+    """
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        sizes = [width, 2 * width, 3 * width, 4 * width]
-        steps = list(pairwise(sizes))
-        self.stem = nn.Sequential(nn.Conv2d(len(In), 2 * width, 1), nn.ReLU(), nn.Conv2d(2 * width, width, 1))
-        self.first, self.last = _Residual(width), _Residual(width)
-        self.down = nn.ModuleList(nn.Sequential(nn.Conv2d(a, b, 2, 2), _Residual(b)) for a, b in steps)
+        sizes, hidden = [width, 5 * width // 3, 8 * width // 3], 2 * width
+        self.down = nn.ModuleList(
+            nn.Sequential(nn.Conv2d(a, b, 2, 2), _Residual(b)) for a, b in pairwise([INPUTS, *sizes])
+        )
         self.context = nn.Sequential(nn.Conv2d(sizes[-1], sizes[-1], 1), nn.ReLU(), nn.Conv2d(sizes[-1], sizes[-1], 1))
         self.bottom = nn.Sequential(_Residual(sizes[-1]), _Residual(sizes[-1]))
-        self.up = nn.ModuleList(nn.Sequential(_Residual(b), nn.Conv2d(b, a, 1)) for a, b in steps)
-        self.head = nn.Conv2d(width, out.OUTPUTS, 1)
+        self.up = nn.ModuleList(nn.Conv2d(b, a, 1) for a, b in pairwise(sizes))
+        self.merge = nn.ModuleList(_Residual(size) for size in sizes[:-1])
+        self.near, self.far = nn.Conv2d(INPUTS, hidden, 3, padding=1), nn.Conv2d(width, hidden, 1)
+        self.hidden, self.head = nn.Conv2d(hidden, hidden, 1), nn.Conv2d(hidden, out.OUTPUTS, 1)
         self.head.weight.data *= 0.3
         self.head.bias.data.zero_()
         self.register_buffer("calibration", torch.ones(1))
 
     def forward(self, layers: Tensor) -> Tensor:
         """(batch, OUTPUTS, rows, columns)."""
-        return self.meaning(self.raw(layers), layers)
+        x = functional.relu(self.near(layers) + self.far(_doubled(self.features(layers))))
+        return self.meaning(self.head(x + functional.relu(self.hidden(x))), layers)
 
-    def raw(self, layers: Tensor) -> Tensor:
-        """The convolutions alone. Training gives them their `meaning` only at the cells that it needs."""
-        x, skips = self.first(self.stem(layers)), []
+    def features(self, layers: Tensor) -> Tensor:
+        """The U-Net, whose coarsest level also sees the mean over the whole raster."""
+        x, levels = layers, []
         for down in self.down:
-            skips.append(x)
-            x = down(x)
+            levels.append(x := down(x))
         x = self.bottom(x + self.context(x.mean((2, 3), keepdim=True)))
-        for up, skip in zip(reversed(self.up), reversed(skips), strict=True):
-            x = skip + functional.interpolate(up(x), scale_factor=2.0, mode="bilinear")
-        return self.head(self.last(x))
+        for level in reversed(range(len(self.up))):
+            x = self.merge[level](levels[level] + _doubled(self.up[level](x)))
+        return x
+
+    def at(self, layers: Tensor, features: Tensor, cells: Tensor) -> Tensor:
+        """(OUTPUTS, n): what `forward` gives for one raster at the flat indices `cells`."""
+        rows, columns = layers.shape[1:]
+        row, column = cells // columns, cells % columns
+        spots = torch.stack([(2 * column + 1) / columns, (2 * row + 1) / rows], dim=1) - 1
+        far = functional.grid_sample(features[None], spots[None, None], padding_mode="border", align_corners=False)
+        rimmed, step = functional.pad(layers.permute(1, 2, 0), (0, 0, 1, 1, 1, 1)), torch.arange(3, device=row.device)
+        around = (row[:, None, None] + step[:, None]) * (columns + 2) + column[:, None, None] + step
+        near = rimmed.flatten(0, 1).index_select(0, around.flatten()).reshape(len(cells), -1)
+        x = functional.relu(_linear(self.near, near) + _linear(self.far, far[0, :, 0].T))
+        raw = _linear(self.head, x + functional.relu(_linear(self.hidden, x)))
+        return self.meaning(raw.T.contiguous()[None], near[:, 4 * INPUTS : 5 * INPUTS].T[None])[0]
 
     def meaning(self, raw: Tensor, layers: Tensor) -> Tensor:
         """The outputs in their own ranges, cell by cell."""
@@ -76,11 +94,19 @@ class Net(nn.Module):
             amplitude,
             0.003 * _bounded_exp(2 * nugget) + 1e-3 * amplitude**2 + 2e-5,
             torch.sigmoid(2 * share + 1),
-            self.calibration**2 * torch.cat([0.3 * each for each in _bounded_exp(2 * variance).split(1, 1)], 1),
+            0.3 * self.calibration**2 * _bounded_exp(2 * variance),
             0.3 * basis,
             embedding,
         ]
         return torch.cat(parts, dim=1)
+
+
+def _doubled(x: Tensor) -> Tensor:
+    return functional.interpolate(x, scale_factor=2.0, mode="bilinear")
+
+
+def _linear(convolution: nn.Conv2d, patches: Tensor) -> Tensor:
+    return functional.linear(patches, convolution.weight.permute(0, 2, 3, 1).flatten(1), convolution.bias)
 
 
 def _bounded_exp(x: Tensor) -> Tensor:
@@ -104,47 +130,39 @@ def augmented(stored: Floats, view: int) -> Floats:
 
 def errors(net: Net, batch: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:
     """(batch, cells) error and standard deviation in dB at random cells, and whether each is without a reading."""
-    layers, flat = batch[:, : len(In)], batch.flatten(2)
-    count = SCORED_CELLS * max(batch.shape[2:])
-    weights = flat[:, -1].cpu().numpy().astype(float)
-    wanted = torch.as_tensor(np.array([rng.choice(len(each), count, p=each / each.sum()) for each in weights]))
-    wanted, raw = wanted.to(batch.device), net.raw(layers.contiguous(memory_format=torch.channels_last))
-    shift, variance = krige(net, raw, layers, wanted)
-    error, unseen = flat[:, -2].gather(1, wanted) - shift, flat[:, In.MEASURED].gather(1, wanted) == 0
-    return UNIT_DB * error, UNIT_DB * variance.sqrt(), unseen
+    features, found = net.features(batch[:, :INPUTS].contiguous(memory_format=torch.channels_last)), []
+    for each, its_features in zip(batch, features, strict=True):
+        flat = each.flatten(1)
+        weight = flat[-1].cpu().numpy().astype(float)
+        wanted = rng.choice(len(weight), SCORED_CELLS * max(each.shape[1:]), p=weight / weight.sum())
+        cells = torch.as_tensor(np.sort(wanted), device=batch.device)
+        shift, variance = krige(net, each[:INPUTS], its_features, cells)
+        found.append((UNIT_DB * (flat[-2, cells] - shift), UNIT_DB * variance.sqrt(), flat[In.MEASURED, cells] == 0))
+    error, std, unseen = map(torch.stack, zip(*found, strict=True))
+    return error, std, unseen
 
 
-def krige(net: Net, raw: Tensor, layers: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor]:
-    """The correction and its variance at the `wanted` flat indices: `correction.krige` for a batch, with gradients."""
-    marks = layers[:, In.ANCHOR].flatten(1)
-    real, anchors = marks.topk(int(marks.sum(1).max()), dim=1)
-    cells, columns = torch.cat([anchors, wanted], dim=1), layers.shape[3]
-    raw, inputs = (
-        each.permute(0, 2, 3, 1).flatten(1, 2).gather(1, cells[..., None].expand(-1, -1, each.shape[1])).mT
-        for each in (raw, layers)
-    )
-    position = (torch.stack([cells // columns, cells % columns], dim=1) - columns / 2) / out.RANGE_CELLS
-    table, count = torch.cat([net.meaning(raw, inputs), position], dim=1), anchors.shape[1]
-    given, asked = table[..., :count], table[..., count:]
+def krige(net: Net, layers: Tensor, features: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor]:
+    """The correction and its variance at the `wanted` flat indices: `correction.krige`, with gradients."""
+    flat, columns = layers.flatten(1), layers.shape[2]
+    anchors = flat[In.ANCHOR].nonzero()[:, 0]
+    cells, counts = torch.cat([anchors, wanted]), [len(anchors), len(wanted)]
+    table = net.at(layers, features, cells)
+    given, asked = table.split(counts, dim=1)
 
-    points = table[:, out.EMBEDDING.start :]
-    norms, ones = points.square().sum(1, keepdim=True), torch.ones_like(points[:, :1])
-    near, far = torch.cat([-2 * points, norms, ones], 1)[..., :count].mT, torch.cat([points, ones, norms], 1)
-    among, across = (torch.exp(-(near @ part).clamp(min=1e-5).sqrt()) for part in (far[..., :count], far[..., count:]))
-    amplitude, basis = given[:, out.AMPLITUDE] * real, given[:, out.BASIS] * real[:, None]
-    patterns = torch.cat([basis, out.LEVEL_STD * real[:, None]], dim=1)
-    # The clamp takes a little from the diagonal, which is put back. A padding anchor stands alone.
-    alone = given[:, out.NUGGET] + 1 - real + amplitude**2 * (1 - among.diagonal(dim1=1, dim2=2))
-    covariance = among * amplitude[:, None] * amplitude[..., None] + patterns.mT @ patterns + alone.diag_embed()
-    weights = torch.linalg.solve(covariance, (inputs[:, In.RESIDUAL, :count] - given[:, out.PRIOR]) * real)
+    position = (torch.stack([cells // columns, cells % columns]) - columns / 2) / out.RANGE_CELLS
+    points = torch.cat([table[out.EMBEDDING], position]).T
+    among, across = torch.exp(-torch.cdist(points, points[: len(anchors)])).split(counts)
+    amplitude, basis = given[out.AMPLITUDE], given[out.BASIS]
+    # Rounding leaves a cell a little way from itself, which takes from the diagonal.
+    alone = given[out.NUGGET] + amplitude**2 * (1 - among.diagonal())
+    covariance = among * amplitude.outer(amplitude) + basis.T @ basis + out.LEVEL_STD**2 + alone.diag()
+    weights = torch.linalg.solve(covariance, flat[In.RESIDUAL, anchors] - given[out.PRIOR])
 
-    kriged = asked[:, out.AMPLITUDE] * ((weights * amplitude)[:, None] @ across)[:, 0]
-    kriged = kriged + ((basis @ weights[..., None]) * asked[:, out.BASIS]).sum(1)
-    kriged = kriged + out.LEVEL_STD**2 * (weights * real).sum(1, keepdim=True)
-    shift = asked[:, out.SHARE] * (asked[:, out.PRIOR] + kriged)
-    closest = (across.detach() * real[..., None]).amax(1)
-    parts = [torch.exp(2 * inputs[:, In.LOG_STD, count:]) / UNIT_DB**2, 1 - closest, shift.detach() ** 2]
-    return shift, (asked[:, out.VARIANCE] * torch.stack(parts, dim=1)).sum(1)
+    kriged = asked[out.AMPLITUDE] * (across @ (weights * amplitude)) + (basis @ weights) @ asked[out.BASIS]
+    shift = asked[out.SHARE] * (asked[out.PRIOR] + kriged + out.LEVEL_STD**2 * weights.sum())
+    parts = [torch.exp(2 * flat[In.LOG_STD, wanted]) / UNIT_DB**2, 1 - across.detach().amax(1), shift.detach() ** 2]
+    return shift, (asked[out.VARIANCE] * torch.stack(parts)).sum(0) + out.LEAST_VARIANCE
 
 
 def loss(net: Net, batch: Tensor, done: float, settings: Settings, rng: np.random.Generator) -> Tensor:

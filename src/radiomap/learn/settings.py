@@ -7,8 +7,8 @@ from radiomap.core.errors import InputError
 from radiomap.estimators.learned.runtime import network, shipped
 
 DEFAULTS = {
-    "hybrid": {"width": 16, "steps": 8000, "examples": 6000, "batch": 8, "rate": 0.004},
-    "drue": {"width": 8, "steps": 4000, "examples": 20_000, "batch": 16, "rate": 0.002},
+    "hybrid": {"width": 24, "steps": 8000, "examples": 6000, "batch": 8, "rate": 0.004},
+    "drue": {"width": 8, "steps": 2000, "examples": 8000, "batch": 16, "rate": 0.002},
 }
 FINE_TUNING = 0.25
 """The share of the default rate, steps and examples with which trained weights go on."""

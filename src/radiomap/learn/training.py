@@ -58,6 +58,7 @@ def train(
     out: Path,
     progress: Progress = lambda done, text: None,
     device: str = "auto",
+    jobs: int = 1,
 ) -> Result:
     """Train on surveys of `worlds`, calibrate on surveys of `held_out`, and write MODEL.onnx into `out`."""
     settings, device = settings.filled(), _device(device)
@@ -65,8 +66,8 @@ def train(
     makers = [Maker(each, model.MIX, model.example, (settings.seed, n)) for n, each in enumerate((worlds, held_out))]
     _claim(folder, asdict(settings) | {"format": FORMAT, "maps": [each.fingerprint() for each in makers]})
     count = int(np.clip(HELD_OUT_SHARE * settings.examples, 4, MAX_HELD_OUT))
-    examples = makers[0].make(settings.examples, folder, lambda done: progress(done, "Making examples"))
-    tests = makers[1].make(count, folder, lambda done: progress(done, "Making held-out examples"))
+    examples = makers[0].make(settings.examples, folder, lambda done: progress(done, "Making examples"), jobs)
+    tests = makers[1].make(count, folder, lambda done: progress(done, "Making held-out examples"), jobs)
 
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.seed)

@@ -26,7 +26,7 @@ BASIS, EMBEDDING = slice(7, 10), slice(10, 16)
 """Patterns whose strength the readings decide, and the coordinates beside row and column."""
 OUTPUTS = 16
 RANGE_CELLS = 24.0
-LEVEL_STD = 0.5
+LEVEL_STD, LEAST_VARIANCE = 0.5, 1e-6
 MAX_LOG_RATIO = 2.5
 VIEW_CELLS = 20_000
 """Mirrored views are averaged while they add up to no more cells than this."""
@@ -83,7 +83,7 @@ def krige(layers: Floats, outputs: Floats, anchors: Ints, wanted: Ints) -> Float
     kriged = asked[AMPLITUDE] * carried + (given[BASIS] @ weights) @ asked[BASIS] + LEVEL_STD**2 * weights.sum()
     shift = asked[SHARE] * (asked[PRIOR] + kriged)
     parts = np.array([np.exp(2 * layers[In.LOG_STD].flat[wanted]) / UNIT_DB**2, 1 - closest, shift**2])
-    return np.array([shift, (asked[VARIANCE] * parts).sum(axis=0)])
+    return np.array([shift, (asked[VARIANCE] * parts).sum(axis=0) + LEAST_VARIANCE])
 
 
 def _factors(given: Floats, asked: Floats) -> tuple[Floats, Floats]:

@@ -43,9 +43,7 @@ def evidence_of(surface: Surface, grid: Grid, raster: Raster, transmitter: Float
         mean, variance = surface.at(grid.centres() - grid.origin, lambda done: None)[:2].reshape(2, *grid.shape)
     else:
         mean, variance = surface.on_grid(lambda done: None)[:2]
-    residuals = raster.gathered(
-        xy[inside], (surface._sums[:, 5] / surface._sums[:, 0])[inside] - grid.sample(mean, xy[inside])
-    )
+    residuals = raster.gathered(xy[inside], surface.levels[inside] - grid.sample(mean, xy[inside]))
     if grid.shape != raster.grid.shape:
         mean, variance = raster.pooled(mean), raster.pooled(variance)
     return Evidence(mean, np.sqrt(variance), residuals, float(np.sqrt(surface.model.noise)), transmitter)

@@ -37,14 +37,14 @@ def held_out(
     grid = raster.grid
     rows = np.flatnonzero(grid.contains(surface.visited + grid.origin))
     rows = rows[:: len(rows) // MAX_PLACES + 1]
-    local, level = surface.visited[rows], (surface._sums[:, 5] / surface._sums[:, 0])[rows]
+    local, level = surface.visited[rows], surface.levels[rows]
     xy = local + grid.origin
     if len(rows) < MIN_PLACES or (block := _blocks(raster, xy)).max() + 1 < MIN_PLACES:
         return None
     fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
     error, shift, size = np.empty((3, len(rows)))
     for held in fold == np.arange(FOLDS)[:, None]:
-        part = Surface(grid, surface.model, surface._detours, _samples(local, level, ~held))
+        part = Surface(grid, surface.model, surface.detours, _samples(local, level, ~held))
         evidence = evidence_of(part, grid, raster, transmitter)
         if evidence is None:
             return None
