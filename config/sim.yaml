@@ -27,7 +27,7 @@
   ros__parameters:
     estimator: auto
     refresh_s: 0.3
-    threshold_dbm: -70.0
+    threshold_dbm: -60.0
 
 /**/planner:
   ros__parameters:

@@ -1,15 +1,19 @@
 """Drives node processes from a test. Every wait is on a condition, and fails at once if a node dies."""
 
+import itertools
 import signal
 import time
 from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from radio_survey.msg import Rss
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from std_msgs.msg import Header
 
-from radiomap.ros import qos
+from radiomap.ros import convert, qos
 from radiomap.ros.processes import Graph
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -89,3 +93,22 @@ class Harness(Graph):
         for status in message.status:
             values = {each.key: each.value for each in status.values}
             self._health[status.name] = {**values, "level": ord(status.level), "message": status.message}
+
+
+def at(stamp_s, frame_id="map"):
+    """A header with this stamp."""
+    return Header(stamp=convert.to_stamp(stamp_s), frame_id=frame_id)
+
+
+def flown_past(graph, height_m=30.0):
+    """Stands for vehicle and radio: `fly(xy, levels)` publishes a pose a second, and each source's level there."""
+    poses, readings = graph.publisher(PoseStamped, "pose"), graph.publisher(Rss, "rss")
+    stamps_s = itertools.count(1000.0)
+
+    def fly(xy, levels):
+        for index, (place, stamp_s) in enumerate(zip(xy, stamps_s, strict=False)):
+            poses.publish(convert.to_pose(at(stamp_s), (*place, height_m)))
+            for source, own in levels.items():
+                readings.publish(convert.to_rss(at(stamp_s), "radio", source, own[index]))
+
+    return fly

@@ -1,10 +1,8 @@
 """The live estimate of where the strongest transmitters are."""
 
-import threading
 from collections.abc import Collection
 
-import numpy as np
-
+from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
 from radiomap.localize import Fix, locate_transmitter
 
@@ -14,39 +12,42 @@ GROWTH = 1.2
 
 
 class Locator:
-    """Keeps a fix for each of the `count` sources heard most strongly, but for those whose place is `known`.
+    """Locates the `count` sources heard most strongly, but for those whose place is `known`.
 
     Attributes:
-        fixes: The newest fix of each. An update replaces the mapping, so any thread may read it.
+        fixes: The newest fix of each.
     """
 
     def __init__(self, count: int, known: Collection[str] = ()) -> None:
         self.fixes: dict[str, Fix] = {}
         self._count, self._known = count, known
         self._used: dict[str, int] = {}
-        self._checked = Readings.of([], [])
-        self._lock = threading.Lock()
+        self._frame: Frame | None = None
 
-    def update(self, readings: Readings, most: int | None = None) -> bool:
-        """Locate up to `most` of the sources that are due, the most overdue first. Returns whether any was."""
-        with self._lock:
-            if readings.frame != self._checked.frame:
-                self.fixes, self._used = {}, {}
-            elif not self._count or len(readings) == len(self._checked):
-                return False
-            sources = {
-                name: own
-                for name, own in readings.by_source().items()
-                if name not in self._known and own.heard.sum() >= LEAST_READINGS
-            }
-            strongest = sorted(sources, key=lambda name: -np.max(sources[name].rss_dbm))[: self._count]
-            growth = {name: len(sources[name]) / self._used.get(name, 1) for name in strongest}
-            due = sorted((name for name in strongest if growth[name] >= GROWTH), key=lambda name: -growth[name])
-            self._checked = readings[:0] if due[:most] != due else readings
-            fixes = {name: fix for name, fix in self.fixes.items() if name in strongest}
-            self._used = {name: self._used[name] for name in fixes}
-            for name in due[:most]:
-                own = sources[name]
-                fixes[name], self._used[name] = locate_transmitter(own.xyz, own.rss_dbm, own.time), len(own)
-            self.fixes = fixes
-            return bool(due)
+    def locate_all(self, readings: Readings) -> dict[str, Fix]:
+        """A fix for each, from all its readings."""
+        return {name: _located(own) for name, own in self._strongest(readings).items()}
+
+    def update(self, readings: Readings) -> bool:
+        """Locate anew the one source whose readings have grown most, if that is due. Returns whether it was."""
+        if readings.frame != self._frame:
+            self._frame, self.fixes, self._used = readings.frame, {}, {}
+        sources = self._strongest(readings)
+        growth = {name: len(own) / self._used.get(name, 1) for name, own in sources.items()}
+        if max(growth.values(), default=0) < GROWTH:
+            return False
+        due = max(growth, key=growth.__getitem__)
+        self.fixes = {name: fix for name, fix in self.fixes.items() if name in sources} | {due: _located(sources[due])}
+        self._used = {name: self._used.get(name, 1) for name in self.fixes} | {due: len(sources[due])}
+        return True
+
+    def _strongest(self, readings: Readings) -> dict[str, Readings]:
+        sources = readings.by_source() if self._count else {}
+        fit = [name for name, own in sources.items() if name not in self._known and own.heard.sum() >= LEAST_READINGS]
+        return {
+            name: sources[name] for name in sorted(fit, key=lambda name: -sources[name].rss_dbm.max())[: self._count]
+        }
+
+
+def _located(readings: Readings) -> Fix:
+    return locate_transmitter(readings.xyz, readings.rss_dbm, readings.time)

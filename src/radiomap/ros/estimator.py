@@ -28,7 +28,7 @@ from radiomap.sim.metrics import total_uncertainty
 
 SETTLE_S = 2.0
 """How long after the landing the last readings may take to come."""
-LOCATE_SHARE = 0.1
+LOCATE_SHARE = 0.2
 """The share of the time that may go to locating transmitters."""
 
 
@@ -41,7 +41,7 @@ class EstimatorNode(SurveyNode[Parameters]):
         self._site, self._troubles = Site(settings), Troubles()
         self._live = LiveMap(self._new_survey, settings.resolution_m or None)
         self._locator, self._locate_s = Locator(settings.locate, settings.known()), 0.0
-        self._handover = Handover(settings, self._site, self._live, self._locator)
+        self._handover = Handover(settings, self._site, self._live)
         self._snapshot: Snapshot | None = None
         self._shown: dict[str, object] = {}
         self._stale, self._refresh_s, self._saved = True, 0.0, ""
@@ -147,8 +147,11 @@ class EstimatorNode(SurveyNode[Parameters]):
         if (count := len(survey)) != self._learnt:
             survey.refit()
             self._learnt, self._stale = count, True
-        if (began_s := time.monotonic()) > self._locate_s and self._locator.update(survey.readings, most=1):
-            self._locate_s = began_s + (time.monotonic() - began_s) / LOCATE_SHARE
+        if (began_s := time.monotonic()) < self._locate_s:
+            return
+        located = self._locator.update(survey.readings)
+        self._locate_s = began_s + (time.monotonic() - began_s) / LOCATE_SHARE
+        if located:
             fixes = self._locator.fixes
             self._topics["transmitters"].publish(displays.to_transmitters(self.header(), fixes))
             self._topics["transmitter_markers"].publish(displays.transmitters(self.header(), survey.grid, fixes))

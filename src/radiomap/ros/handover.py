@@ -31,9 +31,9 @@ class Handover:
         error_db: The live map's true error, in a simulated world; NaN otherwise.
     """
 
-    def __init__(self, settings: Parameters, site: Site, live: LiveMap, locator: Locator) -> None:
+    def __init__(self, settings: Parameters, site: Site, live: LiveMap) -> None:
         self.flown_m, self.error_db = 0.0, np.nan
-        self._settings, self._site, self._live, self._locator = settings, site, live, locator
+        self._settings, self._site, self._live = settings, site, live
         self._curve: list[tuple[float, float, float]] = []
         self._earlier_m = self._last_m = 0.0
         check_folder(Path(settings.out).expanduser())
@@ -90,13 +90,15 @@ class Handover:
     def _extras(self, atlas: Atlas) -> Extras:
         world, layer, points = self._site.world, atlas.layers[0], np.array(self._curve)
         truth = {name: each for name, each in self._truth(layer.servers.field).items() if name in layer.fields}
-        self._locator.update(Readings.join([*atlas.flights.values()]))
+        fixes = Locator(self._settings.locate, self._settings.known()).locate_all(
+            Readings.join([*atlas.flights.values()])
+        )
         return Extras(
             threshold_dbm=self._settings.threshold_dbm,
             area=self._live.area,
             truth=truth,
             curve=Curve(points[:, 0], points[:, 1], points[:, 2] if truth else None) if len(points) > 1 else None,
-            fixes={name: fix for name, fix in self._locator.fixes.items() if name in layer.fields},
+            fixes={name: fix for name, fix in fixes.items() if name in layer.fields},
             notes=[world.credit] if world and world.credit else [],
         )
 

@@ -2,19 +2,18 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from radio_survey.msg import Rss
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix
 
 from radiomap.core.frames import Frame
 from radiomap.mission.placer import Placer
 from radiomap.ros import convert, qos
+from radiomap.ros.inlet import Inlet
 from radiomap.ros.node import Health, SurveyNode, Troubles, run
 from radiomap.ros.parameters import parameter
 from radiomap.ros.site import Site, SiteParameters, has_fix
@@ -49,20 +48,21 @@ class MeasurementNode(SurveyNode[Parameters]):
         self._bad_pose = ""
         self._stored_frame = self._resume()
         self._site.follow_origin(self, self._on_origin)
-        self._subscribe(Rss, "rss", self._on_rss)
+        Inlet(self, Rss, "rss", self._on_rss)
         if self.settings.position == "pose":
-            self._subscribe(PoseStamped, "pose", self._on_pose)
+            Inlet(self, PoseStamped, "pose", self._on_pose)
         else:
             self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
-            self._subscribe(NavSatFix, "fix", self._on_fix)
+            Inlet(self, NavSatFix, "fix", self._on_fix)
         self.every(0.05, lambda: self._pass_on(time.monotonic()))
 
     def health(self) -> Health:
         placer, recorder = self._placer, self._recorder
         no_pose = f"Readings are dropped, because no {self.settings.position} is near their stamps."
+        no_pose += f" {self._bad_pose}" * bool(self._bad_pose)
         counts = {
-            self._bad_pose: self._bad_poses,
             no_pose: placer.unplaced,
+            self._bad_pose: self._bad_poses,
             "Readings are dropped, because their level is not finite.": placer.invalid,
         }
         return Health(
@@ -97,21 +97,6 @@ class MeasurementNode(SurveyNode[Parameters]):
         earlier = f", which holds {self._resumed} readings already" if self._resumed else ""
         self.get_logger().info(f"Recording to {self._recorder.path.absolute()}{earlier}.")
         return stored.frame
-
-    def _subscribe(self, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
-        """Best effort, which matches any publisher; but if all keep a history, ask for it, to miss nothing."""
-        profile: QoSProfile = qos.SENSOR
-        subscription = self.create_subscription(kind, topic, callback, profile)
-
-        def match() -> None:
-            nonlocal profile, subscription
-            offers = [each.qos_profile for each in self.get_publishers_info_by_topic(subscription.topic_name)]
-            wanted = qos.HISTORY if all(map(_keeps_history, offers)) else qos.SENSOR
-            if offers and wanted is not profile:
-                self.destroy_subscription(subscription)
-                profile, subscription = wanted, self.create_subscription(kind, topic, callback, wanted)
-
-        self.every(0.25, match)
 
     def _on_origin(self) -> None:
         if self._frame is not None:
@@ -154,10 +139,6 @@ class MeasurementNode(SurveyNode[Parameters]):
             self._recorder.append(readings, self._flight)
             self._sender.append(self._flight, readings)
             self._placed += len(readings)
-
-
-def _keeps_history(offer: QoSProfile) -> bool:
-    return offer.durability == DurabilityPolicy.TRANSIENT_LOCAL and offer.reliability == ReliabilityPolicy.RELIABLE
 
 
 def _flight_name() -> str:

@@ -1,0 +1,55 @@
+"""Whole surveys: the demo as a user runs it, and a replay."""
+
+import re
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import rasterio
+from radio_survey.msg import RadioMap
+from ros_harness import ROOT
+
+from radiomap.core.frames import Frame
+from radiomap.ros import convert, qos
+from radiomap.sim.worlds import load_world
+from radiomap.store.reader import read_survey
+
+
+def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path):
+    command = [sys.executable, "-m", "radiomap.ros.demo", "--out", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Landed after" in done.stdout
+    errors_db = [float(each) for each in re.findall(r"dB +([\d.]+) dB$", done.stdout, re.MULTILINE)]
+    assert len(errors_db) >= 3
+    assert errors_db[-1] < 0.7 * errors_db[0]
+
+    world, readings = load_world("demo"), read_survey(tmp_path / "survey.db").readings
+    assert set(readings.source) == set(world.sources)
+    assert not world.grid.blocked[world.grid.index(readings.xyz)].any()
+    assert "<html" in (tmp_path / "report.html").read_text()
+    with rasterio.open(tmp_path / "map.tif") as image:
+        error_db = (image.read(1)[::-1] - world.rss_dbm.max(axis=0))[~world.grid.blocked]
+    assert np.nanmedian(abs(error_db)) < 5
+
+
+def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path):
+    frame = Frame(35.7, -78.7)
+    xy = np.array([(x if y % 20 else 200 - x, y) for y in range(0, 100, 10) for x in range(0, 201, 5)], float)
+    levels = -50 - xy[:, 0] / 5 - xy[:, 1] / 20
+    rows = np.column_stack([1.7e9 + np.arange(len(xy)), frame.to_latlon(xy), levels])
+    np.savetxt(tmp_path / "log.csv", rows, "%.8f", ",", header="time,latitude,longitude,rssi", comments="")
+    config = ROOT / "config" / "replay.yaml"
+    graph.start("replay", {"logs": tmp_path / "log.csv", "speed": 200}, config=config)
+    graph.start("estimator", {"out": tmp_path / "out", "locate": 0}, config=config)
+    maps = graph.listen(RadioMap, "radio_map", qos.LATCHED)
+
+    graph.until(lambda: graph.health("estimator").get("saved"), "the report")
+    graph.until(lambda: maps[-1].total_readings == len(xy), "the last map")
+    stored = read_survey(tmp_path / "out" / "survey.db")
+    assert np.allclose(stored.frame.to_latlon(stored.readings.xyz[:, :2]), rows[:, 1:3], rtol=0, atol=1e-7)
+    field = convert.from_radio_map(maps[-1])
+    assert abs(field.grid.sample(field.mean, stored.readings.xyz) - levels).mean() < 1
+    assert (tmp_path / "out" / "report.html").exists()
+    assert [graph.end(name, signal.SIGINT) for name in ("replay", "estimator")] == [0, 0]
