@@ -46,7 +46,7 @@ class GaussianProcess(Estimator):
     Args:
         grid: The cells, and the obstacles to radio.
         transmitter: (x, y) or (x, y, z) in metres, if it is known.
-        floor_dbm: The weakest level that the radio can hear; by default the weakest that it did hear.
+        floor_dbm: The weakest level that the radio can hear; by default taken from the weakest readings.
         without: Parts of the model to leave out, to measure their worth; any of `PARTS`.
     """
 

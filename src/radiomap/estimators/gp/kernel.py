@@ -51,6 +51,10 @@ class Kernel:
         total += scaled
         return total
 
+    def semivariance(self, distance_m: float) -> float:
+        """Half the variance of the difference between two places so far apart."""
+        return float(self.sill - self.covariance(np.array([distance_m]))[0])
+
     def half_distance_m(self) -> float:
         """The distance at which the correlation falls to a half."""
         distances = np.geomspace(2 * max(self.rough_m, self.smooth_m), min(self.rough_m, self.smooth_m) / 2, 64)

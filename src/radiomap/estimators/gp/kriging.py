@@ -27,9 +27,15 @@ class Kriging:
             level less each of the trend's guesses.
         centres: (t, 2) the middle of each tile.
         local_m: The radius within which residuals speak for the field's variance.
+        level: The `level` of a solve over the whole area. Tiles that share it agree where there are no readings.
+
+    Attributes:
+        level: (t, m) the generalized mean of what is kriged, and in the last column its variance.
     """
 
-    def __init__(self, model: Model, weight: Floats, groups: Floats, centres: Floats, local_m: float) -> None:
+    def __init__(
+        self, model: Model, weight: Floats, groups: Floats, centres: Floats, local_m: float, level: Floats | None = None
+    ) -> None:
         self._model, kernel = model, model.kernel
         dead = groups.shape[2] - len(model.trend.weights) - 1
         places = np.delete(groups[..., :dead], 2, axis=2)
@@ -43,17 +49,22 @@ class Kriging:
         # `pull` gives the generalized mean of any values, which ordinary kriging takes out of the inverse.
         ones = whiten.sum(axis=2)[:, None]
         pull = ones @ whiten
-        self._level_variance = 1 / (ones**2).sum(axis=2)
-        mean_of = self._level_variance[..., None] * pull
+        level_variance = 1 / (ones**2).sum(axis=2)
+        mean_of = level_variance[..., None] * pull
         values = groups[..., dead - 1 :].transpose(0, 2, 1).copy()
         mixed = model.trend.weights[None] @ values[:, 2:]
         left_out = _solved(whiten, mixed - (mean_of * mixed).sum(axis=2, keepdims=True))[:, 0]
         precision = np.maximum(np.einsum("tij,tij->tj", whiten, whiten) - (mean_of * pull)[:, 0], 1e-12)
         telling = (1 - model.drift_share * precision / weight).clip(0) ** 2 * model.varied
         values[:, 0] = _log_scale(left_out**2 / precision, telling, squared, local_m)
-        self._level = (mean_of * values).sum(axis=2)
-        self._scales = values[:, 0].min(axis=1), values[:, 0].max(axis=1)
-        self._rows = np.hstack([_solved(whiten, values - self._level[..., None]), pull, whiten], dtype=np.float32)
+        self.level = np.hstack([(mean_of * values).sum(axis=2), level_variance])
+        if level is not None:
+            self.level[:] = level
+        self._scales = (
+            np.minimum(values[:, 0].min(axis=1), self.level[:, 0]),
+            np.maximum(values[:, 0].max(axis=1), self.level[:, 0]),
+        )
+        self._rows = np.hstack([_solved(whiten, values - self.level[:, :-1, None]), pull, whiten], dtype=np.float32)
 
         self._origins = np.hstack([centres, places[:, :, 2:].mean(axis=1)])
         places -= self._origins[:, None]
@@ -72,7 +83,7 @@ class Kriging:
         near = np.ones((points.shape[1] + 2, len(points)), np.float32)
         near[2:] = (points - self._origins.take(tile, axis=0)).T
         near[0] = np.einsum("ij,ij->j", near[2:], near[2:])
-        kriged, explained = np.empty((self._level.shape[1] + 1, len(points))), np.empty(len(points))
+        kriged, explained = np.empty((self.level.shape[1], len(points))), np.empty(len(points))
         edges = np.searchsorted(tile, np.arange(len(self._rows) + 1)).tolist()
         for index, (first, last) in enumerate(pairwise(edges)):
             for start in range(first, last, CHUNK):
@@ -81,7 +92,7 @@ class Kriging:
                 product = self._rows[index] @ kernel.covariance(np.sqrt(np.abs(distance, out=distance), out=distance))
                 kriged[:, part], white = product[: len(kriged)], product[len(kriged) :]
                 explained[part] = np.einsum("ij,ij->j", white, white)
-            kriged[:-1, first:last] += self._level[index, :, None]
+            kriged[:-1, first:last] += self.level[index, :-1, None]
 
         scale, guesses = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales))), kriged[2:-1]
         guesses += trends
@@ -89,7 +100,7 @@ class Kriging:
         guesses -= mean
         doubt = weights @ np.square(guesses, out=guesses) + (DEAD_STD_DB * kriged[1].clip(0, 1)) ** 2
         variance = np.maximum(kernel.sill - explained, JITTER * kernel.sill)
-        variance += self._level_variance[tile, 0] * (1 - kriged[-1]) ** 2
+        variance += self.level[tile, -1] * (1 - kriged[-1]) ** 2
         return np.array([mean, self._model.caution * scale * variance + doubt, scale])
 
 

@@ -20,7 +20,10 @@ PASSES = (4, 6)
 TREND_DOUBT = 0.3
 """The share by which the trend may be off while the kernel is fitted to what it leaves."""
 MANY = 120
+"""From so many rows on, neighbouring readings say where to start the search."""
 MOMENT_S = 6.0
+PASS_S = 6.0
+"""Drift slower than this does not average out along one pass, so counting it as more noise only blurs the map."""
 CAUTION = 1.7
 ABSENT = 1e-9
 
@@ -89,7 +92,7 @@ def learn(
 
 def _drift_as_white(kernel: Kernel, step_s: Floats) -> Floats:
     """The variance of the white noise that blurs a long average as much as the drift does."""
-    return kernel.drift / np.tanh(step_s / (2 * kernel.drift_s))
+    return kernel.drift / np.tanh(step_s / (2 * min(kernel.drift_s, PASS_S)))
 
 
 def _shortest_m(samples: Samples, cell_m: float, span_m: float) -> float:

@@ -11,6 +11,8 @@ from radiomap.estimators.gp.screening import dead, outliers
 
 BELOW_FLOOR_DB = 6.0
 """How far below the floor the level in a dead zone is taken to be."""
+FLOOR_SHARE = 0.01
+"""The share of heard readings that lie below the floor: decodes in a deep fade do not show what the radio can hear."""
 HEADING_WINDOW_S = 1.0
 MAX_STEP_S = 15.0
 MOVING_M_S = 0.5
@@ -45,12 +47,12 @@ class Samples:
 def prepare(
     xy: Floats, rss_dbm: Floats, time: Floats, grid: Grid, floor_dbm: float | None, without: Collection[str]
 ) -> tuple[Samples, float]:
-    """The samples, and the floor: by default the weakest level that is believed."""
+    """The samples, and the floor: the one given, or the one that the weak readings show."""
     heard = np.isfinite(rss_dbm)
     level = np.where(heard, rss_dbm, np.nan)
     if heard.any() and "screening" not in without:
         level[np.flatnonzero(heard)[outliers(xy[heard], level[heard], grid)]] = np.nan
-    floor_dbm = float(np.nanmin(level)) if floor_dbm is None else floor_dbm
+    floor_dbm = float(np.nanquantile(level, FLOOR_SHARE, method="lower")) if floor_dbm is None else floor_dbm
     silent = np.zeros(len(xy), bool)
     if "silence" not in without:
         believed = np.isfinite(level) | ~heard

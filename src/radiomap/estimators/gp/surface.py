@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 from scipy.spatial import cKDTree
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Floats, Ints
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.groups import sums
+from radiomap.estimators.gp.groups import squares, sums
 from radiomap.estimators.gp.kriging import Kriging
 from radiomap.estimators.gp.model import Model
 from radiomap.estimators.gp.obstacles import Detours
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.tree import Tree, overlap, z_order
+from radiomap.estimators.gp.tree import MOST_NEIGHBOURS, Tree, overlap, z_order
 
 SEARCHED, SOLVED, EVALUATED = 512, 12, 6144
 """How many tiles, tiles and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
@@ -36,9 +36,9 @@ class Surface:
         self._patches: dict[Tile, Floats] = {}
         self._blend: Floats | None = None
         self._fresh = np.empty((0, 2))
+        spacing = np.sqrt(np.prod(cells.std(axis=0) * np.sqrt(12) + 1) / (squares(cells, 1).max() + 1))
+        self._local_m, self._levelled_from = 1.5 * max(spacing, 2) * grid.resolution, 0
         self.add(samples)
-        spacing = np.sqrt(np.prod(cells.std(axis=0) * np.sqrt(12) + 1) / len(self._codes))
-        self._local_m = 1.5 * max(spacing, 2) * grid.resolution
 
     @property
     def visited(self) -> Floats:
@@ -65,6 +65,8 @@ class Surface:
         self._sums[np.searchsorted(self._codes, codes)] += sums(label, columns * weight[:, None])
         self._fresh = np.vstack([self._fresh, cells[first]])
         self._tree: Tree | None = None
+        if self._levelled_from <= MOST_NEIGHBOURS or len(self._codes) > 2 * self._levelled_from:
+            self._level, self._levelled_from, self._blend = self._overall_level(), len(self._codes), None
 
     def on_grid(self, progress: Progress) -> Floats:
         """(3, rows, columns)."""
@@ -79,7 +81,7 @@ class Surface:
     def at(self, xy: Floats, progress: Progress) -> Floats:
         """(3, n)."""
         cells = self._cells(xy)
-        tiles = self._grown().tiles(self._side, cells.min(axis=0), cells.max(axis=0))
+        tiles = self._tiles(cells.min(axis=0), cells.max(axis=0))
         reach = [side / 2 + overlap(side) for side in tiles[:, 2]]
         inside = cKDTree(cells).query_ball_point(tiles[:, :2] + tiles[:, 2:3] / 2, reach, p=np.inf, return_sorted=False)
         members = {tuple(tile): np.array(rows) for tile, rows in zip(tiles.tolist(), inside, strict=True) if rows}
@@ -92,7 +94,7 @@ class Surface:
         return blend[:3] / blend[3]
 
     def _refresh(self, blend: Floats, progress: Progress) -> None:
-        tiles = self._grown().tiles(self._side, -self._corner, self._grid.shape[::-1] - self._corner)
+        tiles = self._tiles(-self._corner, self._grid.shape[::-1] - self._corner)
         nearest = cKDTree(self._fresh).query(tiles[:, :2] + tiles[:, 2:3] / 2, p=np.inf)[0] if self._patches else 0
         kept = self._patches.keys() & map(tuple, tiles[nearest > REACH * tiles[:, 2]].tolist())
         for tile in [tile for tile in self._patches if tile not in kept]:
@@ -112,12 +114,14 @@ class Surface:
         tree, done = self._grown(), 0
         for count in {tile[3] for tile in tiles}:
             for search in _batches([tile for tile in tiles if tile[3] == count], SEARCHED):
-                squares = np.array(search) * self._grid.resolution
-                centres = squares[:, :2] + squares[:, 2:3] / 2 + self._corner * self._grid.resolution
-                start, stop = tree.neighbours(centres, squares[:, 2] / 2, count)
+                corners, sides = np.hsplit(np.array(search)[:, :3], [2])
+                middles = corners + sides / 2
+                runs = tree.neighbours(middles, sides[:, 0] / 2, count)
+                centres = (middles + self._corner) * self._grid.resolution
                 for rows in _batches(list(range(len(search))), SOLVED):
                     batch = [search[row] for row in rows]
-                    kriging = Kriging(self.model, *tree.averages(start[rows], stop[rows]), centres[rows], self._local_m)
+                    weight, groups = tree.averages(runs[:, rows], count)
+                    kriging = Kriging(self.model, weight, groups, centres[rows], self._local_m, self._level)
                     yield from zip(batch, self._evaluated(kriging, [points_of(tile) for tile in batch]), strict=True)
                     done += len(batch)
                     progress(done / len(tiles))
@@ -131,13 +135,32 @@ class Surface:
             result[:, part] = kriging.at(tile[part], places, self.model.trend(xy[part]))
         return np.split(result, np.cumsum(sizes[:-1], dtype=int), axis=1)
 
+    def _overall_level(self) -> Floats | None:
+        """None while every tile sees every cell, and so finds the same level by itself."""
+        if len(self._codes) <= MOST_NEIGHBOURS:
+            return None
+        tree = self._grown()
+        everywhere = tree.neighbours(np.zeros((1, 2)), np.array([4.0 * self._side]), MOST_NEIGHBOURS, merged=1)
+        level = Kriging(self.model, *tree.averages(everywhere, MOST_NEIGHBOURS), self.visited[:1], self._local_m).level
+        level[:, 0] = 0  # The residuals of large groups say nothing of the local variance.
+        return level
+
+    def _tiles(self, low: Floats, high: Floats) -> Ints:
+        kernel, cell_m = self.model.kernel, self._grid.resolution
+        return self._grown().tiles(self._side, low, high, lambda cells: kernel.semivariance(cells * cell_m))
+
     def _grown(self) -> Tree:
         if self._tree is None:
             means = self._sums[:, 1:] / self._sums[:, :1]
             xy = means[:, :2]
             residuals = means[:, 4] - self.model.trend(xy)
             columns = np.hstack([means[:, :3], self._apart(xy), means[:, 3:4], residuals.T])
-            self._tree = Tree(self._codes, 1 / (1 / self._sums[:, 0] + self.model.kernel.nugget), columns)
+            self._tree = Tree(
+                self._codes,
+                self._cells(xy).astype(np.int64),
+                1 / (1 / self._sums[:, 0] + self.model.kernel.nugget),
+                columns,
+            )
         return self._tree
 
     def _apart(self, xy: Floats) -> Floats:
