@@ -97,6 +97,12 @@ def test_ulog(read, positions):
     assert_link(read(made_logs.ulog(PX4[positions] | RADIO_STATUS), "flight.ulg"))
 
 
+@pytest.mark.timeout(20)
+def test_a_ulog_whose_damage_runs_to_its_end_is_refused(read):
+    with pytest.raises(InputError):
+        read(made_logs.ulog({}) + b"\x00\xff\x00" * 9, "flight.ulg")
+
+
 def test_an_indoor_ulog_turns_north_east_down_into_east_north_up(read):
     local = {"vehicle_local_position": {"float x": np.arange(COUNT), "float y": 7, "float z": -2}}
     readings = read(made_logs.ulog(local | {"input_rc": {"float rssi_dbm": RSS_DBM}}), "flight.ulg").readings

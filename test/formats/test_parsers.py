@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import zipfile
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
@@ -73,7 +72,7 @@ def damaged(contents, edits):
 
 @pytest.mark.parametrize("kind", LOGS)
 @given(edits=DAMAGE)
-@settings(max_examples=int(os.environ.get("RADIOMAP_FUZZ_EXAMPLES", 15)))
+@settings(max_examples=15)
 def test_a_damaged_log_gives_sound_readings_or_an_input_error(save, kind, edits):
     path, tracks = save(damaged(LOGS[kind](), edits), kind), []
     if kind in ("gpx", "nmea"):
@@ -89,7 +88,6 @@ def test_a_damaged_log_gives_sound_readings_or_an_input_error(save, kind, edits)
 
 @pytest.mark.parametrize("kind", AREAS)
 @given(edits=DAMAGE)
-@settings(max_examples=int(os.environ.get("RADIOMAP_FUZZ_EXAMPLES", 25)))
 def test_a_damaged_area_gives_sound_shapes_or_an_input_error(save, kind, edits):
     with suppress(InputError):
         area = read_area(save(damaged(AREAS[kind], edits), kind))

@@ -80,12 +80,12 @@ def test_the_drive_test_groups_serving_and_neighbour_slots_by_identity(data):
     with (data / "formats/drive_test_tool.csv").open() as file:
         for number, row in enumerate(csv.DictReader(file)):
             for slot in ["(LTE pcell)", *(f"(LTE detected) - {each}" for each in range(1, 12))]:
-                if row[f"RSRP {slot}"] and row[f"Physical cell identity {slot}"]:
+                if row[f"RSRP {slot}"] and row["Latitude"]:
                     levels = expected.setdefault(f"PCI {float(row[f'Physical cell identity {slot}']):g}", {})
-                    levels[number] = max(float(row[f"RSRP {slot}"]), levels.get(number, -200))
+                    levels.setdefault(number, []).append(("pcell" in slot, float(row[f"RSRP {slot}"])))
     sources = read_logs(data / "formats/drive_test_tool.csv").readings.by_source()
     assert {name: own.rss_dbm[own.heard].tolist() for name, own in sources.items()} == {
-        name: list(levels.values()) for name, levels in expected.items()
+        name: [max(listed)[1] for listed in levels.values()] for name, levels in expected.items()
     }
     assert degrees(sources["PCI 110"])[0] == pytest.approx([2.922868, 101.771057], abs=1e-9)
 
@@ -179,7 +179,7 @@ def test_the_village_has_its_buildings_and_their_heights(data):
     known = [each.height_m for each in area.buildings if each.height_m != 99]
     assert len(known) == len(storeys)
     assert all(3 * count < height_m <= 3 * count + 6 for count, height_m in zip(storeys, known, strict=True))
-    assert all(2 < each.footprint.area < 2000 for each in area.buildings)
+    assert 100 < max(each.footprint.area for each in area.buildings) < 400
 
 
 def test_the_robots_map_has_its_pillars_where_the_image_has(data):

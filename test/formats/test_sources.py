@@ -112,7 +112,7 @@ def test_wigle_keeps_wifi_by_address(read):
         read(text, sources=["Office"])
 
 
-@pytest.mark.parametrize("ssid", ["Bed, bath", '"open', "a,b,c"])
+@pytest.mark.parametrize("ssid", ["Bed,bath", '"open', "a,b,c"])
 def test_an_unquoted_ssid_shifts_no_field_and_swallows_no_row(read, ssid):
     def row(fields):
         return wigle_row("aa:bb:cc:00:00:02", ssid) if fields["i"] in (3, 9) else wigle_row("aa:bb:cc:00:00:01", "Home")

@@ -44,6 +44,11 @@ def test_a_track_among_the_logs_needs_no_flag(save, gpx):
     assert_on_track(read_logs([*gpx, save(RADIO)]).readings)
 
 
+def test_the_columns_named_for_positions_are_the_tracks(read, save):
+    tracks = [save(table("time,a,b", "{t},{lat},{lon}"), "track.csv")]
+    assert_on_track(read(RADIO, tracks=tracks, columns={"latitude": ["a"], "longitude": ["b"]}).readings, heights=False)
+
+
 def test_a_reading_between_fixes_lies_between_them(read, gpx):
     ends = read(RADIO, tracks=gpx).readings.xyz
     logs = read(RADIO, tracks=gpx, clock_offset_s=0.25)

@@ -136,7 +136,7 @@ class AreaFlags:
 def shared_flags(run: Callable[..., None]) -> Callable[..., None]:
     """Lets a verb take `LogFlags` and `AreaFlags` as parameters: their fields become flags, after the verb's own."""
     own = inspect.signature(run, eval_str=True).parameters
-    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(run)

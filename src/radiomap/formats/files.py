@@ -144,7 +144,7 @@ def parse_json(data: bytes) -> Any:
     try:
         document = json.loads(decode(data))
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
     except ValueError as error:
         raise InputError(f"this is not sound JSON ({error}).") from error
     level = [document]
@@ -153,7 +153,7 @@ def parse_json(data: bytes) -> Any:
         level = [member for group in groups for member in group if isinstance(member, dict | list)]
         if not level:
             return document
-    raise _too_deep()
+    raise too_deep()
 
 
 def parse_xml(data: bytes) -> Element:
@@ -166,7 +166,7 @@ def parse_xml(data: bytes) -> Element:
         for event, element in ElementTree.iterparse(io.StringIO(decode(data).strip()), ("start", "end")):
             depth += 1 if event == "start" else -1
             if depth > MAX_DEPTH:
-                raise _too_deep()
+                raise too_deep()
             element.tag = element.tag.rpartition("}")[2]
     except DefusedXmlException as error:
         raise InputError("XML that declares entities is not read.") from error
@@ -181,5 +181,6 @@ def xml_root(text: str) -> str:
     return found[1].lower() if found else ""
 
 
-def _too_deep() -> LimitError:
+def too_deep() -> LimitError:
+    """The refusal of a document that nests past the limit."""
     return LimitError(f"it nests deeper than the limit of {MAX_DEPTH} levels.")

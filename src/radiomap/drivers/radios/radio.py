@@ -71,7 +71,9 @@ class Radio:
             self._stamps_s.clear()
             self._fresh_s = now_s
         self._now_s = now_s
-        taken = [self._reading(*self._waiting.popleft()) for _ in range(len(self._waiting))]
+        count, ahead_s = len(self._waiting), now_s - time.monotonic()
+        waiting = (self._waiting.popleft() for _ in range(count))
+        taken = [self._reading(sample, arrived_s + ahead_s, settings) for sample, arrived_s, settings in waiting]
         readings = sorted(filter(None, taken), key=lambda reading: reading.stamp_s)
         if readings:
             heard = [each for each in readings if each.rss_dbm > NOT_HEARD]
@@ -122,10 +124,7 @@ class Radio:
         unwanted = settings.sources and not matches(sample.source, settings.sources)
         if unwanted or not (abs(level_dbm) < 500 or level_dbm == NOT_HEARD):
             return None
-        if sample.stamp_s is None:
-            stamp_s = self._now_s - (time.monotonic() - arrived_s) - sample.age_s
-        else:
-            stamp_s = sample.stamp_s
+        stamp_s = arrived_s - sample.age_s if sample.stamp_s is None else sample.stamp_s
         repeated = sample.stamp_s is not None and self._stamps_s.get(sample.source) == stamp_s
         if repeated or not self._now_s - stamp_s <= self._stale_s:
             self._dropped += 1

@@ -14,7 +14,7 @@ from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
 from radiomap.formats.areas.shapes import Shape, Shapes
-from radiomap.formats.files import check_size, decode, read_bytes
+from radiomap.formats.files import MAX_DEPTH, check_size, decode, read_bytes, too_deep
 
 MAX_PIXELS = 100_000_000
 _MAX_YAML_BYTES = 2**20
@@ -25,8 +25,12 @@ def read(data: bytes, folder: Path) -> Shapes:
     import yaml
 
     check_size(len(data), _MAX_YAML_BYTES)
-    # As text, since map_server takes 1e-2 and "0.05" for numbers too.
-    settings = yaml.load(decode(data).expandtabs(1).replace("\u00a0", " "), yaml.BaseLoader)
+    text, depth = decode(data).expandtabs(1).replace("\u00a0", " "), 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise too_deep()
+    settings = yaml.load(text, yaml.BaseLoader)  # As text, since map_server takes 1e-2 and "0.05" for numbers too.
     resolution_m, (west, south, yaw) = float(settings["resolution"]), map(float, [*settings["origin"], 0][:3])
     occupancy = _occupancy(folder / settings["image"], settings)
     occupied = occupancy > float(settings.get("occupied_thresh", 0.65))

@@ -60,11 +60,11 @@ def _from_binary(data: bytes, names: Collection[str]) -> dict[str, Stream]:
     if not formats:
         raise InputError("this is not an ArduPilot log: it holds no FMT message.")
     return {
-        formats[kind][0]: _unpacked(body, *formats[kind][1:], lengths[kind]) for kind, body in bodies.items() if body
+        formats[kind][0]: _unpacked(body, lengths[kind], *formats[kind][1:]) for kind, body in bodies.items() if body
     }
 
 
-def _unpacked(body: bytearray, codes: str, labels: str, length: int) -> Stream:
+def _unpacked(body: bytearray, length: int, codes: str, labels: str) -> Stream:
     from pymavlink.DFReader import FORMAT_TO_STRUCT
 
     stream, offset = {}, 0

@@ -16,7 +16,7 @@ SILENT_PLACES = 150
 """At most this many not-heard readings are added for a source."""
 
 
-def clean(readings: Readings, scans: bool, options: LogOptions, notes: list[str]) -> Readings:
+def clean(readings: Readings, scans: bool | None, options: LogOptions, notes: list[str]) -> Readings:
     """The readings that say something of the map, with a note for each kind that does not."""
     stuck, absent, blank = np.zeros((3, len(readings)), bool)
     reach_m = _reach_m(readings.xyz[:, :2])
@@ -39,7 +39,7 @@ def clean(readings: Readings, scans: bool, options: LogOptions, notes: list[str]
         notes.append(f"skipped {counted(blank.sum(), 'blank')} between one level and the next (--missing).")
     skipped = stuck | absent | blank
     kept = readings[~skipped] if skipped.any() else readings
-    if options.missing == "not-heard" or (options.missing == "auto" and (scans or _lists_all(kept))):
+    if options.missing == "not-heard" or (options.missing == "auto" and (_lists_all(kept) if scans is None else scans)):
         return _with_silence(kept, readings.xyz, notes)
     return kept
 

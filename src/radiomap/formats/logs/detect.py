@@ -19,7 +19,7 @@ _TEXT: dict[str, str | re.Pattern[str]] = {
 }
 _REFUSED = {
     r"\A(BSS|Connected to) \w\w:": "one scan by iw has neither a place nor a time; fly with the radio iw-scan instead",
-    r"\A[\[{]\s*[\"{]|\A<|\Aimage:|\AP[25]\s": "this is no log; if it is a fence, buildings or a map, give it with --area",
+    r"\A[\[{]\s*[\"{]|\A<|\Aimage:|\AP[25]\s": "this is no log; give a fence, buildings or a map with --area",
 }
 
 

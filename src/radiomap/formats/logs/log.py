@@ -51,7 +51,7 @@ class Track:
     @property
     def fixed(self) -> Bools:
         """Whether each row has a position."""
-        return np.isfinite(self.xyz[:, :2]).all(axis=1)
+        return np.isfinite(self.xyz[:, 0]) & np.isfinite(self.xyz[:, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Log:
     Attributes:
         lack: Why one of the two is missing, for the message if it is needed.
         of_day: Whether times are times of day with no date.
-        scans: Whether the radio lists all that it hears, so that silence means not heard.
+        scans: Whether the radio lists all that it hears, so that silence means not heard; None if unknown.
         lag_s: How long before its time each level was measured.
     """
 
@@ -101,7 +101,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     lack: str = ""
     of_day: bool = False
-    scans: bool = False
+    scans: bool | None = False
     lag_s: float = 0.0
 
 

@@ -98,10 +98,11 @@ def _by_time(time: Floats, track: Track, name: str, options: LogOptions, log: Lo
     stamps, first = np.unique(track.time[usable], return_index=True)
     inside = (time >= stamps[0]) & (time <= stamps[-1])
     if not inside.any():
+        start_s, end_s = float(np.nanmin(time)), float(np.nanmax(time))
         raise InputError(
-            f"its readings ({spell(np.nanmin(time))} to {spell(np.nanmax(time))}) and {name} ({spell(stamps[0])} to "
+            f"its readings ({spell(start_s)} to {spell(end_s)}) and {name} ({spell(stamps[0])} to "
             f"{spell(stamps[-1])}) do not overlap in time; give --timezone, or --clock-offset "
-            f"({stamps[0] - np.nanmin(time) + options.clock_offset_s:.0f} would make them start together)."
+            f"({stamps[0] - start_s + options.clock_offset_s:.0f} would make them start together)."
         )
     if log.lag_s:
         notes.append(f"placed each sweep {log.lag_s:g} s before its time, amid the interval that it averages.")

@@ -20,6 +20,8 @@ from radiomap.formats.source_names import matches
 from radiomap.formats.tables.times import parse_zone
 from radiomap.store.reader import Stored, is_survey, read_survey
 
+_POSITION_ROLES = ("latitude", "longitude", "x", "y", "height")
+
 
 @dataclass(frozen=True, eq=False)
 class Logs:
@@ -45,7 +47,7 @@ def read_logs(paths: Iterable[Path | str] | Path | str, options: LogOptions | No
     parse_zone(options.timezone)
     files = _distinct([paths] if isinstance(paths, str | Path) else paths)
     surveys = {path: read_survey(path, maps=False) for path in files if options.format == "survey" or is_survey(path)}
-    logs = {path: _read(path, options) for path in files if path not in surveys}
+    logs = {path: _read(path, _for_log(options)) for path in files if path not in surveys}
     given = {path: _read(path, _for_track(options)) for path in _distinct(options.tracks)}
     spare = {path: log for path, log in logs.items() if log.levels is None}
     if spare and not any(log.levels is not None and log.track is None for log in logs.values()):
@@ -74,11 +76,15 @@ def _distinct(paths: Iterable[Path | str]) -> list[Path]:
     return list({Path(path).resolve(): Path(path) for path in paths}.values())
 
 
+def _for_log(options: LogOptions) -> LogOptions:
+    """Where there is a track, the columns named for positions are the track's."""
+    columns = {role: each for role, each in options.columns.items() if role not in _POSITION_ROLES}
+    return replace(options, columns=columns) if options.tracks else options
+
+
 def _for_track(options: LogOptions) -> LogOptions:
     """The options that can be meant for a track beside a log."""
-    columns = {
-        role: each for role, each in options.columns.items() if role in ("latitude", "longitude", "x", "y", "height")
-    }
+    columns = {role: each for role, each in options.columns.items() if role in _POSITION_ROLES}
     return LogOptions(
         columns={**columns, "level": ()}, crs=options.crs, timezone=options.timezone, date_order=options.date_order
     )

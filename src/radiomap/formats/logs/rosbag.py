@@ -13,6 +13,7 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
+from radiomap.formats import radio_status
 from radiomap.formats.files import damaged_as, decode, read_bytes
 from radiomap.formats.logs import ros_messages
 from radiomap.formats.logs.log import Levels, Log, Track, above_take_off, mark_not_heard
@@ -52,6 +53,7 @@ def read(path: Path, options: LogOptions) -> Log:
     times = _on_one_clock({name: topics[name] for name in [*levels, *filter(None, [place])]}, log.notes)
     if levels:
         log.levels = Levels.join([_levels(topics[name], times[name]) for name in levels])
+        log.scans = False if set(log.levels.source) <= set(radio_status.SOURCES) else None
         mark_not_heard(log.levels.rss_dbm, options.not_heard, log.notes)
         log.notes.append(f"took levels from {', '.join(levels)} (--column level=TOPIC).")
     if place:
@@ -166,9 +168,9 @@ def _track(topic: Topic, time: Floats, geographic: bool, notes: list[str]) -> Tr
 
 def _measurements(name: str, topics: dict[str, Topic], log: Log) -> Log:
     """A survey's readings are placed already. One that was sent again counts once."""
-    rss_dbm, source, sensor, time, *xyz = zip(*dict.fromkeys(topics[name].rows), strict=True)
+    rss_dbm, source, sensor, time, x, y, z = zip(*dict.fromkeys(topics[name].rows), strict=True)
     frame = Frame(*topics[name].origin) if topics[name].origin else None
-    log.track = Track.of_metres(time, *(np.array(each, float) for each in xyz), frame=frame)
+    log.track = Track.of_metres(time, x, y, np.array(z, float), frame)
     log.levels = Levels.of(time, rss_dbm, source, sensor, np.arange(len(time)))
     log.notes.append(f"took the placed readings in {name} (--column level=TOPIC).")
     return log

@@ -28,8 +28,8 @@ def read(data: bytes, options: LogOptions) -> Log:
     high_hz = max(hop.high_hz for sweep in sweeps for hop in sweep)
     bands = list(dict.fromkeys(map(Band.parse, options.bands))) or _usual_bands(sweeps, low_hz, high_hz)
     levels_db = band_levels_db(sweeps, bands)
-    for band, known in zip(bands, np.isfinite(levels_db).any(axis=0), strict=True):
-        if options.bands and not known:
+    for band, own in zip(bands, levels_db.T, strict=True):
+        if options.bands and np.isnan(own).all():
             raise InputError(f"it has no level in {band.name}; it sweeps {Band(low_hz, high_hz).name}.")
     times = from_text(pd.Series([sweep[0].stamp for sweep in sweeps]), options.date_order, options.timezone)
     log.notes += [

@@ -36,7 +36,7 @@ def read(data: bytes, options: LogOptions) -> Log:
         [columns.summary(), *table.notes],
         f"no column among {table.listing()} is known to hold {lack}" if table.has_header else no_header,
         times.of_day,
-        scans=titles >= _WIGLE or len(columns.taken.get("source", ())) > 2,
+        scans=titles >= _WIGLE or len(columns.taken.get("source", ())) > 2 or None,
     )
 
 

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from radiomap.core.arrays import Bools, Floats
-from radiomap.core.errors import InputError
+from radiomap.core.errors import InputError, LimitError
 from radiomap.core.readings import NOT_HEARD
 from radiomap.formats.logs.log import MARKERS, Levels, counted, mark_not_heard
 from radiomap.formats.logs.table_places import Columns
 from radiomap.formats.logs.table_sources import find_slots, settle_unnamed
 from radiomap.formats.tables.numbers import parse_numbers
 from radiomap.formats.tables.table import Table
+
+MAX_LEVELS = 50_000_000
 
 _OTHER_QUANTITY = re.compile(
     r"rsrq|snr|sinr|\bec ?[in]o\b|\b(qual\w*|noise|lat\w*|lo?ng?|longitude|yaw|pitch|roll|heading|course|bearing"
@@ -27,16 +29,20 @@ def read_levels(columns: Columns, time: Floats) -> Levels | None:
     if not found:
         return None
     slots = find_slots(columns, found)
+    if (count := len(table.cells) * len(slots)) > MAX_LEVELS:
+        raise LimitError(
+            f"its {count:,} levels are past the limit of {MAX_LEVELS:,}; choose some with --column level=."
+        )
     columns.taken["level"] = [slot.column for slot in slots]
     if "level" not in columns.given and (left := [at for at in _like_levels(columns) if at not in columns.used]):
         table.notes.append(f"left out {table.listing(left, 3)}, which may hold levels too (--column level=NAME).")
     rss = np.column_stack([_cells_in_dbm(table, slot.column) for slot in slots])
     mark_not_heard(rss, columns.options.not_heard, table.notes)
     sources = np.empty(rss.shape, object)
-    for at, slot in enumerate(slots):
-        sources[:, at] = slot.source
+    for number, slot in enumerate(slots):
+        sources[:, number] = slot.source
         if not isinstance(slot.source, str):
-            settle_unnamed(rss[:, at], sources[:, at], at == 0 and len(slots) == 1, table.notes)
+            settle_unnamed(rss[:, number], sources[:, number], len(slots) == 1, table.notes)
     row, at = np.nonzero(~np.isnan(rss))
     if len(slots) > 1 and not isinstance(slots[0].source, str):
         # A cell can be listed twice in a row: as serving and as a neighbour, or on two channels.
@@ -98,7 +104,7 @@ def _like_dbm(table: Table, column: int) -> bool:
     if not len(levels) and not junk.any() and len(values) < len(table.cells):
         values = parse_numbers(table.cells[column], table.decimal or ".")[0]  # A source that is seldom heard.
         levels = values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
-    return len(levels) > junk.sum() and np.median(levels) < -20 and np.percentile(levels, 95) < 0
+    return bool(len(levels) > junk.sum() and np.median(levels) < -20 and np.percentile(levels, 95) < 0)
 
 
 def _cells_in_dbm(table: Table, column: int) -> Floats:

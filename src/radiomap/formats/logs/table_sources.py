@@ -112,7 +112,7 @@ def _sources(columns: Columns) -> np.ndarray | None:
     best, most = None, 0
     for choice in choices:
         names = _names(columns.table, choice)
-        if (named := np.count_nonzero(names != "")) > 1.25 * most:
+        if (named := int(np.count_nonzero(names != ""))) > 1.25 * most:
             best, most, columns.taken["source"] = names, named, choice
         if most >= 0.8 * len(names):
             break

@@ -23,6 +23,20 @@ _LINKS = ("radio_status", "telemetry_status")
 _TOPICS = ("vehicle_global_position", "vehicle_local_position", "home_position", "input_rc", *_RECEIVERS, *_LINKS)
 
 
+class _File(io.BytesIO):
+    """Where damage runs to the end of a file, pyulog steps back further than it has read, for ever."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self._size, self._steps_back_left = len(data), 20
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_CUR and offset < 0 and self.tell() >= self._size:
+            self._steps_back_left -= 1
+            offset *= self._steps_back_left >= 0
+        return super().seek(offset, whence)
+
+
 def read(data: bytes, options: LogOptions) -> Log:
     """The vehicle's track, and the levels of its telemetry link or else of its RC link."""
     from pyulog import ULog
@@ -30,7 +44,7 @@ def read(data: bytes, options: LogOptions) -> Log:
     named, log = named_fields(options, "radio_status.rssi"), Log()
     with damaged_as("PX4 log"), np.errstate(invalid="ignore"):
         with redirect_stdout(io.StringIO()):  # pyulog prints what it finds wrong.
-            ulog = ULog(io.BytesIO(data), [*_TOPICS, *(topic for topic, _ in named)])
+            ulog = ULog(_File(data), [*_TOPICS, *(topic for topic, _ in named)])
         if ulog.file_corruption:
             log.notes.append("part of it is damaged, and was skipped.")
         # Of a topic's instances, the one with the most messages.
@@ -90,5 +104,5 @@ def _track(streams: dict[str, Stream], notes: list[str]) -> Track | None:
 
 def _above_home(altitude_m: np.ndarray, fixed: np.ndarray, streams: dict[str, Stream]) -> np.ndarray:
     home = streams.get("home_position", {})
-    known = home["alt"][(home.get("valid_alt", 1) != 0) & np.isfinite(home["alt"])] if "alt" in home else ()
+    known = home["alt"][(home.get("valid_alt", 1) != 0) & np.isfinite(home["alt"])] if "alt" in home else np.empty(0)
     return altitude_m - known[0] if len(known) else above_start(altitude_m, fixed)

@@ -239,7 +239,9 @@ def _fit_to_header(cells: pd.DataFrame, header: Header, notes: list[str]) -> pd.
     numeric = [parse_numbers(sample[column], ".")[1].mean() < 0.1 for column in range(width)]
     if over.mean() > 0.5:
         return _all_run_over(cells, width, separator, notes)
-    texts = sorted(np.flatnonzero(~np.array(numeric)), key=lambda at: understand(header.titles[at]).role != "ssid")
+    texts = sorted(
+        (at for at in range(width) if not numeric[at]), key=lambda at: understand(header.titles[at]).role != "ssid"
+    )
     rows = [_rejoined(row, numeric, texts, separator) for row in cells[over].to_numpy(object).tolist()]
     kept = {line: row for line, row in zip(cells.index[over], rows, strict=True) if row is not None}
     if len(kept) < len(rows):

@@ -108,7 +108,7 @@ def _from_iso(texts: list[str], zone: str | None) -> Floats:
     if not first:
         return np.full(len(texts), np.nan)
     stamps = pd.to_datetime(pd.Series(texts, dtype=object), format="ISO8601", utc=True, errors="coerce")
-    seconds = _seconds(stamps)
+    seconds = _seconds(stamps.where(stamps.dt.year.between(1970, 2200)))
     if zone is None:
         return seconds
     zoned = np.array([bool(found and found[1]) for found in map(_ISO.fullmatch, texts)])
