@@ -124,7 +124,7 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
     navigator = flags.navigator(site.grid, site.area, flown_at or [USUAL_HEIGHT_M])
     heights_m = navigator.heights_m
     airspace = Airspace(site.grid, site.area, heights_m, clearance_m=flags.clearance)
-    pad = airspace.suggest_pad() if start is None else np.array(start, float)
+    pad = navigator.suggest_pad() if start is None else np.array(start, float)
     navigator.check(pad)
     if why := airspace.breach(np.append(pad, 0.0)[None]):
         raise PlanningError(f"The start {words.place(pad, frame)} {why}.")

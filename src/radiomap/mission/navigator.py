@@ -16,6 +16,7 @@ from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 from radiomap.estimators.base import UNKNOWN_DBM, UNKNOWN_STD_DB
+from radiomap.mission.airspace import Airspace
 from radiomap.planners import paths
 from radiomap.planners.routes import Router, spoken
 from radiomap.sim.metrics import total_uncertainty
@@ -42,6 +43,16 @@ class Plan:
     waypoints: Floats
     finished: str = ""
     uncertainty_db: float = math.nan
+
+
+def inset(area: Area, clearance_m: float) -> Area:
+    """The area with its fence drawn in by the clearance, so that no plan trips an autopilot's own geofence."""
+    if area.fence is None or not 0 < clearance_m < math.inf:
+        return area
+    fence = area.fence.buffer(-clearance_m, join_style="mitre")
+    if fence.is_empty:
+        raise PlanningError(f"A clearance of {clearance_m:g} m leaves no room inside the fence.")
+    return replace(area, fence=fence)
 
 
 class Navigator:
@@ -85,8 +96,10 @@ class Navigator:
         self.stop_std_db = stop_std_db
         self.replan_m = replan_m or max(grid.shape) * grid.resolution / 6
         self.notes: list[str] = []
+        room = inset(self.area, clearance_m)
         self._planners = [
-            planners.planner(planner, self._cells(height), **(options or {})) for height in self.heights_m
+            planners.planner(planner, room.flight_grid(grid, height, clearance_m), **(options or {}))
+            for height in self.heights_m
         ]
         self._layer = 0
         self._reachable: list[Bools] = []
@@ -109,6 +122,11 @@ class Navigator:
     def reachable(self) -> Bools:
         """The cells at that height that connect to the start; before `check`, all the free ones."""
         return self._reachable[self._layer] if self._reachable else ~self.router.grid.blocked
+
+    def suggest_pad(self) -> Floats:
+        """(2,) metres: open ground near the south-west corner, from which the most can be reached."""
+        room = inset(self.area, self.clearance_m)
+        return Airspace(self.grid, room, self.heights_m[:1], clearance_m=self.clearance_m).suggest_pad()
 
     def check(self, start: ArrayLike, budget_m: float = math.inf, home: ArrayLike | None = None) -> None:
         """Raise `PlanningError` unless a survey can begin here and get home; note the cells that it cannot reach."""
@@ -224,13 +242,6 @@ class Navigator:
         path, had_m = self._last
         spent_m = had_m - left_m if math.isfinite(had_m - left_m) else 0.0
         return paths.progress(path, position, spent_m)[0], spent_m
-
-    def _cells(self, height_m: float) -> Grid:
-        """The planner's grid. The clearance holds at the fence too, where an autopilot's own geofence would trip."""
-        area = self.area
-        if area.fence is not None and 0 < self.clearance_m < math.inf:
-            area = replace(area, fence=area.fence.buffer(-self.clearance_m, join_style="mitre"))
-        return area.flight_grid(self.grid, height_m, self.clearance_m)
 
     def _known(self, field: Field | None) -> Field:
         """The map, unless it is of another layer than the one being flown."""

@@ -7,15 +7,16 @@ from itertools import accumulate, pairwise
 from operator import or_
 from random import Random
 
-import numpy as np
-
 from radiomap.planners.roadmap import Roadmap
 
 SLACK = 0.06
 """The share of the budget by which a tour may be off before the price of a metre has doubled."""
 COOLING = 0.08
 """The last temperature, as a share of the first."""
-CFG = dict(tries=3)
+ALLOWANCE = 0.3
+"""How many lane spacings a new order of the stops may add to the length, and still be looked at."""
+TRIES = 3
+"""How many places are tried for a stop, each time that it comes up."""
 
 
 class Annealer:
@@ -39,7 +40,7 @@ class Annealer:
         self._legs: list[dict[int, int]] = [{node: mask, self.anywhere: mask} for node, mask in enumerate(masks)]
         self._slack_m = SLACK * budget_m + lane_m / 2
         self._most = reduce(or_, masks).bit_count()
-        self._random = Random(0).random
+        self._random = Random(self._most).random
         self._price = 1.0
 
     def best_of(self, tours: list[list[int]]) -> list[int]:
@@ -58,7 +59,11 @@ class Annealer:
         return stops
 
     def _reshape(self, stops: list[int], temperature: float) -> int:
-        """One pass along the tour that moves, adds and drops stops. Returns the moves tried."""
+        """One pass along the tour that moves, adds and drops stops. Returns the moves tried.
+
+        At each step, up to two `old` stops between a and b may give way to one nearby, or to none. What the rest of
+        the tour removes is the union of what lies `before` and `after`, so a try costs the same on any tour.
+        """
         metres, near, leg, random = self._metres, self._by_distance, self._leg, self._random
         cost, last = self._cost, len(stops) - 1
         after = [*accumulate(reversed([leg(a, b) for a, b in pairwise(stops)]), or_, initial=0)][::-1]
@@ -74,7 +79,7 @@ class Annealer:
             around, from_a, to_b, choice = near[old[-1] if old else a], metres[a], metres[b], None
             if old and (score := (rest | leg(a, b)).bit_count() - cost(rest_m + from_a[b])) > bar:
                 bar, choice, length_m = score, [], rest_m + from_a[b]
-            for _ in range(CFG["tries"]):
+            for _ in range(TRIES):
                 via = around[int(len(around) ** random()) % len(around)]
                 new_m = rest_m + from_a[via] + to_b[via]
                 spent = cost(new_m)
@@ -82,7 +87,7 @@ class Annealer:
                     score = (rest | leg(a, via) | leg(via, b)).bit_count() - spent
                     if score > bar:
                         bar, choice, length_m = score, [via], new_m
-            tried += CFG["tries"] + 2
+            tried += TRIES + 2
             passed, at = (stops[at : at + 1], at + 1) if choice is None else ([*choice, b], reach + 1)
             for stop in passed:
                 before |= leg(kept[-1], stop)
@@ -102,41 +107,42 @@ class Annealer:
 
     def _reorderings(self, stops: list[int]) -> Iterator[list[int]]:
         """Other orders of the stops, which may change meanwhile, that join two near ones."""
-        metres, near, random, count = self._metres, self._by_distance, self._random, len(stops)
-        allowance_m = 0.3 * self._lane_m
-        for _ in range(count if count > 3 else 0):
-            one = int(random() * (count - 1))
-            from_one = metres[stops[one]]
-            other = min(
-                (int(random() * (count - 1)) for _ in range(1 + count // 8)),
-                key=lambda at: from_one[stops[at]] if abs(at - one) > 1 else math.inf,
-            )
-            i, j = min(one, other), max(one, other)
-            if j - i < 2:
-                continue
-            a, b, c, d = stops[i], stops[i + 1], stops[j], stops[j + 1]
-            if metres[a][c] + metres[b][d] - metres[a][b] - metres[c][d] < allowance_m:
-                yield [*stops[: i + 1], *stops[j:i:-1], *stops[j + 1 :]]
-                continue
-            end = one + 1 + int(3 * random())
-            if one and end < count and not one - 1 <= other < end:
-                a, b, c, d = stops[one - 1], stops[end], stops[other], stops[other + 1]
-                piece = stops[one:end]
-                saved_m = metres[a][piece[0]] + metres[piece[-1]][b] + metres[c][d] - metres[a][b]
-                for piece in (piece, piece[::-1]):
-                    if metres[c][piece[0]] + metres[piece[-1]][d] - saved_m < allowance_m:
-                        rest = stops[:one] + stops[end:]
-                        cut = other + 1 - len(piece) * (other > one)
-                        yield rest[:cut] + piece + rest[cut:]
-                        break
+        random, legs = self._random, len(stops) - 1
+        for _ in range(legs if legs > 2 else 0):
+            one = int(random() * legs)
+            from_one = self._metres[stops[one]]
+            drawn = [int(random() * legs) for _ in range(1 + legs // 8)]
+            near = [(from_one[stops[at]], at) for at in drawn if abs(at - one) > 1]
+            if near and (
+                changed := self._reversed(stops, one, min(near)[1]) or self._shifted(stops, one, min(near)[1])
+            ):
+                yield changed
+
+    def _reversed(self, stops: list[int], one: int, other: int) -> list[int] | None:
+        """The tour flown backwards between the two stops (2-opt), unless that is much longer."""
+        metres, i, j = self._metres, min(one, other), max(one, other)
+        a, b, c, d = stops[i], stops[i + 1], stops[j], stops[j + 1]
+        if metres[a][c] + metres[b][d] - metres[a][b] - metres[c][d] > ALLOWANCE * self._lane_m:
+            return None
+        return [*stops[: i + 1], *stops[j:i:-1], *stops[j + 1 :]]
+
+    def _shifted(self, stops: list[int], one: int, other: int) -> list[int] | None:
+        """The tour with a few stops from `one` on flown after `other` instead (Or-opt), unless that is much longer."""
+        metres, end = self._metres, one + 1 + int(3 * self._random())
+        if not one or end >= len(stops) or one - 1 <= other < end:
+            return None
+        a, b, c, d, taken = stops[one - 1], stops[end], stops[other], stops[other + 1], stops[one:end]
+        saved_m = metres[a][taken[0]] + metres[taken[-1]][b] + metres[c][d] - metres[a][b]
+        for piece in (taken, taken[::-1]):
+            if metres[c][piece[0]] + metres[piece[-1]][d] - saved_m <= ALLOWANCE * self._lane_m:
+                rest, cut = stops[:one] + stops[end:], other + 1 - len(piece) * (other > one)
+                return rest[:cut] + piece + rest[cut:]
+        return None
 
     def _cost(self, length_m: float) -> float:
-        excess_m = length_m - self._budget_m
-        return (
-            self._price * excess_m * (1 + excess_m / (2 * self._slack_m))
-            if excess_m > -self._slack_m
-            else -self._price * self._slack_m / 2
-        )
+        """What a tour's length costs, in bits. A metre is free once the tour is short by the slack."""
+        excess_m = max(length_m - self._budget_m, -self._slack_m)
+        return self._price * excess_m * (1 + excess_m / (2 * self._slack_m))
 
     def _leg(self, a: int, b: int) -> int:
         """What the shortest way from a to b removes."""

@@ -130,7 +130,7 @@ class Planner(ABC):
         if whole_m + self.router.distance(path[-1], home) <= request.budget_m:
             return path
         best, low_m, high_m = request.back, 0.0, min(whole_m, request.budget_m)
-        while high_m - low_m > self.grid.resolution / 2:
+        while high_m - low_m > self.grid.resolution / 2 + request.budget_m / 1000:
             middle_m = (low_m + high_m) / 2
             out = paths.head(path, middle_m)
             trip = np.vstack([out, self.router.route(out[-1], home)[1:]])

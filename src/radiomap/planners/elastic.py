@@ -13,7 +13,10 @@ from radiomap.planners.routes import Router
 GENTLE_TURN = math.radians(10)
 """A corner that needs no rounding."""
 RESPACE_EVERY = 5
-CFG = dict(bend=0.15, over=1.6, tension=0.5)
+BEND, TENSION = 0.15, 0.5
+"""How stiff the string is to bend and to stretch, beside the mean stiffness of a knot's ties."""
+OVERSHOOT = 1.6
+"""The ties make a cautious model of the error, so each step goes further than they suggest."""
 
 
 class String:
@@ -49,15 +52,15 @@ class String:
         along, rest = legs / leg_m[:, None], np.zeros((1, 2))
         before = along[:1] if self._heading is None else self._heading[None]
         turn = np.diff(np.vstack([before, along, along[-1:]]), axis=0)
-        force = force / typical - CFG["bend"] * self._step_m * np.diff(np.vstack([rest, turn, rest]), 2, axis=0)
+        force = force / typical - BEND * self._step_m * np.diff(np.vstack([rest, turn, rest]), 2, axis=0)
         longer = -np.diff(np.vstack([rest, along, rest]), axis=0)
 
         # The lower bands of the Hessian: each knot's ties, tension between neighbours, and bending over three knots.
-        bend, tension = CFG["bend"], CFG["tension"] * max(self._demand.lane_m / self._step_m / 3, 1)
+        tension = TENSION * max(self._demand.lane_m / self._step_m / 3, 1)
         bands = np.empty((3, len(path)))
-        bands[0] = (0.7 * stiffness / typical + 0.3) * drag / CFG["over"] + 2 * tension + 6 * bend
-        bands[1], bands[2] = -tension - 4 * bend, bend
-        bands[:2, -2:] -= [[bend, tension + 5 * bend], [-2 * bend, 0]]
+        bands[0] = (0.7 * stiffness / typical + 0.3) * drag / OVERSHOOT + 2 * tension + 6 * BEND
+        bands[1], bands[2] = -tension - 4 * BEND, BEND
+        bands[:2, -2:] -= [[BEND, tension + 5 * BEND], [-2 * BEND, 0]]
         free = slice(1, len(path) - self._tied)
         sides = np.hstack([force, longer])[free]
         downhill, stretch = np.hsplit(solveh_banded(bands[:, free], sides, lower=True, check_finite=False), 2)
@@ -85,7 +88,7 @@ def rounded(router: Router, path: Floats) -> Floats:
     for _ in range(5):
         path = paths.tidy(path)
         corners = np.flatnonzero(paths.turns(path) > GENTLE_TURN) + 1 if len(path) > 2 else np.empty(0, int)
-        sides = path[corners + [[-1], [1]]] - path[corners]
+        sides = path[np.array([corners - 1, corners + 1])] - path[corners]
         side_m = np.linalg.norm(sides, axis=2, keepdims=True)
         sides *= np.minimum(side_m, 2 * side_m.min(axis=0)) / side_m
         share = np.zeros(len(corners))

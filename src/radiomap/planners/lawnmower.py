@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
 from radiomap.planners.base import ROUNDING_M, Planner, Request
+from radiomap.planners.roadmap import Roadmap
 from radiomap.planners.routes import Router
 
 TURN_EARLY = 0.4
@@ -16,6 +18,7 @@ TURN_EARLY = 0.4
 TRIES = 3
 """The lane counts tried in each direction."""
 JUDGED_CELLS = 2000
+NODES = 350
 
 
 class Lawnmower(Planner):
@@ -28,6 +31,7 @@ class Lawnmower(Planner):
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid)
         self._had_m = 0.0
+        self._roadmap: Roadmap | None = None
 
     def _plan(self, request: Request) -> Floats:
         renewed, self._had_m = request.budget_m > 1.5 * self._had_m + self.side_m / 4, request.budget_m
@@ -37,20 +41,29 @@ class Lawnmower(Planner):
 
     def _sweep(self, request: Request) -> Floats:
         """The best sweep for the request, within its budget."""
-        from scipy.spatial import cKDTree
-
         judged = self.router.centres(
             np.random.default_rng(0).permutation(np.flatnonzero(request.reachable))[:JUDGED_CELLS]
         )
 
         def mean_gap_m(path: Floats) -> float:
-            places = paths.along(path, np.linspace(0, paths.length(path), JUDGED_CELLS))
+            at_m = np.linspace(0, min(paths.length(path), request.budget_m), JUDGED_CELLS)
+            places = paths.along(path, at_m)
+            if request.home is not None and paths.length(path) > request.budget_m:
+                late = at_m + self.router.distances(request.home)[self.grid.index(places)] > request.budget_m
+                places = places[: max(int(late.argmax()), 1) if late.any() else None]
             return float(cKDTree(places).query(judged)[0].mean())
 
         sweeps = [
             each for lanes in Lanes.each_way(self.router, request.reachable) for each in self._fit(request, lanes)
         ]
-        return min(sweeps, key=mean_gap_m)
+        return self._affordable(min(sweeps, key=mean_gap_m), request)
+
+    def _roadmap_of(self, region: Bools, nodes: int) -> Roadmap:
+        """A roadmap of the region with about this many nodes; the last one if it will do."""
+        known, cells = self._roadmap, np.flatnonzero(region)
+        if known is None or not np.array_equal(known.cells, cells) or 1.5 * len(known.xy) < min(nodes, len(cells)):
+            known = self._roadmap = Roadmap(self.router, region, nodes)
+        return known
 
     def _fit(self, request: Request, lanes: "Lanes") -> list[Floats]:
         """Sweeps in one direction, homing in on the lane count whose length is the budget."""
@@ -58,10 +71,10 @@ class Lawnmower(Planner):
         tried: dict[int, Floats] = {}
         for _ in range(min(TRIES, lanes.most)):
             count = min(set(range(1, lanes.most + 1)) - set(tried), key=lambda each: abs(each - wanted))
-            path = self.router.through(lanes.stops(count, request.position))
-            if request.home is not None:
-                path = np.vstack([path[:-1], self.router.route(path[-1], request.home)])
-            tried[count] = self._affordable(path, request)
+            path = np.vstack([lanes.stops(count, request.position), *([] if request.home is None else [request.home])])
+            if not self.router.clear(path[:-1], path[1:]).all():
+                path = self._roadmap_of(request.reachable, NODES).through(path)
+            tried[count] = path
             wanted = count * request.budget_m / max(paths.length(path), ROUNDING_M)
             if count == lanes.most <= wanted:
                 break
@@ -104,11 +117,11 @@ class Lanes:
         if len(stretches):
             depth = stretches[:, 0] @ across
             depth = depth - depth.min() if start @ across < (depth.min() + depth.max()) / 2 else depth.max() - depth
+            ends, behind = (stretches @ [1, 1j]).ravel(), 1.5 * np.repeat(depth, 2)
             for _ in stretches:
-                cost = np.linalg.norm(stretches - stops[-1], axis=2) + 1.5 * depth[:, None]
-                index, end = divmod(int(cost.argmin()), 2)
-                stops += [stretches[index, end], stretches[index, 1 - end]]
-                depth[index] = np.inf
+                end = int((abs(ends - complex(*stops[-1])) + behind).argmin())
+                stops += [stretches[end // 2, end % 2], stretches[end // 2, 1 - end % 2]]
+                behind[end] = behind[end ^ 1] = np.inf
         return np.array(stops)
 
     def _stretches(self, count: int) -> Floats:

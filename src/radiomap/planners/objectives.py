@@ -13,7 +13,7 @@ from radiomap.planners.roadmap import Roadmap
 
 OBJECTIVES = ("map", "edge", "transmitter")
 CFG = dict(
-    rim=1.0, wide=0.65, close=0.2, ratio=0.6, rough=0.7, dead=0.3, floor=0.02, tfloor=0.003, tsoft=1.5, wfloor=0.03
+    rim=0.5, wide=0.65, close=0.2, ratio=0.6, rough=0.7, dead=0.3, floor=0.02, tfloor=0.003, tsoft=1.5, wfloor=0.03
 )
 SHADOW_M = 30.0
 """How far from buildings their shadows make the field rough."""

@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
@@ -33,12 +34,11 @@ class Roadmap:
         patch: For each of `cells`, its patch: a small square of cells, on which errors are reckoned.
         patch_xy: (m, 2) centres of the patches.
         patch_m2: (m,) their areas.
-        to_patch_m: (n, m) straight distances from the nodes to the patches.
     """
 
     def __init__(self, router: Router, region: Bools, nodes: int) -> None:
         self._router, self.cells = router, np.flatnonzero(region)
-        side = max(math.sqrt(len(self.cells) / nodes), 1.0)
+        side = _brick_side(region, nodes)
         self.spacing_m = side * router.grid.resolution
         self._homes = _lattice(region, side)
         self.xy = router.centres(self._homes)
@@ -51,15 +51,20 @@ class Roadmap:
         self.metres, self.before = dijkstra(self._edges(region, to_node_m), return_predecessors=True)
         self.patch, self.patch_xy = self._patches(max(round(side / PATCHES_A_NODE**0.5), 1))
         self.patch_m2 = np.bincount(self.patch) * router.grid.resolution**2
-        self.to_patch_m = cdist(self.xy, self.patch_xy).astype(np.float32)
 
     @cached_property
-    def tables(self) -> tuple[list[list[float]], list[list[int]], list[list[int]]]:
-        """As lists, which are quicker to read one number at a time: `metres`, `before`, and nodes by their distance.
+    def to_patch_m(self) -> Floats:
+        """(n, m) straight distances from the nodes to the patches."""
+        return cdist(self.xy, self.patch_xy).astype(np.float32)
+
+    @cached_property
+    def tables(self) -> tuple[list[Any], ...]:
+        """Rows that are quick to read one number at a time, of `metres`, `before`, and the nodes by their distance.
 
         The metres have a last row and column of zeros.
         """
-        return np.pad(self.metres, (0, 1)).tolist(), self.before.tolist(), self.metres.argsort(axis=1).tolist()
+        arrays = np.pad(self.metres, (0, 1)), self.before, self.metres.argsort(axis=1)
+        return tuple([row.data for row in array] for array in arrays)
 
     def node_at(self, xy: Floats) -> Ints:
         """The node that owns each of the (..., 2) places."""
@@ -75,22 +80,40 @@ class Roadmap:
 
     def path(self, start: Floats, stops: list[int], end: Floats | None) -> Floats:
         """A safe path from the start, which the first stop owns, by way of the others to the last one or the end."""
+        first, middle = self._to_node(self._router.cell(start)), self._way(stops)
+        last = [] if end is None else self._to_node(self._router.cell(end))[::-1]
+        path = np.vstack(
+            [start, self._router.centres(np.array(first + middle + last)), *([] if end is None else [end])]
+        )
+        kept = np.isin(np.arange(len(path)) - len(first) - 1, np.arange(len(middle))[1 : len(middle) - bool(last)])
+        return self._router.shortcut(path, kept)
+
+    def through(self, stops: Floats) -> Floats:
+        """A safe path that visits the (k, 2) stops in order. Like `Router.through`, but quick for many stops."""
+        router, pieces = self._router, []
+        cells = np.ravel_multi_index(router.grid.index(stops), router.grid.shape).tolist()
+        for (a, b), direct in zip(pairwise(cells), router.clear(stops[:-1], stops[1:]), strict=True):
+            nodes = self._owner.flat[[a, b]].tolist()
+            pieces += [-1] if direct else [-1, *self._to_node(a), *self._way(nodes), *self._to_node(b)[::-1]]
+        way = np.array([*pieces, -1])
+        path = router.centres(way)
+        path[way < 0] = stops
+        return router.shortcut(path, way < 0, rounds=3)
+
+    def _way(self, stops: list[int]) -> list[int]:
+        """The cells to fly straight between, to visit the nodes in order."""
         nodes = stops[:1]
         for a, b in pairwise(stops):
             nodes += walk(self.before[a], b)[-2::-1].tolist()
         cells = [self._homes[nodes[0]]]
         for a, b in pairwise(nodes):
             if gate := self._gates.get((a, b)):
-                cells += [*walk(self._toward, gate[0])[::-1], *walk(self._toward, gate[1])]
+                cells += self._to_node(gate[0])[::-1] + self._to_node(gate[1])
             cells.append(self._homes[b])
-        middle = self._router.centres(np.array(cells))
-        whole = np.vstack([self._router.pull(np.vstack([self._to_node(start), middle[1:2]])), middle[2:]])
-        if end is None:
-            return whole
-        return np.vstack([whole[:-2], self._router.pull(np.vstack([whole[-2:], self._to_node(end)[::-1]]))])
+        return cells
 
-    def _to_node(self, xy: Floats) -> Floats:
-        return np.vstack([xy, self._router.centres(walk(self._toward, self._router.cell(xy)))])
+    def _to_node(self, cell: int) -> list[int]:
+        return walk(self._toward, cell).tolist()
 
     def _edges(self, region: Bools, to_node_m: Floats) -> csr_matrix:
         """The sparse matrix of the metres between joined nodes. Notes the gate of each pair that is out of sight."""
@@ -121,12 +144,24 @@ class Roadmap:
         return patch, sums / np.bincount(patch)[:, None]
 
 
+def _brick_side(region: Bools, nodes: int) -> float:
+    """The side in cells of the squares of which about this many touch the region."""
+    rows, columns = np.nonzero(region)
+    side = max(math.sqrt(len(rows) / nodes), 1.0)
+    touched = np.count_nonzero(np.bincount((rows / side).astype(int) * region.shape[1] + (columns / side).astype(int)))
+    return max(side * math.sqrt(touched / nodes), 1.0)
+
+
 def _lattice(region: Bools, side: float) -> Ints:
     """One cell from each brick of a staggered wall over the region: near its middle, and away from obstacles."""
     rows, columns = np.nonzero(region)
-    course, up = np.divmod((rows + 0.5) / side, 1)
-    brick, along = np.divmod((columns + 0.5) / side + course % 2 / 2, 1)
+    north = (rows + 0.5) / side
+    course = north.astype(int)
+    east = (columns + 0.5) / side + course % 2 / 2
     room = np.minimum(distance_transform_edt(np.pad(region, 1))[rows + 1, columns + 1] / side, 0.5)
-    order = (np.hypot(up - 0.5, along - 0.5) - 2 * room).argsort(kind="stable")
-    first = np.unique((course * (brick.max() + 1) + brick)[order], return_index=True)[1]
-    return np.sort((rows * region.shape[1] + columns)[order[first]])
+    score = np.hypot(north - course - 0.5, east - east.astype(int) - 0.5) - 2 * room
+    brick = course * (int(east.max()) + 1) + east.astype(int)
+    least = np.full(brick.max() + 1, np.inf)
+    np.minimum.at(least, brick, score)
+    best = np.flatnonzero(score == least[brick])
+    return np.sort((rows * region.shape[1] + columns)[best[np.unique(brick[best], return_index=True)[1]]])

@@ -131,6 +131,31 @@ class Router:
             kept.append(kept[-1] + 1 + int(seen.max(initial=0)))
         return path[kept]
 
+    def shortcut(self, path: Floats, kept: Bools, rounds: int = 1) -> Floats:
+        """A safe path without the waypoints that it can fly straight past, but for its ends and those `kept`.
+
+        All legs are tried at once. Each further round first halves the legs, so that the path draws nearer to corners.
+        """
+        kept = np.concatenate([[True], kept[1:-1], [True]])
+        for number in range(rounds):
+            if number:
+                loose = np.flatnonzero(~(kept[:-1] & kept[1:])) + 1
+                path, kept = (
+                    np.insert(path, loose, (path[loose - 1] + path[loose]) / 2, 0),
+                    np.insert(kept, loose, False),
+                )
+            tried = kept.copy()
+            while len(waiting := np.flatnonzero(~tried)):
+                # Of two neighbours only one may go at a time: every second one of a run, or a lone one.
+                runs = np.maximum.accumulate(np.where(np.diff(waiting, prepend=-2) > 1, waiting, 0))
+                second = (waiting - runs) % 2 == 1
+                at = waiting[second | (~np.append(second[1:], False) & (waiting == runs))]
+                tried[at] = True
+                gone = at[self.clear(path[at - 1], path[at + 1])]
+                tried[gone - 1], tried[gone + 1] = kept[gone - 1], kept[gone + 1]
+                path, kept, tried = (np.delete(each, gone, axis=0) for each in (path, kept, tried))
+        return path
+
     def cell(self, xy: Floats) -> int:
         """The flat index of the cell that holds the point."""
         row, column = self.grid.index(xy)

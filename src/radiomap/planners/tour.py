@@ -17,7 +17,7 @@ from radiomap.planners.lawnmower import Lanes, Lawnmower
 from radiomap.planners.objectives import Objective
 from radiomap.planners.roadmap import Roadmap
 
-FEWEST_NODES, MOST_NODES = 280, 1200
+FEWEST_NODES, MOST_NODES = 300, 900
 NODES_A_SQUARE = 1.8
 """The nodes wanted in a square with a side of one lane spacing."""
 CFG = dict(bits=3000, moves=3000, heat0=0.4, heat=0.2, margin=0.01, r0=7, r1=3, commit=0.4, stretch=1.05)
@@ -50,9 +50,12 @@ class Tour(Lawnmower):
     def __init__(self, grid: Grid, objective: str = "map", threshold_dbm: float | None = None) -> None:
         super().__init__(grid)
         self._objective = Objective(objective, threshold_dbm)
-        self._roadmap: Roadmap | None = None
         self._lane_m = math.inf
         self._sweeping = False
+        if not grid.blocked.all():
+            # Made now, on the ground, for the region that will most likely be flown.
+            largest = self.router.regions == np.bincount(self.router.regions[~grid.blocked]).argmax()
+            self._roadmap_of(largest, int(np.clip(1.5 * math.sqrt(largest.sum()), FEWEST_NODES, MOST_NODES)))
 
     def _plan(self, request: Request) -> Floats:
         cells = int(request.reachable.sum())
@@ -61,7 +64,7 @@ class Tour(Lawnmower):
         ahead, area_m2 = self._kept(request), cells * self.grid.resolution**2
         longest_m = math.sqrt(area_m2 * min(MOST_NODES, cells)) * 0.9
         ahead_m, budget_m = 0.0 if ahead is None else paths.length(ahead), min(request.budget_m, longest_m)
-        afresh = abs(ahead_m - budget_m) > 0.3 * budget_m or self._roadmap is None
+        afresh = abs(ahead_m - budget_m) > 0.3 * budget_m or math.isinf(self._lane_m)
         if afresh and not (self._sweeping and ahead_m > self.grid.resolution):
             self._sweeping = request.budget_m > longest_m and self._objective.name == "map"
         if self._sweeping:
@@ -95,10 +98,7 @@ class Tour(Lawnmower):
             passes_per_m += 1 / (4 * cKDTree(request.field.visited).query(some)[0].mean() + self.grid.resolution)
         self._lane_m = min(1 / passes_per_m, math.sqrt(area_m2) / 2)
         nodes = int(min(max(NODES_A_SQUARE * area_m2 / self._lane_m**2, FEWEST_NODES), MOST_NODES))
-        known = self._roadmap
-        if known is None or not np.array_equal(known.cells, cells) or 1.5 * len(known.xy) < min(nodes, len(cells)):
-            known = self._roadmap = Roadmap(self.router, request.reachable, nodes)
-        return known
+        return self._roadmap_of(request.reachable, nodes)
 
     def _stage(self, request: Request, roadmap: Roadmap, lead: Floats, budget_m: float) -> _Stage:
         field, last = request.field, np.diff(paths.tidy(lead)[-2:], axis=0)
@@ -133,7 +133,7 @@ class Tour(Lawnmower):
         step_m = max(min(stage.demand.lane_m / 2.5, stage.roadmap.spacing_m), self.grid.resolution)
         tied = stage.home is not None
         string = elastic.String(self.router, stage.demand, step_m, stage.heading, tied)
-        path = string.relaxed(path, stage.budget_m if tied else 1.005 * stage.budget_m + step_m / 2, rounds)
+        path = string.relaxed(path, 0.998 * stage.budget_m if tied else 1.005 * stage.budget_m + step_m / 2, rounds)
         flown_m = paths.length(path) if tied else stage.budget_m
         places = paths.along(path, np.linspace(0, flown_m, int(2 * stage.budget_m / step_m) + 2))
         return stage.demand.error(places) * max(flown_m / stage.budget_m, 1.0) ** 1.5, path

@@ -74,7 +74,7 @@ class Simulation:
         self._world, self._survey, self._navigator = world, survey, navigator
         self._noise_db, self._rng = noise_db, np.random.default_rng(seed)
         airspace = Airspace(navigator.grid, navigator.area, navigator.heights_m, clearance_m=navigator.clearance_m)
-        pad = airspace.suggest_pad() if start is None else np.asarray(start, float)[:2]
+        pad = navigator.suggest_pad() if start is None else np.asarray(start, float)[:2]
         navigator.check(pad)
         self._pilot = Pilot(SimulatedVehicle(pad, limits.budget.endurance_s, survey.frame), airspace, limits)
         self._unmapped: list[tuple[float, ...]] = []

@@ -1,0 +1,56 @@
+"""The survey in one process, and its command."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import rasterio
+import shapely
+
+from radiomap.mission.budget import Budget
+from radiomap.mission.limits import Limits
+from radiomap.mission.navigator import Navigator
+from radiomap.mission.survey import Survey
+from radiomap.sim.flight import Simulation
+from radiomap.sim.worlds import gudmundson, load_world
+
+
+def simulated(world, budget, **settings):
+    survey = Survey(world.grid, "idw")
+    navigator = Navigator(world.grid, world.area(), [world.altitude_m], clearance_m=2, replan_m=150, **settings)
+    return Simulation(world, survey, navigator, Limits(Budget.parse(budget), speed_m_s=6)).run()
+
+
+def test_among_buildings_it_keeps_clear_lands_at_home_and_its_error_falls():
+    world = load_world("demo").only(0)
+    flight = simulated(world, "700m")
+    buildings = shapely.union_all([each.footprint for each in world.area().buildings])
+    assert buildings.distance(shapely.multipoints(flight.track[:, :2])) > 1.5
+    np.testing.assert_allclose(flight.track[-1], flight.track[0], atol=0.5)
+    assert 630 < flight.checkpoints[-1].flown_m <= 700
+    assert flight.checkpoints[-1].rmse_db < 0.8 * flight.checkpoints[0].rmse_db
+
+
+@pytest.mark.parametrize("budget", ["4min", "20%"])
+def test_a_budget_of_time_or_battery_is_kept_and_mostly_used(budget):
+    assert 195 < simulated(gudmundson(transmitters=1), budget).seconds <= 240
+
+
+def test_the_command_writes_a_map_close_to_the_truth(radiomap_cli, tmp_path):
+    said = radiomap_cli("simulate", "--world", "open", "--sources", 1, "--budget", "300m", "--out", tmp_path).stdout
+    with rasterio.open(tmp_path / "map.tif") as tif:
+        error_db = np.sqrt(np.mean((tif.read(1)[::-1] - load_world("open").rss_dbm[0]) ** 2))
+    assert error_db < 2.2
+    assert float(re.search(r"m to ([\d.]+) dB", said)[1]) == pytest.approx(error_db, abs=0.4)
+    assert "report.html" in json.loads((tmp_path / "summary.json").read_text())["files"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"), [(("--start", "500,0"), "outside the fence"), (("--budget", "1s"), "cannot start")]
+)
+def test_a_mistake_gives_one_sentence_and_no_files(radiomap_cli, tmp_path, flags, words):
+    said = radiomap_cli("simulate", "--world", "open", *flags, "--out", tmp_path / "out", status=2).stderr
+    assert words in said
+    assert said.count("\n") == 1
+    assert not (tmp_path / "out").exists()
