@@ -84,9 +84,11 @@ class Comparison:
     def verdict(self) -> str:
         """Which method to use, and how sure that is."""
         (best, *others), default = self.scores, self._default
-        rival = default if default not in (None, best) else next(iter(others), None)
-        if rival is None:
-            return f"Only {best.label} ran."
+        # `auto` can be the very same as the method that it hands the work to.
+        behind = [each for each in others if self.scores[each].rmse_db > self.scores[best].rmse_db + 1e-9]
+        if not behind:
+            return f"Use {self.choice.label}: no other method {'differs from it' if others else 'ran'}."
+        rival = default if default and default in behind else behind[0]
         lead_db, clear = self.lead_db(best, rival)
         sure = "clear across the folds" if clear else "within what the choice of folds could cause"
         lead = f"{best.label} has the least error, {lead_db:.2f} dB less than {rival.label}, which is {sure}"

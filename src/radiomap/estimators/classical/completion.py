@@ -37,6 +37,8 @@ class Completion(Lpr):
         base_dbm: The level that the matrix counts from; by default the mean. The paper, in linear power, takes 0.
     """
 
+    _filling = True
+
     def __init__(
         self,
         grid: Grid,

@@ -81,18 +81,20 @@ class Regression:
             np.einsum("ni,nij,nj->n", about_middle, np.tensordot(weights**2, pairs[:, :own, :own], 1), about_middle),
         )
 
-    def best_window_m(self, places: Places, noise: float, rule: str = "analytic") -> float:
+    def best_window_m(self, places: Places, noise: float, rule: str = "analytic", filling: bool = False) -> float:
         """The window of least "analytic" mean squared error, equation (21), or least "leave-one-out" error, (20).
 
-        No window is tried that would leave a row or a column of the readings' box, or most of it, without an estimate.
+        Neither counts the cells that the window leaves to a completion, whose error is far larger. So with `filling`,
+        only windows are tried that reach every row and column of the readings' box, and most of its cells.
         """
         if len(places) < 3:
             return 2 * places.extent_m
         x, y = np.linspace(places.xy.min(axis=0), places.xy.max(axis=0), PROBES_A_SIDE).T
         probes, held = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), places.sample(PROBES_A_SIDE**2)
         needs = self.needs_m(places, probes)
-        square = needs.reshape(PROBES_A_SIDE, -1)
-        least = 1.01 * max(square.min(axis=0).max(), square.min(axis=1).max(), np.median(needs))
+        square, (few, half, most) = needs.reshape(PROBES_A_SIDE, -1), np.quantile(needs, [0.2, 0.5, 0.92])
+        lines = max(square.min(axis=0).max(), square.min(axis=1).max())
+        least = 1.01 * (max(lines, min(most, 1.4 * half)) if filling else few)
 
         def cost(window_m: float) -> float:
             if rule == "analytic":

@@ -27,6 +27,7 @@ class Lpr(Interpolator):
     """
 
     max_places = width = 1000
+    _filling = False
 
     def __init__(
         self,
@@ -55,7 +56,9 @@ class Lpr(Interpolator):
             settings["noise_db"] = _roughness(places)
         if "window_m" not in settings:
             regression = Regression(settings["order"], settings["kernel"])
-            settings["window_m"] = _best_window_m(regression, places, settings["noise_db"], settings["window_rule"])
+            settings["window_m"] = _best_window_m(
+                regression, places, settings["noise_db"], settings["window_rule"], self._filling
+            )
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
         regression = Regression(settings["order"], settings["kernel"])
