@@ -51,13 +51,14 @@ def run(
 
     from radiomap.estimators import ESTIMATORS
     from radiomap.mission import reliability
+    from radiomap.mission.atlas import Accuracy
     from radiomap.mission.comparison import DEFAULT, Bench, compare
     from radiomap.mission.mapping import MapOptions, map_flights
     from radiomap.report import boxplots
     from radiomap.report.contents import Extras, Ranked
     from radiomap.report.outputs import check_folder, write_outputs
 
-    extras = Extras(title="Mapping methods compared", threshold_dbm=threshold)
+    extras = Extras(title="Which method suits this log", threshold_dbm=threshold)
     methods = _methods(method or ESTIMATORS, check=bool(method))
     loaded = logs.read()
     outline, inputs = area.read(loaded.readings.frame), [*loaded.files, *area.files]
@@ -92,6 +93,12 @@ def run(
         if result.choice.label != DEFAULT:
             chosen = replace(options, estimator=result.choice.name, options=result.choice.options)
             atlas = map_flights(loaded.flights, chosen)
+        if len(splits) == 1:
+            own = result.scores[result.choice]
+            error = Accuracy(
+                next(iter(splits)), layer.height_m, own.rmse_db, own.coverage_90, own.count, own.folds.block
+            )
+            atlas = replace(atlas, accuracy=[error])
         held_out = _held_out(result, list(splits), layer.height_m)
         ranking = [
             Ranked(each.label, score.rmse_db, score.error_db, score.coverage_90, score.seconds)

@@ -76,8 +76,8 @@ class Interpolator(Tuned[Tuning]):
         choices = {**self._choices(places), **{name: [value] for name, value in self._given.items()}}
         folds = _folds(places)
         settings, errors = self._search(places, choices, folds)
-        distances = np.concatenate([[], *(given.tree.query(held.xy)[0] for given, held in folds)])
-        return Tuning(settings, fit_error_curve(distances, errors, places.level, shadowing.correlation_m), shadowing)
+        curve = fit_error_curve(_distances_m(folds), errors, places.level, shadowing.correlation_m)
+        return Tuning(settings, curve, shadowing)
 
     def _apply(self, model: Tuning, readings: Readings) -> None:
         self._tuning, self._places, self.settings = model, self._gather(readings), model.settings
@@ -137,6 +137,17 @@ class Interpolator(Tuned[Tuning]):
 
 def _folds(places: Places) -> list[tuple[Places, Places]]:
     """(given, held out) pairs. Blocks are so large that a held-out place is about as far from help as a cell is."""
-    block = squares(places.xy, min(5 * places.gap_m, places.extent_m / 5))
-    fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
-    return [(places[fold != each], places[fold == each].sample(HELD_OUT)) for each in np.unique(fold) if fold.any()]
+    for gaps in (1, 2, 3, 4, 5):
+        block = squares(places.xy, min(gaps * places.gap_m, places.extent_m / 5))
+        fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
+        if not fold.any():
+            return []
+        folds = [(places[fold != each], places[fold == each].sample(HELD_OUT)) for each in np.unique(fold)]
+        if np.median(_distances_m(folds)) >= places.gap_m:
+            break
+    return folds
+
+
+def _distances_m(folds: list[tuple[Places, Places]]) -> Floats:
+    """From each held-out place to the nearest that is given."""
+    return np.concatenate([[], *(given.tree.query(held.xy)[0] for given, held in folds)])
