@@ -11,6 +11,7 @@ from radiomap.core.area import Area, Building
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
+from radiomap.formats.logs import read_logs
 from radiomap.mission import survey as survey_module
 from radiomap.mission.atlas import Atlas
 from radiomap.mission.mapping import MapOptions, map_flights
@@ -64,6 +65,23 @@ def test_offsets_of_flights_and_sensors_are_found_and_taken_off():
     np.testing.assert_array_equal(atlas.flights["flight 1"].rss_dbm, second.rss_dbm)
 
 
+def test_flights_at_other_heights_are_compared_in_their_climbs():
+    def climbing(height_m, gain_db, seed):
+        z = np.arange(0.0, height_m, 0.5)
+        climb = flight(np.tile([-95.0 + seed, -33.0], (len(z), 1)), z, gain_db - z / 5, seed=seed)
+        return Readings.join([climb, flight(height_m=height_m, gain_db=gain_db - height_m / 5, seed=seed)])
+
+    flights = {"low": climbing(30, -5, 0), "mid": climbing(70, 0, 1), "high": climbing(110, 0, 2)}
+    for reference, expected in ((None, [-5, 0, 0]), ("low", [0, 5, 5])):
+        offsets = estimate_offsets(flights, [30, 70, 110], reference)
+        assert [each.offset_db for each in offsets] == pytest.approx(expected, abs=0.6)
+
+
+def test_the_real_flight_from_another_day_is_found_to_be_5_db_low(data):
+    flights = read_logs(sorted((data / "uav_lte").glob("*.csv"))).flights
+    assert [each.offset_db for each in estimate_offsets(flights, [30, 70, 110])] == pytest.approx([-5, 0, 0], abs=1.5)
+
+
 @pytest.mark.parametrize(
     ("one", "other", "heights"),
     [
@@ -107,6 +125,7 @@ def test_the_fence_bounds_the_map_and_only_tall_buildings_block_it():
         (Readings.of(sweep(), np.full(180, np.nan)), {}, "Nothing was heard"),
         (flight(), {"area": Area(shapely.box(900, 0, 990, 90))}, "No reading lies in the area"),
         (flight(), {"transmitters": {"mast": (0, 0)}}, "no source named 'mast'"),
+        (flight(), {"reference": "lab"}, "no flight or sensor named 'lab'"),
         (flight(), {"resolution_m": 0.001}, "coarser resolution"),
         (flight(), {"options": {"colour": 1}}, "no option 'colour'"),
     ],

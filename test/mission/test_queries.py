@@ -118,6 +118,12 @@ def test_places_to_measure_keep_to_the_fence_and_out_of_zones():
     assert len(places) == 3 and (places[:, 0] < -60).all()
 
 
+def test_a_closed_courtyard_is_not_measured_next():
+    wall = np.broadcast_to(abs(GRID.x) < 5, GRID.shape)
+    field = exact(grid=GRID.with_blocked(wall), visited=np.array([[-90.0, 0.0]]))
+    assert [gap.xy[0] < 0 for gap in next_places(field, -90, Area(shapely.box(*GRID.bounds)))] == [True] * 3
+
+
 def test_holes_come_largest_first_with_their_weakest_place():
     mean = np.full(GRID.shape, -70.0)
     mean[2:4, 2:4], mean[10:15, 20:24], mean[12, 21] = -120, -95, -99

@@ -32,6 +32,9 @@ def run(
         Option(metavar="[SOURCE=]LAT,LON[,M]", help="A known transmitter; X,Y[,M] for a log in metres."),
     ] = None,
     offsets: Annotated[bool, Option(help="Estimate each flight's and sensor's offset, and take it off.")] = True,
+    reference: Annotated[
+        str | None, Option(metavar="NAME", help="The log, flight or sensor whose levels are right.")
+    ] = None,
     validate: Annotated[
         int, Option(metavar="N", min=0, help="Cross-validate this many sources, those that serve the most.")
     ] = 3,
@@ -62,6 +65,7 @@ def run(
         height_m=height,
         flat=flat,
         offsets=offsets,
+        reference=reference,
         transmitters=known,
         max_sources=max_sources,
         validate=validate,
@@ -77,7 +81,7 @@ def run(
         say(note)
     for each in atlas.offsets:
         if each.offset_db:
-            say(f"Offset taken off {each.flight} ({each.sensor}): {words.offset(each)}; --no-offsets keeps it.")
+            say(f"Offset taken off {each.flight} ({each.sensor}): {words.offset(each)} (--reference, --no-offsets).")
     say()
     for line in written.lines:
         say(line)

@@ -59,9 +59,10 @@ def counted_cells(field: Field, area: Area | None = None) -> Bools:
 def next_places(field: Field, threshold_dbm: float, area: Area | None = None, count: int = 3) -> list[Gap]:
     """Places well apart where the map is least sure, and first those where that leaves coverage in doubt.
 
-    They keep out of buildings and no-fly zones, and inside the fence or, with no fence, amid the readings.
+    They keep out of buildings, closed courtyards and no-fly zones, and inside the fence or, with no fence, amid the
+    readings.
     """
-    from scipy.ndimage import gaussian_filter
+    from scipy.ndimage import gaussian_filter, label
 
     grid, side = field.grid, max(field.grid.shape)
     x, y = grid.x[None, :], grid.y[:, None]
@@ -69,8 +70,13 @@ def next_places(field: Field, threshold_dbm: float, area: Area | None = None, co
     if area is None or area.fence is None:
         amid = inside_hull(field) & ~grid.blocked
         cells = amid if amid.sum() > cells.sum() / 2 else cells | amid  # One straight leg has no inside.
+    yards = label(~grid.blocked)[0]
+    reached = cells & np.isin(yards, yards[grid.index(field.visited)])
+    cells = reached if reached.any() else cells
     probability, away_m = field.probability_above(threshold_dbm), distance_m(grid, field.visited)
-    worth = gaussian_filter(cells * field.std**2 * (1 + 4 * probability * (1 - probability)), side / 40)
+    worth = gaussian_filter(
+        cells * field.std**2 * (1 + 4 * probability * (1 - probability)), side / 40, mode="constant"
+    )
     worth *= 1 - np.exp(-away_m / (side * grid.resolution / 25))  # One more reading beside the last tells little.
     for zone in () if area is None else area.no_fly:
         cells = cells & ~shapely.intersects_xy(zone, x, y)

@@ -46,6 +46,7 @@ class MapOptions:
         height_m: The one height to map; by default every level layer.
         flat: Whether to ignore heights, and map all the readings as one surface.
         offsets: Whether to estimate each sensor's and flight's offset, and take it off.
+        reference: The flight or sensor whose levels the others are brought to; by default the middle one.
         transmitters: (x, y) or (x, y, z) of the sources whose place is known.
         max_sources: How many sources to map at most; those heard most often.
         validate: How many sources to cross-validate at each height; those that serve the most.
@@ -59,6 +60,7 @@ class MapOptions:
     height_m: float | None = None
     flat: bool = False
     offsets: bool = True
+    reference: str | None = None
     transmitters: Mapping[str, Sequence[float]] = field(default_factory=dict)
     max_sources: int = 250
     validate: int = 3
@@ -74,7 +76,12 @@ def map_flights(
     notes: list[str] = []
     everything = Readings.join([*flights.values()])
     heights = _heights(everything, options)
-    offsets = estimate_offsets(flights, heights) if options.offsets else []
+    offsets = estimate_offsets(flights, heights, options.reference) if options.offsets else []
+    if alone := [each for each in offsets if each.std_db is None]:
+        notes.append(
+            f"{len(alone)} of the {len(offsets)} flights and sensors meet no other closely enough to compare their "
+            "calibration, so their levels are mapped as they were logged."
+        )
     readings = _without_strays(_chosen_sources(merged(flights, offsets), options, notes), notes)
     parts = _by_height(readings, heights, notes)
     area = (options.area or Area()).in_frame(readings.frame)

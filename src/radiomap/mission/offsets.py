@@ -1,16 +1,18 @@
-"""How much higher each sensor read on each flight than the first did, from where their readings meet.
+"""How much higher each sensor read on each flight than a reference did, from where their readings meet.
 
 Each source's levels at one height are taken as a Gaussian field plus a constant for each group of readings. The
 constants follow by generalised least squares, so tracks need only pass near each other, and their error is known.
+Flights at different heights meet too, in their climbs and descents over one pad.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice, product
+from itertools import chain, islice, product
 
 import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
+from radiomap.core.errors import InputError
 from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
 from radiomap.store.records import Offset
@@ -19,20 +21,28 @@ MAX_GROUPS = 60
 MAX_BINS = 400
 MIN_BINS = 5
 MAX_MAPS = 24
+MEET_M = 3.0
+SIDEWAYS = 0.1
+"""What a metre sideways counts for in a climb: the level changes far faster with height, and fixes err by metres."""
 MAX_STD_DB = 5.0
 SIGNIFICANT = 3.0
 """An offset is applied only if it is this many of its standard errors from zero."""
 
 
-def estimate_offsets(flights: Mapping[str, Readings], heights: Sequence[float | None]) -> list[Offset]:
+def estimate_offsets(
+    flights: Mapping[str, Readings], heights: Sequence[float | None], reference: str | None = None
+) -> list[Offset]:
     """An offset for each sensor of each flight; none if there is only one such group, or more than `MAX_GROUPS`.
 
-    Groups that share no source and height with an earlier group keep their levels, and are the reference for those
-    that meet them. Such a group's `std_db` is 0, or None if it meets no other.
+    Of the groups that meet, one keeps its levels: the first whose flight or sensor is named `reference`, or else the
+    one that read in the middle, and the earlier of two. Its `std_db` is 0, or None if it meets no other.
     """
     from scipy.sparse.csgraph import connected_components
 
     groups = [(flight, sensor) for flight, own in flights.items() for sensor in dict.fromkeys(own.sensor)]
+    if reference is not None and not any(reference in each for each in groups):
+        names = ", ".join(map(repr, islice(dict.fromkeys(chain(*groups)), 12)))
+        raise InputError(f"There is no flight or sensor named {reference!r}; choose from {names}.")
     if not 1 < len(groups) <= MAX_GROUPS:
         return []
     number = {group: index for index, group in enumerate(groups)}
@@ -45,10 +55,19 @@ def estimate_offsets(flights: Mapping[str, Readings], heights: Sequence[float | 
         score[present] += gained
     offsets, errors = np.zeros(len(groups)), np.full(len(groups), np.inf)
     count, component = connected_components(abs(information) > 1e-9, directed=False)
-    for first, *rest in (np.flatnonzero(component == each) for each in range(count)):
-        if rest:
-            covariance = np.linalg.inv(information[np.ix_(rest, rest)])
-            offsets[rest], errors[rest], errors[first] = covariance @ score[rest], np.sqrt(np.diag(covariance)), 0.0
+
+    def solve(members: list[int], fixed: int) -> None:
+        rest = [each for each in members if each != fixed]
+        covariance = np.linalg.inv(information[np.ix_(rest, rest)])
+        offsets[rest], errors[rest] = covariance @ score[rest], np.sqrt(np.diag(covariance))
+        offsets[fixed] = errors[fixed] = 0.0
+
+    for members in (np.flatnonzero(component == each).tolist() for each in range(count)):
+        if len(members) > 1:
+            solve(members, members[0])
+            ranked = sorted((each for each in members if errors[each] <= MAX_STD_DB), key=offsets.__getitem__)
+            middle = min(ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2])
+            solve(members, next((each for each in members if reference in groups[each]), middle))
     offsets[(abs(offsets) < SIGNIFICANT * errors) | (errors > MAX_STD_DB)] = 0.0
     return [
         Offset(*each, float(offset), float(error) if error <= MAX_STD_DB else None)
@@ -69,24 +88,41 @@ def merged(flights: Mapping[str, Readings], offsets: Sequence[Offset]) -> Readin
 def _shared_maps(
     readings: Readings, group: Ints, heights: Sequence[float | None]
 ) -> Iterator[tuple[Floats, Floats, Ints]]:
-    """(places, levels, group) in bins, for each source and height that several groups measured; the fullest first."""
+    """(places, levels, group) in bins, of what several groups measured: each layer of a source, and then its climbs."""
     import pandas as pd
 
     source = pd.factorize(readings.source)[0]
-    for code, height in product(np.argsort(-np.bincount(source), kind="stable"), heights):
+    for code in np.argsort(-np.bincount(source), kind="stable"):
         rows = np.flatnonzero((source == code) & readings.heard)
-        rows = rows if height is None else rows[at_layer(readings.xyz[rows, 2], height)]
-        if len(np.unique(group[rows])) < 2:
-            continue
-        xy = readings.xyz[rows, :2]
-        table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "level": readings.rss_dbm[rows], "group": group[rows]})
-        side_m = max(float(np.ptp(xy, axis=0).max()), 1e-3) / 200
-        while (bins := table.groupby([*(xy // side_m).T, group[rows]])).ngroups > MAX_BINS:
-            side_m *= 1.3
-        means = bins.mean()
-        means = means[means.groupby("group")["x"].transform("size") >= MIN_BINS]
-        if means["group"].nunique() > 1:
-            yield means[["x", "y"]].to_numpy(), means["level"].to_numpy(), means["group"].to_numpy(int)
+        z = readings.xyz[rows, 2]
+        layers = [np.ones(len(z), bool) if height is None else at_layer(z, height) for height in heights]
+        parts = [(rows[each], 2) for each in layers] + [(rows[~np.any(layers, axis=0)], 3)]
+        for own, axes in parts:
+            if len(np.unique(group[own])) < 2:
+                continue
+            places = readings.xyz[own, :2] if axes == 2 else readings.xyz[own] * (SIDEWAYS, SIDEWAYS, 1)
+            places, levels, member = _binned(places, readings.rss_dbm[own], group[own])
+            kept = np.ones(len(member), bool)
+            if (
+                axes == 3
+            ):  # Between layers only a true meeting counts, or the loss with height would pass for an offset.
+                near = np.linalg.norm(places[:, None] - places, axis=2) <= MEET_M
+                kept = (near & (member[:, None] != member)).any(axis=1)
+            kept &= np.bincount(member, kept)[member] >= MIN_BINS
+            if len(np.unique(member[kept])) > 1:
+                yield places[kept], levels[kept], member[kept]
+
+
+def _binned(places: Floats, levels: Floats, group: Ints) -> tuple[Floats, Floats, Ints]:
+    """The means of each group in the smallest squares or cubes of which there are at most `MAX_BINS`."""
+    import pandas as pd
+
+    table = pd.DataFrame(np.column_stack([places, levels, group]))
+    side_m = max(float(np.ptp(places, axis=0).max()), 1e-3) / 200
+    while (bins := table.groupby([*((places - places.min(axis=0)) // side_m).T, group])).ngroups > MAX_BINS:
+        side_m *= 1.3
+    means = bins.mean().to_numpy()
+    return means[:, :-2], means[:, -2], means[:, -1].round().astype(int)
 
 
 def _evidence(xy: Floats, levels: Floats, design: Floats) -> tuple[Floats, Floats]:

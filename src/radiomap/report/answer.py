@@ -1,5 +1,6 @@
 """What a survey found at one height: coverage, error, and where to measure next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from string import ascii_uppercase
 
@@ -107,12 +108,16 @@ class Answer:
     @property
     def against_truth(self) -> Accuracy | None:
         """The error of every source's map over the area's cells, in a simulation."""
-        if not self.truth:
-            return None
-        fields = self.layer.fields
-        errors = np.array([(fields[name].mean - true)[self.cells] for name, true in self.truth.items()])
-        bands = np.array([Z90 * fields[name].std[self.cells] for name in self.truth])
+        return self.true_error(list(self.truth))
+
+    def true_error(self, sources: Sequence[str]) -> Accuracy | None:
+        """The same for some of the sources; None unless their true maps are known."""
+        fields, names = self.layer.fields, [name for name in sources if name in self.truth]
+        errors = np.array([(fields[name].mean - self.truth[name])[self.cells] for name in names])
+        bands = np.array([Z90 * fields[name].std[self.cells] for name in names])
         known = np.isfinite(errors)
+        if not known.any():
+            return None
         rmse_db, inside = np.sqrt(np.mean(errors[known] ** 2)), np.mean(abs(errors[known]) <= bands[known])
         return Accuracy("", self.layer.height_m, float(rmse_db), float(inside), int(known.sum()))
 

@@ -40,7 +40,7 @@ class Picture:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(3.4, 0.7))
-        scale = ScalarMappable(Normalize(self.low, self.high), PALETTES[self.palette])
+        scale = ScalarMappable(Normalize(self.low, self.high), _colour_map(self.palette))
         axes = figure.add_axes((0.06, 0.66, 0.88, 0.22))
         figure.colorbar(scale, cax=axes, orientation="horizontal", label=f"{self.name} ({self.unit})")
         return _png(figure, 100)
@@ -48,9 +48,16 @@ class Picture:
 
 def palette_colours(palette: str, shares: Floats) -> NDArray[np.uint8]:
     """RGBA bytes for shares of the way along a palette."""
-    from matplotlib import colormaps
+    return _colour_map(palette)(np.clip(shares, 0.0, 1.0), bytes=True)
 
-    return colormaps[PALETTES[palette]](np.clip(shares, 0.0, 1.0), bytes=True)
+
+def _colour_map(palette: str) -> Any:
+    """The ends of a two-sided palette are nearly black and would hide the marks drawn on them, so they are left off."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    trim = 0.12 * (palette in ("probability", "error"))
+    return ListedColormap(colormaps[PALETTES[palette]](np.linspace(trim, 1 - trim, 256)))
 
 
 def pictures(answer: Answer) -> list[Picture]:
@@ -92,7 +99,7 @@ def _draw(axes: Any, answer: Answer, picture: Picture) -> Any:
     axes.set_facecolor("#8d96a0")
     image = axes.imshow(
         np.where(grid.blocked, np.nan, picture.values),
-        PALETTES[picture.palette],
+        _colour_map(picture.palette),
         vmin=picture.low,
         vmax=picture.high,
         origin="lower",

@@ -70,7 +70,7 @@ def _source_rows(answer: Answer) -> list[dict[str, Any]]:
             "peak_dbm": field.mean[answer.cells].max(),
             "covers": (field.mean > answer.threshold_dbm)[answer.cells & reach].sum() / answer.cells.sum(),
             "serves": serves[number],
-            "accuracy": answer.accuracy.get(name),
+            "accuracy": answer.true_error([name]) or answer.accuracy.get(name),
         }
         for number, ((name, field), reach) in enumerate(zip(layer.fields.items(), layer.servers.reach, strict=True))
     ]

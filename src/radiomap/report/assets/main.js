@@ -84,7 +84,7 @@ function showView() {
     [paths.track[0].length, "Track", line("track")],
     [!paths.track[0].length && !view.dots, "Reading", (pen) => (pen.arc(11, 8, 2, 0, 7), fill(pen, INK))],
     [paths.contour.length, `${number(scene.threshold)} dBm`, line("contour")],
-    [paths.far.length, "Extrapolated", patch("far")],
+    [paths[view.hatch ?? "far"].length, "Extrapolated", patch(view.hatch ?? "far")],
     [badges.length, "Measure next", (pen) => drawBadge(pen, 11, 8, "A", 7), "none"],
     [holes.length, "Coverage hole", (pen) => drawHole(pen, 11, 8, "1", 7), "none"],
     [paths.building.length, "Building", patch("building")],
@@ -118,7 +118,7 @@ function showMoment(share) {
     image: raster(grid, cellColours(bare ? { dots: true } : view, scene, maps)),
     smooth: !view.categories,
     paths: {
-      far: done && !bare ? (source.hatched ??= smoothRunsOf(source.far)) : [],
+      [view.hatch ?? "far"]: done && !bare ? (source.hatched ??= smoothRunsOf(source.far)) : [],
       contour: view.contour && !bare ? contourOf(grid, maps.mean, threshold, done && layer.blocked) : [],
       building: runsOf(layer.blocked),
       outline: DATA.buildings,
@@ -127,6 +127,7 @@ function showMoment(share) {
       track: [flown],
       region: masts.flatMap((each) => each.region),
     },
+    labels: view.categories && !bare ? (layer.labels ??= serverLabels(layer)) : [],
     holes: done && scene.stated && !view.dots ? layer.holes : [],
     badges: done ? Object.entries(layer.gaps) : here < 0 ? [] : [["", [source.x[here], source.y[here]]]],
   };

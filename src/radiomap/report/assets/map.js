@@ -13,25 +13,26 @@ function fill(pen, colour) {
   pen.fill("evenodd");
 }
 
-function hatching(pen) {
+function hatching(pen, wash, ink) {
   const tile = element("canvas", { width: 8, height: 8 }).getContext("2d");
   tile.rect(0, 0, 8, 8);
-  fill(tile, "#ffffff8c");
+  fill(tile, wash);
   tile.beginPath();
   for (const shift of [-8, 0, 8]) tile.moveTo(shift, 8), tile.lineTo(shift + 8, 0);
-  stroke(tile, "#16202b38", 0.8);
+  stroke(tile, ink, 0.8);
   return pen.createPattern(tile.canvas, "repeat");
 }
 
 /** How each kind of line or area is painted once its path is traced; the key uses the same. */
 const PAINT = {
-  far: (pen) => fill(pen, hatching(pen)),
+  far: (pen) => fill(pen, hatching(pen, "#ffffff8c", "#16202b38")),
+  farUnwashed: (pen) => fill(pen, hatching(pen, "transparent", "#16202b66")), // Where paler would read as surer.
   building: (pen) => fill(pen, "#7c8794"),
   outline: (pen) => stroke(pen, "#16202b66", 0.7),
   noFly: (pen) => (fill(pen, "#d6303033"), stroke(pen, "#d63030", 1.5)),
   fence: (pen) => (stroke(pen, "#fff", 3), stroke(pen, INK, 1.5, [7, 4])),
   contour: (pen) => (stroke(pen, "#16202b55", 3), stroke(pen, "#fff", 1.6)),
-  track: (pen) => stroke(pen, "#16202bb3", 1),
+  track: (pen) => (stroke(pen, "#ffffff38", 3), stroke(pen, INK, 1.1)),
   region: (pen) => (stroke(pen, "#fff", 3), stroke(pen, "#d6217a", 1.6, [4, 3])),
 };
 
@@ -162,7 +163,7 @@ class MapCanvas {
     this.draw();
   }
 
-  /** A picture is an `image` on its `grid`, `paths` by the name of their paint, `dots`, `masts`, `holes` and `badges`. */
+  /** A picture is an `image` on its `grid`, `paths` by the name of their paint, `dots`, `labels`, `masts`, `holes` and `badges`. */
   draw(picture = this.picture) {
     const { canvas, pen } = this;
     this.picture = picture;
@@ -180,6 +181,7 @@ class MapCanvas {
     for (const [paint, lines] of Object.entries(picture.paths)) this.trace(lines), PAINT[paint](pen);
     for (const dot of picture.dots) this.drawDot(dot);
     pen.restore();
+    this.drawLabels(picture.labels);
     for (const { place, kind } of picture.masts) drawMast(pen, ...this.toPixel(...place), kind);
     picture.holes.forEach((place, i) => drawHole(pen, ...this.toPixel(...place), i + 1));
     for (const [text, place] of picture.badges) drawBadge(pen, ...this.toPixel(...place), text, text ? 11 : 6);
@@ -204,6 +206,23 @@ class MapCanvas {
     if (colour) return pen.arc(left, top, radius, 0, 2 * Math.PI), fill(pen, colour);
     for (const slope of [radius, -radius]) pen.moveTo(left - radius, top - slope), pen.lineTo(left + radius, top + slope);
     stroke(pen, "#c6453d", 1.2);
+  }
+
+  /** Names the regions that are big enough at this zoom, where that covers no other name. */
+  drawLabels(labels) {
+    const { pen } = this;
+    const taken = [];
+    Object.assign(pen, { font: "12px sans-serif", textAlign: "center", textBaseline: "middle" });
+    Object.assign(pen, { fillStyle: INK, strokeStyle: "#ffffffcc", lineWidth: 3 });
+    for (const { name, place, side } of labels) {
+      const text = name.length > 22 ? `${name.slice(0, 21)}…` : name;
+      const [[left, top], half] = [this.toPixel(...place), pen.measureText(text).width / 2 + 3];
+      const covers = (other) => Math.abs(other.left - left) < other.half + half && Math.abs(other.top - top) < 15;
+      if (side * this.scale < 50 || taken.some(covers)) continue;
+      taken.push({ left, top, half });
+      pen.strokeText(text, left, top);
+      pen.fillText(text, left, top);
+    }
   }
 
   drawScale() {

@@ -18,7 +18,7 @@ const VIEWS = [
     caption: "The estimated signal level. Point at the map for values; drag and zoom to look closer.",
   },
   {
-    name: "Uncertainty", palette: "uncertainty", unit: "dB", replays: true,
+    name: "Uncertainty", palette: "uncertainty", unit: "dB", replays: true, hatch: "farUnwashed",
     value: (maps, i) => maps.std[i],
     range: ({ source }) => {
       const [low, high] = quantiles(source.std, 0, 0.99);
@@ -84,10 +84,25 @@ function rankedServers(layer) {
   return [...cells.keys()].filter((source) => cells[source]).sort((a, b) => cells[b] - cells[a]);
 }
 
+/** For each server, the widest first, its name and the place of its cell that is nearest to the middle of them all. */
+function serverLabels(layer) {
+  const places = layer.sources.map(() => []);
+  layer.server.forEach((source, i) => {
+    if (layer.counted[i]) places[source].push([(i % GRID.columns) + 0.5, Math.floor(i / GRID.columns) + 0.5]);
+  });
+  return rankedServers(layer).filter((source) => places[source].length).map((source) => {
+    const own = places[source];
+    const [x, y] = [0, 1].map((axis) => own.reduce((sum, place) => sum + place[axis], 0) / own.length);
+    const away = (place) => Math.hypot(place[0] - x, place[1] - y);
+    const place = own.reduce((best, each) => (away(each) < away(best) ? each : best)).map((cells) => cells * GRID.cell);
+    return { name: layer.sources[source].name, place, side: Math.sqrt(own.length) * GRID.cell };
+  });
+}
+
 function cellColours(view, scene, maps) {
   if (view.categories) {
-    const grey = (rank) => [0, 4, 9].map((tint) => 140 + ((rank * 37) % 80) + tint);
-    const colours = new Map(rankedServers(scene.layer).map((source, rank) => [source, SERVER_COLOURS[rank] ?? grey(rank)]));
+    const pale = (rank) => [0, 2.1, 4.2].map((turn) => 200 + 16 * (rank % 3) - 16 + 30 * Math.cos(2.4 * rank + turn));
+    const colours = new Map(rankedServers(scene.layer).map((source, rank) => [source, SERVER_COLOURS[rank] ?? pale(rank)]));
     return (i) => colours.get(scene.layer.server[i]);
   }
   if (view.dots) return () => [228, 232, 237];
@@ -113,7 +128,7 @@ function legend(view, scene) {
     const servers = rankedServers(scene.layer);
     const named = servers.slice(0, SERVER_COLOURS.length);
     const entries = named.map((source, rank) => keyEntry(css(SERVER_COLOURS[rank]), scene.layer.sources[source].name));
-    if (servers.length > named.length) entries.push(keyEntry("#b0b4b9", `${servers.length - named.length} more, in greys`));
+    if (servers.length > named.length) entries.push(keyEntry("#c8d4e6", `${servers.length - named.length} more, in pale colours`));
     return [element("ul", { className: "key" }, ...entries)];
   }
   const [low, high] = view.range(scene);
