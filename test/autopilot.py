@@ -41,7 +41,7 @@ def free_port(kind=socket.SOCK_DGRAM):
 class Autopilot:
     """Sends to `connection`. `position` is east, north and up from its origin; `track` holds one for each step.
 
-    Set `lag_s`, `loss`, `cut`, `battery`, `endurance_s`, `has_fix`, `will_arm` or `parameters` at any time.
+    Set `lag_s`, `loss`, `cut`, `battery`, `endurance_s`, `has_fix`, `will_arm`, `top_speed_m_s` or `parameters`.
     `failsafe` is the mode that it takes once we fall silent; ArduCopter needs FS_GCS_ENABLE for that.
     """
 
@@ -53,7 +53,7 @@ class Autopilot:
         self.mode, self.armed, self.failsafe, self.reentries = "pilot", False, "home", 0
         self.lag_s, self.loss, self.cut, self.has_fix, self.will_arm = 0.0, 0.0, False, True, True
         self.battery, self.endurance_s, self.parameters = 1.0, 1200.0, dict(FACTORY_PARAMETERS[kind])
-        self.received, self.track = [], []
+        self.received, self.track, self.top_speed_m_s = [], [], 12.0
         self._px4, self._random = kind == "px4", random.Random(0)
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
@@ -191,6 +191,7 @@ class Autopilot:
             wanted[2] = -2.0 if np.hypot(*way) < 0.5 else wanted[2]
         elif self.mode == "land":
             wanted[2] = -2.0
+        wanted *= min(1.0, self.top_speed_m_s / max(np.linalg.norm(wanted), 1e-9))
         self.velocity = self.velocity + np.clip(4 * (wanted - self.velocity), -5, 5) * dt_s
         self.position = self.position + self.velocity * dt_s
         self.battery -= dt_s / self.endurance_s

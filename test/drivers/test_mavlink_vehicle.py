@@ -52,6 +52,18 @@ def test_flies_round_the_wall_and_back(autopilot, connect, lag_s, loss):
     assert max(each[2] for each in autopilot.track) == pytest.approx(HEIGHT_M, abs=1)
 
 
+def test_a_vehicle_that_is_slower_than_asked_cuts_no_corner_and_a_stuck_one_is_handed_over(autopilot, connect):
+    autopilot.top_speed_m_s = 3
+    flight = connect(Limits(speed_m_s=10)).take_off()
+    flight.pilot.fly([(48, 0, HEIGHT_M)])
+    flight.until(lambda: autopilot.position[0] > 40 and autopilot.position[1] < 30)
+    assert "holding" not in flight.states
+    assert least_clearance_m(autopilot.track) > CLEARANCE_M - 0.5
+    autopilot.top_speed_m_s = 0
+    flight.until("released", within_s=40)
+    assert flight.pilot.reason == "the vehicle does not follow"
+
+
 def test_a_second_flight_follows_the_first(autopilot, connect):
     flight = connect()
     for _ in range(2):

@@ -6,12 +6,15 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.mission.airspace import Airspace
-from radiomap.mission.follower import Follower
+from radiomap.mission.follower import LEAD_M, Follower, Motion
 from radiomap.mission.limits import Limits
 from radiomap.planners import paths
 
 PLAN_AGE_S = 1.5
 """A waypoint that is less than this much flight behind was passed while its plan was being made."""
+STRAYED_M = 8.0
+STUCK_M_S, STUCK_S = 0.2, 6.0
+"""Longer than an autopilot takes to spool up and leave the ground."""
 
 
 class Course:
@@ -27,6 +30,7 @@ class Course:
         self._halt(position)
         self._follower.fly(np.array([position, [*position[:2], max(position[2], airspace.heights_m[0])]]))
         self._trail, self._trail_m = [position], 0.0
+        self._followed_s = math.inf
         self._shorten_trail()
 
     @property
@@ -49,7 +53,7 @@ class Course:
             run_out = self._follower.run_out()
             self._follower.fly(np.vstack([run_out, run_out[::-1], *self._trail[::-1]]))
 
-    def advance(self, dt_s: float, vehicle: Floats | None) -> tuple[float, str]:
+    def advance(self, dt_s: float, vehicle: Motion | None) -> tuple[float, str]:
         """Move the setpoint on, or brake it if `vehicle` is None. Returns the metres, and any limit that stopped it."""
         covered = self._follower.advance(dt_s, vehicle)
         if why := self._airspace.breach(covered):
@@ -61,9 +65,13 @@ class Course:
             self._trail_m += moved_m
         return moved_m, ""
 
-    def has_lost(self, vehicle: Floats) -> bool:
-        """Whether the vehicle is so far from the setpoint that the setpoint can hardly move."""
-        return not math.dist(vehicle, self.position) < self._follower.leash_m - 0.5
+    def has_lost(self, vehicle: Motion, now_s: float) -> bool:
+        """Whether the vehicle is far from the setpoint, or has long stood still short of it."""
+        gap_m = math.dist(vehicle.position, self.position)
+        if gap_m < LEAD_M / 2 or math.hypot(*vehicle.velocity) > STUCK_M_S:
+            self._followed_s = now_s
+        self._followed_s = min(self._followed_s, now_s)
+        return not gap_m < STRAYED_M or now_s - self._followed_s > STUCK_S
 
     def home_within(self, distance_m: float) -> bool:
         """Whether a safe way home is this short. Searches only when the way we came is not."""

@@ -1,6 +1,7 @@
 """Turns a path into a setpoint that moves along it as a multicopter can."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,16 @@ CORNER_JUMP_M_S = 1.5
 """The sudden change of velocity that a corner may ask for."""
 CORRIDOR_M = 1.0
 """A vehicle further than this to the side of the leg slows the setpoint, so that it cannot cut a corner."""
-LEASH_M, LEASH_S = 4.0, 1.5
-"""The setpoint leads the vehicle by no more than this distance, plus this time at cruising speed."""
+LEAD_M, LEAD_GAIN = 2.5, 1.5
+"""A vehicle that cannot keep up is led by this much: the setpoint takes its speed, and closes the rest at this rate."""
 CREEP_M_S = 0.5
+
+
+class Motion(NamedTuple):
+    """Where the vehicle is now, and how fast it goes."""
+
+    position: Floats
+    velocity: Floats
 
 
 class Follower:
@@ -22,13 +30,11 @@ class Follower:
     Attributes:
         position: The setpoint.
         velocity: Its velocity.
-        leash_m: How far from it the vehicle can be while it still moves.
     """
 
     def __init__(self, position: Floats, speed_m_s: float, climb_m_s: float, acceleration_m_s2: float) -> None:
         self._cruise, self._climb, self._acceleration = speed_m_s, climb_m_s, acceleration_m_s2
         self.position, self.velocity, self._speed = position, np.zeros(3), 0.0
-        self.leash_m = LEASH_M + LEASH_S * speed_m_s
         self.fly(position[None])
 
     @property
@@ -50,8 +56,8 @@ class Follower:
         braking_m = max(self._speed**2 - entry**2, 0.0) / (2 * self._acceleration)
         return paths.head(np.vstack([self.position, self._path[self._leg + 1 :]]), braking_m)
 
-    def advance(self, dt_s: float, vehicle: Floats | None) -> Floats:
-        """Move on, or brake if there is no `vehicle` position to lead. Returns the (k, 3) piece of path covered."""
+    def advance(self, dt_s: float, vehicle: Motion | None) -> Floats:
+        """Move on, or brake if there is no `vehicle` to lead. Returns the (k, 3) piece of path covered."""
         covered = [self.position]
         if not self.done:
             wanted = 0.0 if vehicle is None else min(self._tops[self._leg], self._pace(vehicle))
@@ -68,13 +74,15 @@ class Follower:
         self.velocity = np.zeros(3) if self.done else self._headings[self._leg] * self._speed
         return np.array([*covered, self.position])
 
-    def _pace(self, vehicle: Floats) -> float:
+    def _pace(self, vehicle: Motion) -> float:
         """The speed that the vehicle is keeping up with."""
-        error = self.position - vehicle
-        gap_m = math.hypot(*error)
-        aside_m = math.sqrt(max(gap_m**2 - float(error @ self._headings[self._leg]) ** 2, 0.0))
+        error, heading = self.position - vehicle.position, self._headings[self._leg]
+        ahead_m = float(error @ heading)
+        aside_m = math.sqrt(max(float(error @ error) - ahead_m**2, 0.0))
+        lead_m = math.hypot(max(ahead_m, 0.0), aside_m)
+        on_leash = max(float(vehicle.velocity @ heading), 0.0) + LEAD_GAIN * (LEAD_M - lead_m)
         in_corridor = max(self._cruise * (2 - aside_m / CORRIDOR_M), CREEP_M_S)
-        return max(min(in_corridor, 2 * (self.leash_m - gap_m)), 0.0)
+        return max(min(in_corridor, on_leash), 0.0)
 
     def _braking_speed(self, dt_s: float) -> float:
         """The most from which, after one more step, the next corner can still be met at its speed."""

@@ -9,12 +9,13 @@ from radiomap.core.arrays import Floats
 from radiomap.drivers.vehicle import Telemetry, Vehicle
 from radiomap.mission.airspace import Airspace
 from radiomap.mission.course import Course
+from radiomap.mission.follower import Motion
 from radiomap.mission.limits import REASONS, Gauge, Limits
 from radiomap.mission.safety import PASSIVE, Facts, State, advance
 from radiomap.planners import paths
 from radiomap.planners.routes import spoken
 
-ARRIVED_M = 1.0
+ARRIVED_M = 1.25
 LAUNCH_S = 20.0
 LONGEST_TICK_S = 0.5
 """After a stall the setpoint moves on by no more than this, so that it does not leap."""
@@ -226,7 +227,7 @@ class Pilot:
             return ""
         if not self.telemetry.obeying:
             return "the link to the vehicle is lost"
-        return "the vehicle does not follow" if self._course.has_lost(self._position_now()) else ""
+        return "the vehicle does not follow" if self._course.has_lost(self._motion(), self._now_s) else ""
 
     def _spent(self) -> str:
         if self._course is None:
@@ -235,9 +236,10 @@ class Pilot:
         self.remaining_m = max(left_m, 0.0)
         return "" if self.state is State.RETURNING or self._course.home_within(left_m) else REASONS[limit]
 
-    def _position_now(self) -> Floats:
+    def _motion(self) -> Motion:
         """The position, carried on over the time that the telemetry took to arrive."""
-        return self.telemetry.position + self.telemetry.velocity * (self._now_s - self.telemetry.stamp_s)
+        seen = self.telemetry
+        return Motion(seen.position + seen.velocity * (self._now_s - seen.stamp_s), seen.velocity)
 
     def _enter(self, facts: Facts) -> None:
         if self.state is State.RETURNING and self._course is not None:
@@ -258,7 +260,7 @@ class Pilot:
         if self._course is None:
             self.vehicle.follow(self.telemetry.position, np.zeros(3))
             return
-        moved_m, why = self._course.advance(dt_s, self._position_now() if go else None)
+        moved_m, why = self._course.advance(dt_s, self._motion() if go else None)
         self._gauge.flown_m += moved_m if self._climbed else 0.0
         self._unsafe = self._unsafe or (why and f"a setpoint {why}")
         self.vehicle.follow(self._course.position, self._course.velocity)
