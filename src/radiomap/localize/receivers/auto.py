@@ -1,4 +1,4 @@
-"""The default localizer: the nearest scans and a smoothed radio map each give a position, and the two are blended.
+"""The default localizer: the nearest scans and a smoothed radio map each propose places, and the two are pooled.
 
 They err differently: one remembers every scan, the other averages fading out. Cross-validation, with whole spots held
 out, chooses the representation of each, the sharpness of its weights, the blend, and the scale of the covariance.
@@ -27,7 +27,7 @@ FAMILIES: tuple[dict[str, Callable[[Database], Matcher]], ...] = (
         "likelihood, smoothing 0.25": partial(Likelihood, smoothing=0.25),
     },
 )
-SHARPNESS = (6.0, 3.0, 12.0, 24.0)
+SHARPNESS = (5.0, 2.5, 10.0, 20.0)
 BLENDS = (0.4, 0.0, 0.2, 0.7, 1.0)
 """The second family's share. In each of these lists the first is the default."""
 MARGIN = 0.04
@@ -58,33 +58,34 @@ class Auto(Localizer):
     def _locate(self, levels: Floats) -> tuple[Floats, Floats]:
         strength = self._database.strength_of(levels)
         rows = self._database.shortlist(strength)
-        position, covariance = self._blended([matcher.match(strength, rows) for matcher in self._matchers])
+        found = [matcher.match(strength, rows) for matcher in self._matchers]
+        position, covariance = self._summary(*self._pooled(found, self._blend))
         return position, self._inflation * covariance
 
-    def _blended(self, found: list[Candidates]) -> tuple[Floats, Floats]:
-        parts = [
-            (share, each.places, _weights(each.cost, sharpness))
-            for share, each, (_, sharpness) in zip((1 - self._blend, self._blend), found, self._choices, strict=True)
+    def _pooled(self, found: list[Candidates], blend: float) -> tuple[Floats, Floats]:
+        """Both families' places as one cloud, and its weights."""
+        weights = [
+            share * _weights(each.cost, sharpness)
+            for share, each, (_, sharpness) in zip((1 - blend, blend), found, self._choices, strict=True)
         ]
-        position = np.sum([share * _centre(places, weight) for share, places, weight in parts], axis=0)
-        return position, sum(
-            (share * scatter(places, weight, position) for share, places, weight in parts), self._least
-        )
+        return np.concatenate([each.places for each in found], axis=-2), np.concatenate(weights, axis=-1)
+
+    def _summary(self, places: Floats, weight: Floats) -> tuple[Floats, Floats]:
+        position = _centre(places, weight)
+        return position, scatter(places, weight, position) + self._least
 
     def _choose(self, families: list[Trials], truth: Floats) -> None:
-        guesses, self._choices = [], []
+        winners, self._choices = [], []
         for trials in families:
             options = [(number, sharpness) for number in range(len(trials)) for sharpness in SHARPNESS]
             stacked = [_stacked(each) for each in trials]
             tried = [_centre(stacked[n].places, _weights(stacked[n].cost, sharpness)) for n, sharpness in options]
-            best = _best(tried, truth)
-            self._choices.append(options[best])
-            guesses.append(tried[best])
-        self._blend = BLENDS[_best([(1 - share) * guesses[0] + share * guesses[1] for share in BLENDS], truth)]
-        winners = [trials[number] for trials, (number, _) in zip(families, self._choices, strict=True)]
+            self._choices.append(options[_best(tried, truth)])
+            winners.append(stacked[self._choices[-1][0]])
+        self._blend = BLENDS[_best([_centre(*self._pooled(winners, blend)) for blend in BLENDS], truth)]
         squares = []
-        for place, *found in zip(truth, *winners, strict=True):
-            position, covariance = self._blended(found)
+        for place, places, weight in zip(truth, *self._pooled(winners, self._blend), strict=True):
+            position, covariance = self._summary(places, weight)
             squares.append((position - place) @ np.linalg.solve(covariance, position - place))
         self._inflation = float(np.quantile(squares, CONFIDENCE) / chdtri(truth.shape[1], 1 - CONFIDENCE))
 

@@ -18,8 +18,10 @@ from radiomap.localize.receivers.index import Index
 UNDER_WEAKEST_DB, SPAN_DB = 4.0, 30.0
 """Strength is counted from this far under the weakest levels, in units of the second."""
 NEIGHBOURS, SMOOTHED_NEIGHBOURS = 40, 32
-ALIKE = 0.6
+ALIKE = 0.9
 """Scans of one spot are merged if their cosine is above this: the floors of a building share their x and y."""
+STORED_SHARE = 0.42
+"""Under a half: a scan misses a source that is there more often than it hears one that is not."""
 NOISE_DB, SURPRISE, OFFSET_SHARE, MISS_WEIGHT = 8.0, 0.03, 0.5, 0.5
 """The scale of a level's error; the chance of a source that was never heard there; how much of a common offset is
 put down to the device; and how much a source that is missing counts beside one that is heard."""
@@ -111,7 +113,8 @@ class Sorensen:
         query, sums = strength[heard] ** self._power, self._sums[rows]
         query /= query.sum() ** self._levelling
         stored = self._database.strength[rows][:, heard] ** self._power / sums[:, None] ** self._levelling
-        distance = 1 - 2 * np.minimum(stored, query).sum(axis=1) / (sums ** (1 - self._levelling) + query.sum())
+        whole = STORED_SHARE * sums ** (1 - self._levelling) + (1 - STORED_SHARE) * query.sum()
+        distance = 1 - np.minimum(stored, query).sum(axis=1) / whole
         return _nearest(self._database.places[rows], distance, self._repeats[rows])
 
 
