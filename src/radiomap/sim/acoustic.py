@@ -15,6 +15,8 @@ ABSORPTION = 1.8
 """The factor by which power falls each kilometre, at 5 kHz."""
 SHADOWING_M = 200.0
 """The distance at which the correlation of the shadowing falls to 1 / e."""
+ALTITUDE_M = 30.0
+"""The nominal height of the sensors, at which a simulated survey can fly. The sources lie `depth_m` below."""
 
 
 def acoustic(
@@ -42,4 +44,4 @@ def acoustic(
     amplitude, (rows, columns) = _shadowing_spectrum(grid, SHADOWING_M * math.log(2)), grid.shape
     shadow = np.fft.ifft2(amplitude * np.fft.fft2(rng.normal(size=amplitude.shape))).real[:rows, :columns]
     level = 10 * np.log10(power + 10 ** (shadowing_db * shadow / 10))
-    return World(grid, level[None], np.column_stack([places, np.zeros(sources)]), depth_m)
+    return World(grid, level[None], np.column_stack([places, np.full(sources, ALTITUDE_M - depth_m)]), ALTITUDE_M)
