@@ -21,6 +21,7 @@ OWN = {
 }
 OTHERS = {
     "wireless_msgs/msg/Connection": UNDECLARED["wireless_msgs/msg/Connection"].replace("; ", "\n"),
+    "mavros_msgs/msg/RadioStatus": UNDECLARED["mavros_msgs/msg/RadioStatus"].replace("; ", "\n"),
     "scanner/msg/Network": "string ssid\nstring bssid\nint32 rssi",
     "scanner/msg/Scan": "std_msgs/Header header\nNetwork[] networks",
 }
@@ -154,6 +155,12 @@ def test_a_scan_is_a_reading_for_each_network(bag):
 
     readings = read_logs(bag(FIX | {"/scan": ("scanner/msg/Scan", scan)})).readings
     assert set(zip(readings.source, readings.rss_dbm, strict=True)) == {("a", -50), ("b", -60)}
+
+
+def test_mavros_gives_both_ends_of_the_link(bag):
+    status = ("mavros_msgs/msg/RadioStatus", lambda i: {**header(i), "rssi": 190, "remrssi": 255 if i > 9 else 95})
+    readings = read_logs(bag(FIX | {"/mavros/radio_status": status})).readings
+    assert set(zip(readings.source, readings.rss_dbm, strict=True)) == {("local", -27), ("remote", -77)}
 
 
 def test_a_surveys_own_measurements_count_once(bag):
