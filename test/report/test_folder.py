@@ -2,11 +2,12 @@
 
 import errno
 import json
+import resource
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from made_surveys import atlas_of, flight
+from made_surveys import atlas_of, flight, sweep
 
 from radiomap.core.errors import InputError
 from radiomap.report import exports
@@ -42,6 +43,18 @@ def test_a_disk_that_fills_leaves_the_last_outputs_whole(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"report\.html: No space left"):
         write_outputs(ONE, tmp_path, Extras(threshold_dbm=-70))
     assert contents(tmp_path) == before
+
+
+def test_a_survey_file_that_does_not_fit_leaves_nothing_behind(tmp_path):
+    atlas = replace(ONE, flights={"long": flight(sweep(10, 1000), frame=None)})
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=r"survey\.db; check that its disk has room"):
+            write_outputs(atlas, tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents(tmp_path) == {}
 
 
 def test_an_input_is_never_replaced_under_any_name(tmp_path):

@@ -33,7 +33,7 @@ def kmz(grid: Grid, frame: Frame, title: str, overlays: Sequence[Overlay], place
     document = _add(root, "Document", name=printable(title), open=1)
     choices = _add(document, "Folder", name="Maps", open=1)
     _add(_add(choices, "Style"), "ListStyle", listItemType="radioFolder")
-    files = {}
+    files: dict[str, bytes] = {}
     for number, overlay in enumerate(overlays):
         image = io.BytesIO()
         imsave(image, overlay.colours[grid.index(xy)] * grid.contains(xy)[..., None], format="png")

@@ -92,7 +92,7 @@ class Atlas:
         if not len(readings):
             raise InputError("There is no map yet, because there are no readings.")
         heights: list[float | None] = [*survey.heights()] or [None]
-        layers = []
+        layers: list[Layer] = []
         for height in heights:
             own = readings if height is None else readings[at_layer(readings.xyz[:, 2], height)]
             sources = set(own.source)

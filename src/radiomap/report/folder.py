@@ -13,6 +13,8 @@ from radiomap.core.errors import InputError
 from radiomap.core.files import atomic
 from radiomap.core.readings import Readings
 from radiomap.store.reader import is_survey, read_survey
+from radiomap.store.records import StorageError
+from radiomap.store.survey_file import SurveyFile
 
 SUMMARY = "summary.json"
 SUMMARY_VERSION = 1
@@ -51,20 +53,37 @@ class Folder:
                     path.unlink()
                     os.removedirs(path.parent)
 
-    def scratch(self, name: str) -> Path:
-        """The path at which to write the file `name`."""
-        self.names.append(name)
-        return self._pending.enter_context(atomic(self.path / name))
-
     def write(self, name: str, contents: bytes) -> None:
         """Write the file `name`."""
         self.check([name])
-        self.scratch(name).write_bytes(contents)
+        self._scratch(name).write_bytes(contents)
+
+    @contextmanager
+    def new_survey(self, name: str) -> Iterator[SurveyFile]:
+        """Write the survey file `name`."""
+        path = self._scratch(name)
+        log, index = Path(f"{path}-wal"), Path(f"{path}-shm")
+        failure = StorageError(f"Cannot write {self.path / name}; check that its disk has room.")
+        try:
+            with SurveyFile(path) as file:
+                yield file
+        except StorageError as error:
+            raise failure from error
+        else:
+            if log.exists():  # SQLite says nothing when it has no room to fold its log into the file on closing.
+                raise failure
+        finally:
+            log.unlink(missing_ok=True)
+            index.unlink(missing_ok=True)
 
     def survey_name(self, flights: Mapping[str, Readings]) -> str:
         """survey.db, or survey-2.db and so on: the first that is absent, or that holds nothing but these flights."""
         names = (f"survey{f'-{number}' * (number > 1)}.db" for number in count(1))
         return next(name for name in names if self._holds_only(self.path / name, flights))
+
+    def _scratch(self, name: str) -> Path:
+        self.names.append(name)
+        return self._pending.enter_context(atomic(self.path / name))
 
     def _holds_only(self, path: Path, flights: Mapping[str, Readings]) -> bool:
         if os.path.lexists(f"{path}-wal") or self._is_input(path):
@@ -109,10 +128,10 @@ def _summary(folder: Path) -> dict:
 
 
 def _same(old: Readings, new: Readings) -> bool:
-    numbers = (np.column_stack([each.xyz, each.rss_dbm, each.time]) for each in (old, new))
+    before, now = (np.column_stack([each.xyz, each.rss_dbm, each.time]) for each in (old, new))
     return (
         old.frame == new.frame
-        and np.array_equal(*numbers, equal_nan=True)  # type: ignore[call-overload]
+        and np.array_equal(before, now, equal_nan=True)
         and np.array_equal(old.source, new.source)
         and np.array_equal(old.sensor, new.sensor)
     )

@@ -70,7 +70,8 @@ def write_outputs(
         out.write(REPORT, page(atlas, answers, extras, preview).encode("utf-8", "backslashreplace"))
         stored = out.survey_name(atlas.flights) if survey_file else None
         if stored:
-            _store(atlas, extras, out.scratch(stored))
+            with out.new_survey(stored) as file:
+                _store(atlas, extras, file)
         summary = {
             "radiomap_summary": SUMMARY_VERSION,
             "estimator": atlas.estimator,
@@ -98,17 +99,16 @@ def _completed(extras: Extras, atlas: Atlas) -> Extras:
     )
 
 
-def _store(atlas: Atlas, extras: Extras, path: Path) -> None:
+def _store(atlas: Atlas, extras: Extras, file: SurveyFile) -> None:
     # A located transmitter goes before an estimator's guess, and the first of a source is kept.
     fixes = [
         Transmitter(source, float(fix.position[0]), float(fix.position[1]), radius_90_m=float(fix.radius_90))
         for source, fix in extras.fixes.items()
     ]
-    with SurveyFile(path) as file:
-        file.append_all((readings, name, None) for name, readings in atlas.flights.items())
-        file.save_models([*fixes, *atlas.transmitters], atlas.models, atlas.offsets)
-        file.save_area(extras.area or Area())
-        file.save_maps([layer.fields for layer in atlas.layers], atlas.estimator)
+    file.append_all((readings, name, None) for name, readings in atlas.flights.items())
+    file.save_models([*fixes, *atlas.transmitters], atlas.models, atlas.offsets)
+    file.save_area(extras.area or Area())
+    file.save_maps([layer.fields for layer in atlas.layers], atlas.estimator)
 
 
 def _lines(answers: Sequence[Answer], out: Folder, stored: str | None) -> list[str]:

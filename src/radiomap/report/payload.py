@@ -146,7 +146,7 @@ def _track(places: Floats, flown: ArrayLike | None, grid: Grid) -> dict[str, Any
 
 def _stage(share: float, fields: Mapping[str, Field], names: Sequence[str]) -> dict[str, Any]:
     def maps(field: Field | None) -> dict[str, Any] | None:
-        return field and {"packed": {"mean": pack(field.mean, PER_DB), "std": pack(field.std, PER_DB)}}
+        return {"packed": {"mean": pack(field.mean, PER_DB), "std": pack(field.std, PER_DB)}} if field else None
 
     best = best_servers(fields).field
     return {

@@ -192,8 +192,8 @@ class SurveyFile:
 
     def _number(self, table: str, name: object) -> int:
         text = (str(name).encode("utf-8", "backslashreplace").decode(),)
-        row = self._database.execute(f"SELECT id FROM {table} WHERE name = ?", text).fetchone()
-        return int(row[0] if row else self._database.execute(f"INSERT INTO {table} (name) VALUES (?)", text).lastrowid)
+        self._database.execute(f"INSERT OR IGNORE INTO {table} (name) VALUES (?)", text)
+        return int(self._database.execute(f"SELECT id FROM {table} WHERE name = ?", text).fetchone()[0])
 
     def _insert(self, readings: Readings, flight: str, ids: Ints | None) -> Bools:
         database, number = self._database, self._number("flights", flight)
