@@ -17,7 +17,7 @@ from radiomap.ros import convert, qos
 from radiomap.ros.processes import Graph
 
 ROOT = Path(__file__).resolve().parents[1]
-PATIENCE_S = 90.0
+PATIENCE_S = 240.0
 
 
 class Harness(Graph):

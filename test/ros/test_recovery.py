@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import shapely
 import yaml
+from autopilot import Autopilot
 from geometry_msgs.msg import PoseStamped
 from radio_survey.msg import Rss, VehicleStatus
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
@@ -20,6 +21,7 @@ from radiomap.sim.worlds import gudmundson, load_world, save_world
 from radiomap.store.reader import read_survey
 
 CONFIG = ROOT / "config" / "sim.yaml"
+QUICK = {"estimator": {"estimator": "knn", "locate": 0, "refresh_s": 1}, "planner": {"planner": "uniform"}}
 
 
 @pytest.fixture
@@ -47,7 +49,7 @@ def assert_rviz_gets_every_topic(graph):
 
 def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, site):
     flight = {"autostart": False, "budget": "50km", "endurance_s": 1e5, "time_scale": 5, "hold_s": 600}
-    own = {"vehicle": {**flight, "planner_timeout_s": 3}, "estimator": {"locate": 0, "refresh_s": 1}}
+    own = {"vehicle": {**flight, "planner_timeout_s": 3}, **QUICK}
 
     def start(name):
         graph.start(name, {**site, **own.get(name, {})}, config=CONFIG)
@@ -103,6 +105,29 @@ def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, sit
     graph.until(lambda: graph.count("estimator", "mapped") == len(kept), "the map to hold each reading once")
 
 
+def test_when_the_vehicle_node_is_killed_the_autopilot_comes_home_and_the_survey_is_kept(graph, site):
+    with Autopilot("px4", start=(10.0, 10.0)).running() as autopilot:
+        site |= {"heights_m": [4.0], "use_sim_time": False}
+        flight = {"backend": "mavlink", "connection": autopilot.connection, "autostart": False, "time_scale": 0}
+        own = {"vehicle": {**flight, "pose_timeout_s": 30, "hold_s": 600}, "radio": {"period_s": 0.1}, **QUICK}
+        for name in ("vehicle", "radio", "measurement", "estimator", "planner"):
+            graph.start(name, site | own.get(name, {}), config=CONFIG)
+        heard = graph.listen(Rss, "rss", qos.HISTORY)
+        graph.until(lambda: graph.call(Trigger, "start").success, "the start")
+        graph.until(lambda: heard and np.hypot(*(autopilot.position - autopilot.home)[:2]) > 4, "the survey")
+        graph.end("vehicle")
+        graph.until(lambda: autopilot.mode != "guided", "the autopilot's failsafe")
+
+        since = len(autopilot.received)
+        graph.start("vehicle", site | own["vehicle"], config=CONFIG)
+        graph.until(lambda: graph.health("vehicle") and not autopilot.armed, "the landing")
+        assert np.linalg.norm(autopilot.position - (10, 10, 0)) < 1
+        assert not autopilot.orders(since)
+        assert not autopilot.reentries
+    graph.until(lambda: graph.count("measurement", "recorded") >= len(heard), "every reading on the disk")
+    assert read_survey(site["out"] / "survey.db").frame is not None
+
+
 @pytest.fixture
 def hosts():
     """Two network namespaces, `drone` and `ground`, with nothing in them but the link between them."""
@@ -142,8 +167,8 @@ def test_with_the_link_cut_the_drone_comes_home_and_the_ground_station_catches_u
     flight = {"budget": "50km", "endurance_s": 1e5, "time_scale": 5, "planner_timeout_s": 6, "hold_s": 4}
     for name, parameters in {"radio": site, "measurement": site, "vehicle": site | flight}.items():
         graph.start(name, parameters, config=CONFIG, prefix=prefixes["drone"])
-    for name, parameters in {"estimator": ground | {"locate": 0, "refresh_s": 1}, "planner": ground}.items():
-        graph.start(name, parameters, config=CONFIG, prefix=prefixes["ground"])
+    for name, parameters in QUICK.items():
+        graph.start(name, ground | parameters, config=CONFIG, prefix=prefixes["ground"])
 
     def recorded():
         return read_survey(site["out"] / "survey.db", maps=False).readings

@@ -42,7 +42,7 @@ def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path
     np.savetxt(tmp_path / "log.csv", rows, "%.8f", ",", header="time,latitude,longitude,rssi", comments="")
     config = ROOT / "config" / "replay.yaml"
     graph.start("replay", {"logs": tmp_path / "log.csv", "speed": 200}, config=config)
-    graph.start("estimator", {"out": tmp_path / "out", "locate": 0}, config=config)
+    graph.start("estimator", {"out": tmp_path / "out", "locate": 0, "estimator": "knn"}, config=config)
     maps = graph.listen(RadioMap, "radio_map", qos.LATCHED)
 
     graph.until(lambda: graph.health("estimator").get("saved"), "the report")

@@ -40,9 +40,9 @@ class Placer:
         self._seen = Recent()
 
     @property
-    def newest_pose_s(self) -> float | None:
-        """The stamp of the newest pose."""
-        return self._stamps_s[-1] if self._stamps_s else None
+    def waiting(self) -> int:
+        """How many readings have been neither taken nor given up."""
+        return len(self._waiting)
 
     def remember(self, readings: Readings) -> None:
         """Note readings that were placed before a restart, so that their copies are passed over."""

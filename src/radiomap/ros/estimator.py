@@ -26,8 +26,8 @@ from radiomap.ros.streams import Receiver
 from radiomap.ros.worker import Worker
 from radiomap.sim.metrics import total_uncertainty
 
-SETTLE_S = 2.0
-"""How long after the landing the last readings may take to come."""
+SETTLE_S, GIVE_UP_S = 1.0, 60.0
+"""The report waits for the readings up to `SETTLE_S` after the landing, but not for a sender that stays silent."""
 LOCATE_SHARE = 0.2
 """The share of the time that may go to locating transmitters."""
 
@@ -45,8 +45,8 @@ class EstimatorNode(SurveyNode[Parameters]):
         self._snapshot: Snapshot | None = None
         self._shown: dict[str, object] = {}
         self._stale, self._refresh_s, self._saved = True, 0.0, ""
-        self._landed_s: float | None = None
-        self._flying, self._learnt = True, 0
+        self._landing: tuple[float, float] | None = None
+        self._flying, self._flown_m, self._learnt = True, 0.0, 0
         self._place()
         # A wrong method or option is refused now, not at the first reading in the air.
         self._new_survey(Grid((0, 0), 1, (2, 2)))
@@ -117,9 +117,9 @@ class EstimatorNode(SurveyNode[Parameters]):
         self._stale = True
 
     def _on_status(self, status: VehicleStatus) -> None:
-        self._handover.flown_m = status.flown_m
+        self._flown_m = status.flown_m
         if status.finished and self._flying and self.settings.save_on_landing:
-            self._landed_s = time.monotonic()
+            self._landing = convert.from_stamp(status.header.stamp) + SETTLE_S, time.monotonic() + GIVE_UP_S
         self._flying = not status.finished
 
     def _tick(self) -> None:
@@ -127,17 +127,19 @@ class EstimatorNode(SurveyNode[Parameters]):
             self._stale = False
             self._mapper.wake()
         self._learner.wake()
-        if self._landed_s and time.monotonic() > self._landed_s + SETTLE_S and not self._receiver.catching_up:
-            self._landed_s = None
-            self._saver.wake()
+        if self._landing and not self._receiver.catching_up:
+            settled_s, give_up_s = self._landing
+            if (len(self._live) and self._receiver.has_all_until(settled_s)) or time.monotonic() > give_up_s:
+                self._landing = None
+                self._saver.wake()
 
     def _refresh(self) -> None:
-        began_s = time.monotonic()
-        flown = self._site.heights_m if self.settings.heights_m or self._site.world else None
-        if snapshot := self._live.refresh(flown):
+        began_s, flown_m = time.monotonic(), self._flown_m
+        heights_m = self._site.heights_m if self.settings.heights_m or self._site.world else None
+        if snapshot := self._live.refresh(heights_m):
             self._snapshot = snapshot
             self._publish(snapshot)
-            self._handover.note(snapshot)
+            self._handover.note(snapshot, flown_m)
         self._refresh_s = time.monotonic() - began_s
 
     def _learn(self) -> None:

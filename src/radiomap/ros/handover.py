@@ -27,20 +27,19 @@ class Handover:
     """Keeps the curve of a survey, and writes its outputs from estimators of their own while the live map goes on.
 
     Attributes:
-        flown_m: The length of the present flight; the node keeps it current.
         error_db: The live map's true error, in a simulated world; NaN otherwise.
     """
 
     def __init__(self, settings: Parameters, site: Site, live: LiveMap) -> None:
-        self.flown_m, self.error_db = 0.0, np.nan
+        self.error_db = np.nan
         self._settings, self._site, self._live = settings, site, live
         self._curve: list[tuple[float, float, float]] = []
         self._earlier_m = self._last_m = 0.0
         check_folder(Path(settings.out).expanduser())
 
-    def note(self, snapshot: Snapshot) -> None:
-        """Add a point to the curve."""
-        flown_m, truth = self.flown_m, self._truth(snapshot.pooled)
+    def note(self, snapshot: Snapshot, flown_m: float) -> None:
+        """Add a point to the curve: the map after this much of the present flight."""
+        truth = self._truth(snapshot.pooled)
         if errors := [rmse(field, truth[name]) for name, field in snapshot.fields.items() if name in truth]:
             self.error_db = float(np.sqrt(np.mean(np.square(errors))))
         if flown_m < self._last_m:
@@ -94,6 +93,8 @@ class Handover:
             Readings.join([*atlas.flights.values()])
         )
         return Extras(
+            title="Simulated survey" if world else Extras.title,
+            transmitters=dict(zip(world.sources, world.tx_xyz.tolist(), strict=False)) if world else {},
             threshold_dbm=self._settings.threshold_dbm,
             area=self._live.area,
             truth=truth,

@@ -21,6 +21,9 @@ from radiomap.ros.streams import Sender
 from radiomap.store.reader import read_survey
 from radiomap.store.recorder import Recorder
 
+CATCH_UP_S = 30.0
+"""After a restart, the history of poses may take this much longer to come than that of the readings."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters(SiteParameters):
@@ -47,6 +50,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         self._placed = self._resumed = self._bad_poses = 0
         self._bad_pose = ""
         self._stored_frame = self._resume()
+        self._caught_up_s = time.monotonic() + (CATCH_UP_S if self._resumed else 0.0)
         self._site.follow_origin(self, self._on_origin)
         Inlet(self, Rss, "rss", self._on_rss)
         if self.settings.position == "pose":
@@ -107,7 +111,9 @@ class MeasurementNode(SurveyNode[Parameters]):
 
     def _on_rss(self, rss: Rss) -> None:
         level_dbm, source, sensor = convert.level_of(rss), rss.source or "rss", rss.sensor or "radio"
-        self._placer.add_reading(self._stamp_s(rss), level_dbm, source, sensor, time.monotonic())
+        self._placer.add_reading(
+            self._stamp_s(rss), level_dbm, source, sensor, max(time.monotonic(), self._caught_up_s)
+        )
 
     def _on_pose(self, pose: PoseStamped) -> None:
         frame_id, at = pose.header.frame_id, pose.pose.position
@@ -134,8 +140,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         return convert.from_stamp(message.header.stamp) or self.now_s()
 
     def _pass_on(self, now_s: float) -> None:
-        readings = replace(self._placer.take(now_s), frame=self._frame)
-        if len(readings):
+        if self._placer.waiting and len(readings := replace(self._placer.take(now_s), frame=self._frame)):
             self._recorder.append(readings, self._flight)
             self._sender.append(self._flight, readings)
             self._placed += len(readings)

@@ -55,6 +55,7 @@ class Receiver:
         self._take, self._inbox = take, Inbox()
         self._publisher = node.create_publisher(Resend, "resend", qos.EVENTS)
         self._asked: dict[str, tuple[int, float]] = {}
+        self._stamps_s: dict[str, float] = {}
         node.create_subscription(Measurements, "measurements", self._on_run, qos.EVENTS)
         node.every(0.5, self._ask)
 
@@ -68,7 +69,13 @@ class Receiver:
         """Whether some of those can still be had."""
         return bool(self._inbox.wanted(time.monotonic()))
 
+    def has_all_until(self, stamp_s: float) -> bool:
+        """Whether every stream has been heard from since this time on its sender's clock, and none has a gap."""
+        return all(each >= stamp_s for each in self._stamps_s.values()) and not self.missing
+
     def _on_run(self, run: Measurements) -> None:
+        if run.stream:
+            self._stamps_s[run.stream] = convert.from_stamp(run.header.stamp)
         rows = run.measurements[self._inbox.take(run.stream, run.first, len(run.measurements), time.monotonic())]
         if rows:
             readings = convert.from_measurements(rows, run.origin)
