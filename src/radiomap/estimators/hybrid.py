@@ -1,7 +1,7 @@
 """The Gaussian process, corrected by a network that has learnt how buildings shape a signal."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -14,13 +14,25 @@ from radiomap.core.field import Field, Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.threads import one_blas_thread
 from radiomap.estimators.gp import GaussianProcess
+from radiomap.estimators.gp.estimator import _Layer
 from radiomap.estimators.gp.surface import Surface
-from radiomap.estimators.learned.correction import Correction, correct
+from radiomap.estimators.learned.correction import Correction, Outlook, correct, look
 from radiomap.estimators.learned.evidence import Evidence, evidence_of
+from radiomap.estimators.learned.gate import Verdict
 from radiomap.estimators.learned.raster import Raster
 from radiomap.estimators.learned.runtime import Network, network
 
 ROUGHNESS_CELLS = 2.0
+STALE_GROWTH = 1.3
+"""If no refit comes first, the network runs again when the visited squares have grown by this factor."""
+
+
+@dataclass
+class _State:
+    verdict: Verdict
+    outlook: Outlook | None = None
+    correction: Correction | None = None
+    readings: int = 0
 
 
 class Observer(GaussianProcess):
@@ -54,7 +66,7 @@ class Hybrid(Observer):
     ) -> None:
         super().__init__(grid, transmitter, floor_dbm, without)
         self._own = None if weights is None else network("hybrid", weights)
-        self._corrections: WeakKeyDictionary[Surface, tuple[int, Correction | None]] = WeakKeyDictionary()
+        self._states: WeakKeyDictionary[Surface, _State] = WeakKeyDictionary()
 
     def map(self, height_m: float | None = None) -> Field:
         """The map at the layer nearest to `height_m`; by default at the layer with the most readings."""
@@ -79,22 +91,34 @@ class Hybrid(Observer):
         std = at.std * np.exp(log_ratio)
         return Prediction(at.mean + shift_db, std, np.sqrt(std**2 + np.maximum(at.reading_std**2 - at.std**2, 0)))
 
-    def _trust(self, surface: Surface) -> float:
-        """How much of the correction to take, from 0 to 1."""
-        return 1.0
+    def _learn(self, height_m: float | None) -> _Layer | None:
+        """The network runs along with the process's learning, so in flight on `refit`'s thread."""
+        old, layer = self._found(height_m), super()._learn(height_m)
+        if layer is not None:
+            verdict = self._judge(layer.surface, old and self._states[old.surface].verdict)
+            self._states[layer.surface] = _State(verdict)
+            self._update(layer)
+        return layer
+
+    def _judge(self, surface: Surface, earlier: Verdict | None) -> Verdict:
+        return Verdict(trust=1.0)
 
     def _correction(self, height_m: float | None) -> Correction | None:
         """For the layer as the process last served it, whatever another thread has added since."""
         layer = self._found(height_m)
-        if layer is None or not (trust := self._trust(layer.surface)):
-            return None
-        readings, correction = self._corrections.get(layer.surface, (0, None))
-        if readings != layer.readings:
+        return layer and self._update(layer)
+
+    def _update(self, layer: _Layer) -> Correction | None:
+        state = self._states[layer.surface]
+        if state.verdict.trust and state.readings != layer.readings:
+            raster = self._raster
             with one_blas_thread:
-                evidence = evidence_of(layer.surface, self.grid, self._raster, self._known_xy)
-                correction = evidence and correct(self._network, self._raster, evidence).scaled(trust)
-            self._corrections[layer.surface] = layer.readings, correction
-        return correction
+                if evidence := evidence_of(layer.surface, self.grid, raster, self._known_xy):
+                    if state.outlook is None or len(evidence.residuals.index) > STALE_GROWTH * state.outlook.cells:
+                        state.outlook = look(self._network, raster, evidence)
+                    state.correction = correct(state.outlook, raster, evidence).scaled(state.verdict.trust)
+            state.readings = layer.readings
+        return state.correction
 
     @property
     def _network(self) -> Network:

@@ -13,8 +13,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from radiomap.core.arrays import Floats, Ints
 from radiomap.estimators.learned.evidence import Evidence
-from radiomap.estimators.learned.features import UNIT_DB, In, hybrid_layers, viewed
-from radiomap.estimators.learned.raster import Raster, turned
+from radiomap.estimators.learned.features import LEAST_STD_DB, UNIT_DB, anchored, hybrid_layers, viewed
+from radiomap.estimators.learned.raster import Cells, Raster, turned
 from radiomap.estimators.learned.runtime import Network
 
 PRIOR, AMPLITUDE, NUGGET, SHARE = range(4)
@@ -50,29 +50,57 @@ class Correction:
         return raster.presence(xy) * [raster.grid.sample(each, xy) for each in (self.shift_db, self.log_ratio)]
 
 
-def correct(network: Network, raster: Raster, evidence: Evidence, most_views: int = len(VIEWS)) -> Correction:
-    """Run the network. A blocked square takes the shift of the nearest free one, and keeps its deviation."""
-    layers, free = hybrid_layers(raster, evidence), ~raster.grid.blocked
-    wanted, anchors = np.flatnonzero(free), np.flatnonzero(layers[In.ANCHOR])
-    views = VIEWS[: int(np.clip(VIEW_CELLS // free.size, 1, most_views))]
-    outputs = (turned(network(viewed(layers, view)), view, back=True) for view in views)
-    shift, variance = np.mean([krige(layers, each, anchors, wanted) for each in outputs], axis=0)
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What the network made of a survey. It stays good while a few more readings come, and only the kriging is redone.
+
+    Attributes:
+        outputs: For each view, (OUTPUTS, rows, columns).
+        mean: The process's map from which the priors count.
+        cells: How many squares held readings.
+    """
+
+    outputs: list[Floats]
+    mean: Floats
+    cells: int
+
+
+def look(network: Network, raster: Raster, evidence: Evidence, most_views: int = len(VIEWS)) -> Outlook:
+    """Run the network."""
+    layers = hybrid_layers(raster, evidence)
+    views = VIEWS[: int(np.clip(VIEW_CELLS // raster.grid.size, 1, most_views))]
+    outputs = [turned(network(viewed(layers, view)), view, back=True) for view in views]
+    return Outlook(outputs, evidence.mean, len(evidence.residuals.index))
+
+
+def correct(outlook: Outlook, raster: Raster, evidence: Evidence) -> Correction:
+    """A blocked square takes the shift of the nearest free one, and keeps its deviation."""
+    free, kept, std = ~raster.grid.blocked, anchored(evidence.residuals.index), np.maximum(evidence.std, LEAST_STD_DB)
+    anchors = Cells(evidence.residuals.index[kept], evidence.residuals.value[kept] / UNIT_DB)
+    results = []
+    for outputs in map(np.array, outlook.outputs):
+        outputs[PRIOR] += (outlook.mean - evidence.mean) / UNIT_DB
+        results.append(krige(outputs, anchors, np.flatnonzero(free), std[free] / UNIT_DB))
+    shift, variance = np.mean(results, axis=0)
     shift_db, log_ratio = np.zeros((2, *free.shape))
-    shift_db[free], log_ratio[free] = UNIT_DB * shift, np.log(UNIT_DB**2 * variance) / 2 - layers[In.LOG_STD, free]
+    shift_db[free], log_ratio[free] = UNIT_DB * shift, np.log(UNIT_DB * np.sqrt(variance) / std[free])
     return Correction(shift_db.take(raster.nearest_free), log_ratio.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO))
 
 
-def krige(layers: Floats, outputs: Floats, anchors: Ints, wanted: Ints) -> Floats:
-    """(2, n) the correction and its variance at the `wanted` flat indices, in `UNIT_DB`."""
-    position = (np.indices(layers.shape[1:], np.float32) - np.float32(max(layers.shape[1:]) / 2)) / RANGE_CELLS
+def krige(outputs: Floats, anchors: Cells, wanted: Ints, std: Floats) -> Floats:
+    """(2, n) the correction and its variance at the `wanted` flat indices, where the process states this `std`.
+
+    The `anchors` hold the readings less the process's mean. All is in `UNIT_DB`.
+    """
+    position = (np.indices(outputs.shape[1:], np.float32) - np.float32(max(outputs.shape[1:]) / 2)) / RANGE_CELLS
     table = np.vstack([outputs, position]).reshape(OUTPUTS + 2, -1)
-    given, asked = table[:, anchors].astype(float), table[:, wanted]
+    given, asked = table.take(anchors.index, axis=1).astype(float), table.take(wanted, axis=1)
 
     likeness = _likeness(*_factors(given, given))
     np.fill_diagonal(likeness, 1)
     covariance = likeness * np.outer(given[AMPLITUDE], given[AMPLITUDE]) + given[BASIS].T @ given[BASIS] + LEVEL_STD**2
-    covariance.flat[:: len(anchors) + 1] += given[NUGGET]
-    weights = cho_solve(cho_factor(covariance), layers[In.RESIDUAL].flat[anchors] - given[PRIOR])
+    covariance.flat[:: len(covariance) + 1] += given[NUGGET]
+    weights = cho_solve(cho_factor(covariance), anchors.value - given[PRIOR])
 
     near, far = _factors(given.astype(np.float32), asked)
     pull, (carried, closest) = (weights * given[AMPLITUDE]).astype(np.float32), np.empty((2, len(wanted)))
@@ -82,7 +110,7 @@ def krige(layers: Floats, outputs: Floats, anchors: Ints, wanted: Ints) -> Float
         carried[part], closest[part] = pull @ likeness, likeness.max(axis=0)
     kriged = asked[AMPLITUDE] * carried + (given[BASIS] @ weights) @ asked[BASIS] + LEVEL_STD**2 * weights.sum()
     shift = asked[SHARE] * (asked[PRIOR] + kriged)
-    parts = np.array([np.exp(2 * layers[In.LOG_STD].flat[wanted]) / UNIT_DB**2, 1 - closest, shift**2])
+    parts = np.array([std**2, 1 - closest, shift**2])
     return np.array([shift, (asked[VARIANCE] * parts).sum(axis=0) + LEAST_VARIANCE])
 
 

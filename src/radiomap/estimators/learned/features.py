@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Floats, Ints
 from radiomap.estimators.learned.evidence import Evidence
 from radiomap.estimators.learned.raster import Cells, Raster, distance_to, turned
 from radiomap.estimators.learned.sight import likely_sites, sight
@@ -57,7 +57,7 @@ def hybrid_layers(raster: Raster, evidence: Evidence) -> Floats:
     layers = np.zeros((len(In), *grid.shape), np.float32)
     layers[In.INSIDE], layers[In.BUILT] = 1, built
     layers[In.MEASURED].flat[index] = 1
-    layers[In.ANCHOR].flat[np.random.default_rng(0).permutation(index)[:MAX_ANCHORS]] = 1
+    layers[In.ANCHOR].flat[index[anchored(index)]] = 1
     layers[In.RESIDUAL].flat[index] = evidence.residuals.value / UNIT_DB
     layers[In.EXCESS].flat[index] = (level - seen.clear_db.flat[index]) / UNIT_DB
     layers[In.MEAN] = mean / UNIT_DB
@@ -73,6 +73,11 @@ def hybrid_layers(raster: Raster, evidence: Evidence) -> Floats:
     layers[In.MISFIT] = np.log(np.median(abs(level - seen.expected_db.flat[index])) + 0.3)
     layers[In.THINNED] = max(1 - MAX_ANCHORS / len(index), 0)
     return layers.clip(-8, 8)
+
+
+def anchored(index: Ints) -> Ints:
+    """Which of the measured cells are anchors. The choice is a hash, so that a new reading displaces one at most."""
+    return np.sort(np.argsort(index.astype(np.int64) * 2_654_435_761 % 2**32)[:MAX_ANCHORS])
 
 
 def viewed(layers: Floats, view: int) -> Floats:

@@ -1,12 +1,14 @@
 """How far a survey's own held-out readings bear the network out."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import softmax
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.estimators.gp.samples import Samples
 from radiomap.estimators.gp.surface import Surface
-from radiomap.estimators.learned.correction import correct
+from radiomap.estimators.learned.correction import correct, look
 from radiomap.estimators.learned.evidence import evidence_of
 from radiomap.estimators.learned.raster import Raster, distance_to
 from radiomap.estimators.learned.runtime import Network
@@ -21,10 +23,18 @@ LEAST_TRUST = 0.1
 """Below this the network is not run at all."""
 
 
-def trust(network: Network, raster: Raster, surface: Surface, transmitter: Floats | None) -> float:
-    """The share of the network's correction to take, from 0 to 1."""
+@dataclass(frozen=True)
+class Verdict:
+    """The share of the network's correction to `trust`, from 0 to 1, and on how many visited `cells` it was tested."""
+
+    trust: float = 0.0
+    cells: int = 0
+
+
+def judge(network: Network, raster: Raster, surface: Surface, transmitter: Floats | None) -> Verdict:
+    """With too few readings to hold any out, there is no trust."""
     held = held_out(network, raster, surface, transmitter)
-    return 0.0 if held is None else weigh(*held)
+    return Verdict() if held is None else Verdict(weigh(*held), len(surface.visited))
 
 
 def held_out(
@@ -48,7 +58,8 @@ def held_out(
         evidence = evidence_of(part, grid, raster, transmitter)
         if evidence is None:
             return None
-        shift[held], log_ratio = correct(network, raster, evidence, most_views=1).at(raster, xy[held])
+        outlook = look(network, raster, evidence, most_views=1)
+        shift[held], log_ratio = correct(outlook, raster, evidence).at(raster, xy[held])
         error[held] = level[held] - grid.sample(evidence.mean, xy[held])
         size[held] = np.sqrt(grid.sample(evidence.std, xy[held]) ** 2 * np.exp(log_ratio) + surface.model.noise)
     return error, shift, size, block
