@@ -38,7 +38,7 @@ from radiomap.sim.worlds import load_world, save_world
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 FAULTS = ("mode", "planner", "vehicle", "interrupt")
-CLEARANCE_M, SPEED_M_S, FAULT_AFTER_M = 3.0, 8.0, 150.0
+CLEARANCE_M, SPEED_M_S, FAULT_AFTER_M = 3.0, 8.0, 100.0
 
 
 class Station:
@@ -90,7 +90,12 @@ class Trial:
         site = {"world": options.out / "site.npz", "out": options.out, "clearance_m": CLEARANCE_M}
         site["heights_m"] = [world.altitude_m]
         own = {"vehicle": {"budget": options.budget, "speed_m_s": SPEED_M_S}}
-        own |= {"radio": {"driver": "sim", "period_s": 0.4}, "measurement": {}, "estimator": {}, "planner": {}}
+        own |= {
+            "radio": {"driver": "sim", "period_s": 0.4},
+            "measurement": {},
+            "estimator": {"refresh_s": 5.0},
+            "planner": {},
+        }
         if options.gazebo:
             own["gazebo"] = {"command": shlex.split(options.gazebo), "gui": False}
         else:
@@ -206,7 +211,7 @@ def main():
     parser.add_argument("out", type=Path)
     for name in ("connection", "station", "gazebo", "bridge"):
         parser.add_argument(f"--{name}", default="")
-    parser.add_argument("--budget", default="1200m")
+    parser.add_argument("--budget", default="1000m")
     parser.add_argument("--fault", choices=FAULTS, action="append", default=[])
     options = parser.parse_args()
     if not options.gazebo and not all(":127.0.0.1:" in each for each in (options.connection, options.station)):

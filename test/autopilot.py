@@ -1,7 +1,10 @@
 """A PX4 or an ArduCopter for tests: real MAVLink over real UDP, a point mass, and the habits of the real ones.
 
 Both arm only once they are ready, report (0, 0) until then, keep local metres on a sphere about an origin that is not
-where they stand, and share the link with a ground station. PX4 accepts Offboard with no stream but will not arm
+where they stand, share the link with a ground station, and limit jerk and their own acceleration, so that they
+overshoot unless told the path's.
+
+PX4 accepts Offboard with no stream but will not arm
 without one, sinks when the stream stops, and goes back to Offboard by itself when it resumes. ArduCopter streams only
 what it is asked for, leaves the ground only by NAV_TAKEOFF, and disarms if it is left standing.
 
@@ -19,6 +22,8 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
+
+from radiomap.drivers.vehicle import capped
 
 LATITUDE, LONGITUDE = 48.1372, 11.5756
 EARTH_M = 6_371_000.0
@@ -65,6 +70,7 @@ class Autopilot:
         self._due, self._outbox = {}, deque()
         self._boot_s = self._now_s = None
         self._target, self._target_velocity, self._climb_to = self.position, np.zeros(3), None
+        self._push, self._acceleration = np.zeros(3), np.zeros(3)
         self._setpoint_s = self._peer_s = self._armed_s = -math.inf
         self._wants_offboard = self._flying = False
 
@@ -178,11 +184,12 @@ class Autopilot:
     def _move(self, dt_s):
         if not self.armed or not (self._flying or self._px4 or self._climb_to):
             return
-        wanted = 1.0 * (self._target - self.position)
+        error, push = self._target - self.position, np.zeros(3)
+        wanted = error * min(1.0, math.sqrt(2 / max(np.linalg.norm(error), 1e-9)))
         if self.mode == "guided" and self._climb_to:
             wanted[2] = min(self._climb_to - self.position[2], 1.0) * 2
         elif self.mode == "guided" and self._streamed:
-            wanted += self._target_velocity
+            wanted, push = wanted + self._target_velocity, self._push
             if not self._px4:
                 self._target = self._target + self._target_velocity * dt_s
         elif self.mode == "home":
@@ -192,7 +199,9 @@ class Autopilot:
         elif self.mode == "land":
             wanted[2] = -2.0
         wanted *= min(1.0, self.top_speed_m_s / max(np.linalg.norm(wanted), 1e-9))
-        self.velocity = self.velocity + np.clip(4 * (wanted - self.velocity), -5, 5) * dt_s
+        push = push * (np.linalg.norm(wanted) < self.top_speed_m_s - 1e-6) + capped(2 * (wanted - self.velocity), 2.5)
+        self._acceleration = self._acceleration + capped(push - self._acceleration, 5 * dt_s)
+        self.velocity = self.velocity + self._acceleration * dt_s
         self.position = self.position + self.velocity * dt_s
         self.battery -= dt_s / self.endurance_s
         self._flying |= bool(self.position[2] > 0.2)
@@ -216,12 +225,13 @@ class Autopilot:
             self._mav.param_value_send(message.param_id.encode(), value, kind, 1000, 0)
 
     def _on_set_position_target_local_ned(self, message):
-        assert (message.coordinate_frame, message.type_mask) == (1, 3520)
+        assert (message.coordinate_frame, message.type_mask & 0b111111) == (1, 0)
         self._setpoint_s = self._now_s
         if self.mode == "guided":
             self._climb_to = None
             self._target = np.array([message.y, message.x, -message.z]) - self.local_shift
             self._target_velocity = np.array([message.vy, message.vx, -message.vz])
+            self._push = np.array([message.afy, message.afx, -message.afz]) * (not message.type_mask & 0b111000000)
 
     def _on_command_long(self, message):
         accepted = True

@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
+import shapely
 from autopilot import LATITUDE, LONGITUDE, Autopilot
 from flights import AROUND_THE_WALL, CLEARANCE_M, HEIGHT_M, PAD, Flight, least_clearance_m
 from scipy.spatial.transform import Rotation
@@ -62,6 +63,20 @@ def test_a_vehicle_that_is_slower_than_asked_cuts_no_corner_and_a_stuck_one_is_h
     autopilot.top_speed_m_s = 0
     flight.until("released", within_s=40)
     assert flight.pilot.reason == "the vehicle does not follow"
+
+
+def test_stays_on_a_winding_path_at_speed_although_each_plan_comes_late(autopilot, connect):
+    flight = connect(Limits(speed_m_s=8)).take_off()
+    flight.pilot.fly([(-5, 55, HEIGHT_M)])
+    flight.wait(15)
+    x, first = np.arange(-4.0, 85.0, 2.0), len(autopilot.track)
+    path = np.column_stack([x, 55 + 6 * np.sin((x + 5) / 12), np.full(len(x), HEIGHT_M)])
+    while (planned_at := autopilot.position[0]) < 80:
+        flight.wait(2)
+        assert flight.pilot.fly(path[x > planned_at]) == ""
+    track = np.array(autopilot.track[first:])
+    assert np.diff(track[:, 0]).min() > -0.02
+    assert shapely.distance(shapely.points(track[30:, :2]), shapely.LineString(path[:, :2])).max() < 0.8
 
 
 def test_a_second_flight_follows_the_first(autopilot, connect):
@@ -254,7 +269,7 @@ def test_listening_only_sends_not_one_byte_and_still_finds_the_origin(autopilot,
     flight = connect(listen_only=True)
     flight.wait(6)
     flight.pilot.vehicle.take_control()
-    flight.pilot.vehicle.follow(np.ones(3), np.zeros(3))
+    flight.pilot.vehicle.follow(np.ones(3), np.zeros(3), np.zeros(3))
     flight.wait(3)
     assert flight.pilot.telemetry.position == pytest.approx([*PAD, 0], abs=0.05)
     assert autopilot.received == []

@@ -41,9 +41,9 @@ class Watched(SimulatedVehicle):
         self._seen = replace(self._seen, armed=seen.armed) if self.frozen else seen
         return self._seen
 
-    def follow(self, position, velocity):
+    def follow(self, position, *motion):
         self.setpoints.append(position)
-        super().follow(position, velocity)
+        super().follow(position, *motion)
 
 
 def flight_of(limits=None, **options):

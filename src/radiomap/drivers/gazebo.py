@@ -38,8 +38,8 @@ class GazeboVehicle:
         self._position, self._velocity, self._stamp_s = nowhere(), still(), -math.inf
         self._attitude, self._to_world = (0.0, 0.0, 0.0, 1.0), np.eye(3)
         self._home = nowhere() if pad is None else np.append(pad[:2], 0.0)
-        self._target, self._target_velocity, self._target_s = nowhere(), still(), -math.inf
-        self._now_s, self._trim, self._acceleration = 0.0, still(), still()
+        self._target, self._target_s = nowhere(), -math.inf
+        self._now_s, self._trim = 0.0, still()
         self._mode = "off"
 
     def observe(
@@ -85,18 +85,16 @@ class GazeboVehicle:
     def take_control(self) -> None:
         self._mode, self._trim, self._target_s = "following", still(), -math.inf
 
-    def follow(self, position: Floats, velocity: Floats) -> None:
+    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
         if self._mode != "following":
             return
         if 0 < (dt_s := self._now_s - self._target_s) < SETPOINT_LIFE_S:
-            acceleration = capped((velocity - self._target_velocity) / dt_s, 3.0)
-            self._acceleration += (acceleration - self._acceleration) * min(dt_s / 0.1, 1.0)
             self._trim = capped(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
-        self._target, self._target_velocity, self._target_s = position, velocity, self._now_s
+        self._target, self._target_s = position, self._now_s
         if self._position[2] < 2 * GROUND_M:
             self._trim = still()
             self._enable(True)
-        self._command(velocity + ACCELERATION_LEAD_S * self._acceleration + self._pull() + self._trim)
+        self._command(velocity + ACCELERATION_LEAD_S * acceleration + self._pull() + self._trim)
 
     def land(self) -> None:
         if self._mode == "following":

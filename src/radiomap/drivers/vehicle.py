@@ -71,8 +71,8 @@ class Vehicle(Protocol):
     def take_control(self) -> None:
         """Let the calls to `follow` arm the vehicle and lift it off. Called once for each start by the operator."""
 
-    def follow(self, position: Floats, velocity: Floats) -> None:
-        """Be at this position with this velocity. Called every tick; the vehicle stops if the calls do."""
+    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
+        """Be at this position, moving like this. Called every tick; the vehicle stops if the calls do."""
 
     def land(self) -> None:
         """Descend on the spot and disarm. Called every tick."""

@@ -5,13 +5,17 @@ import math
 import numpy as np
 
 from radiomap.core.arrays import Floats
+from radiomap.drivers.vehicle import still
 from radiomap.mission.airspace import Airspace
 from radiomap.mission.follower import LEAD_M, Follower, Motion
 from radiomap.mission.limits import Limits
 from radiomap.planners import paths
 
-PLAN_AGE_S = 1.5
+PLAN_AGE_S = 3.0
 """A waypoint that is less than this much flight behind was passed while its plan was being made."""
+JOIN_S = 0.7
+"""One that is less than this much flight ahead is left out too: reaching it would be a swerve."""
+RUN_OUT_SHARES = (0.0, 0.3, 0.6, 1.0)
 STRAYED_M = 8.0
 STUCK_M_S, STUCK_S = 0.2, 6.0
 """Longer than an autopilot takes to spool up and leave the ground."""
@@ -21,7 +25,7 @@ class Course:
     """Begins at `position` with a straight climb to the survey's lowest height.
 
     Attributes:
-        position, velocity: The last setpoint that passed the check.
+        position, velocity, acceleration: The last setpoint that passed the check.
         home: Where to land.
     """
 
@@ -41,7 +45,7 @@ class Course:
     def take(self, waypoints: Floats) -> str:
         """Turn onto these waypoints. Returns how they break a limit; then none of them is flown."""
         why = self._airspace.refusal(waypoints) if len(waypoints) else ""
-        if len(waypoints) and not why and not self._join(self._still_ahead(waypoints)):
+        if len(waypoints) and not why and not self._join(waypoints):
             why = "begins where no safe way leads"
         if why or not len(waypoints):
             self._follower.fly(self._follower.run_out())
@@ -59,7 +63,8 @@ class Course:
         if why := self._airspace.breach(covered):
             self._halt(self.position)
             return 0.0, why
-        self.position, self.velocity = self._follower.position, self._follower.velocity
+        follower = self._follower
+        self.position, self.velocity, self.acceleration = follower.position, follower.velocity, follower.acceleration
         if moved_m := paths.length(covered):
             self._trail.extend(covered[1:])
             self._trail_m += moved_m
@@ -89,7 +94,7 @@ class Course:
 
     def _halt(self, position: Floats) -> None:
         limits = self._limits
-        self.position, self.velocity = position, np.zeros(3)
+        self.position, self.velocity, self.acceleration = position, still(), still()
         self._follower = Follower(position, limits.speed_m_s, limits.climb_m_s, limits.acceleration_m_s2)
 
     def _shorten_trail(self) -> None:
@@ -97,24 +102,25 @@ class Course:
         if way is not None:
             self._trail, self._trail_m = list(way[::-1]), paths.length(way)
 
-    def _still_ahead(self, waypoints: Floats) -> Floats:
-        reach_m = PLAN_AGE_S * math.hypot(*self.velocity)
+    def _join(self, waypoints: Floats) -> bool:
+        """Slow down along the present path as much as the turn needs, then take a safe way onto the waypoints."""
+        for share in RUN_OUT_SHARES:
+            run_out = self._follower.run_out(share)
+            rest = self._still_ahead(waypoints, run_out)
+            if (way := self._airspace.route(run_out[-1], rest[0])) is not None:
+                path = np.vstack([run_out, way, rest[1:]])
+                if share == 1 or self._follower.can_turn_onto(path):
+                    self._follower.fly(path)
+                    return True
+        return False
+
+    def _still_ahead(self, waypoints: Floats, run_out: Floats) -> Floats:
+        """Less those that were passed while the plan was made, or will be by the end of the run-out."""
+        speed = math.hypot(*self.velocity)
+        place, reach_m = run_out[-1] + self.velocity * JOIN_S, (PLAN_AGE_S + JOIN_S) * speed + paths.length(run_out)
         while len(waypoints) > 1:
-            to_first, onward = waypoints[0] - self.position, waypoints[1] - waypoints[0]
-            passed = to_first @ self.velocity < 0 < onward @ self.velocity and math.hypot(*to_first) < reach_m
-            if not passed:
+            to_first, onward = waypoints[0] - place, waypoints[1] - waypoints[0]
+            if not (to_first @ self.velocity < 0 < onward @ self.velocity and math.hypot(*to_first) < reach_m):
                 break
             waypoints = waypoints[1:]
         return waypoints
-
-    def _join(self, waypoints: Floats) -> bool:
-        """Slow down along the present path as much as the turn needs, then take a safe way to the first waypoint."""
-        way = self._airspace.route(self.position, waypoints[0])
-        if way is None:
-            return False
-        run_out = self._follower.run_out(np.vstack([way, waypoints[1:]]))
-        if len(run_out) > 1:
-            onward = self._airspace.route(run_out[-1], waypoints[0])
-            way = np.vstack([run_out[::-1], way]) if onward is None else onward
-        self._follower.fly(np.vstack([run_out, way, waypoints[1:]]))
-        return True

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
-from radiomap.drivers.vehicle import Telemetry, Vehicle
+from radiomap.drivers.vehicle import Telemetry, Vehicle, still
 from radiomap.mission.airspace import Airspace
 from radiomap.mission.course import Course
 from radiomap.mission.follower import Motion
@@ -258,9 +258,9 @@ class Pilot:
 
     def _steer(self, dt_s: float, go: bool) -> None:
         if self._course is None:
-            self.vehicle.follow(self.telemetry.position, np.zeros(3))
+            self.vehicle.follow(self.telemetry.position, still(), still())
             return
         moved_m, why = self._course.advance(dt_s, self._motion() if go else None)
         self._gauge.flown_m += moved_m if self._climbed else 0.0
         self._unsafe = self._unsafe or (why and f"a setpoint {why}")
-        self.vehicle.follow(self._course.position, self._course.velocity)
+        self.vehicle.follow(self._course.position, self._course.velocity, self._course.acceleration)

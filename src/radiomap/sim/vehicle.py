@@ -51,9 +51,13 @@ class SimulatedVehicle:
     def take_control(self) -> None:
         self._mode, self._target, self._target_velocity = "following", self._position, still()
 
-    def follow(self, position: Floats, velocity: Floats) -> None:
+    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
         if self._mode == "following":
-            self._target, self._target_velocity, self._target_age_s = position, velocity, 0.0
+            self._target, self._target_velocity, self._target_age_s = (
+                position,
+                velocity + acceleration / VELOCITY_GAIN,
+                0.0,
+            )
 
     def land(self) -> None:
         if self._mode == "following":

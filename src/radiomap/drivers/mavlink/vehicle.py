@@ -24,8 +24,8 @@ STREAMS_HZ = {
     "EXTENDED_SYS_STATE": 2,
     "GPS_RAW_INT": 1,
 }
-POSITION_AND_VELOCITY = 0b1101_1100_0000
-"""The type mask that ignores acceleration, yaw and yaw rate."""
+ALL_BUT_YAW = 0b1100_0000_0000
+"""The type mask that ignores yaw and yaw rate. Told no acceleration, ArduCopter overshoots corners by metres."""
 GAP_S, FAILSAFE_S = 0.8, 1.3
 """PX4's failsafe begins after 1 s without setpoints. Between these two lengths of a gap, nobody can say if it has."""
 WARM_UP_S = 1.2
@@ -95,7 +95,7 @@ class MavlinkVehicle:
         self._was_armed, self._from_ground = self._news.armed, not self._news.airborne
         self._modes, self._request = [self._news.mode, self._firmware.guided], ()
 
-    def follow(self, position: Floats, velocity: Floats) -> None:
+    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
         streaming = self._phase is Phase.FOLLOWING or (self._phase is Phase.LAUNCHING and self._firmware.needs_stream)
         local = position + self._news.local_offset
         # PX4 goes back from its failsafe to Offboard as soon as setpoints resume, so none is sent while in doubt.
@@ -105,10 +105,12 @@ class MavlinkVehicle:
                 round((self._now_s - self._began_s) * 1e3) % 2**32,
                 *self._link.target,
                 mavlink.MAV_FRAME_LOCAL_NED,
-                POSITION_AND_VELOCITY,
+                ALL_BUT_YAW,
                 *swapped(local),
                 *swapped(velocity),
-                *[0.0] * 5,
+                *swapped(acceleration),
+                0.0,
+                0.0,
             )
 
     def land(self) -> None:
