@@ -1,6 +1,7 @@
 """Whole missions over drawn areas, checked against the drawing and not against the planner's cells."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def test_no_plan_leaves_the_fence_breaks_the_clearance_or_outruns_the_budget(nam
     pad = navigator.suggest_pad()
 
     def look(path, left_m):
-        for a, b in zip(path, path[1:], strict=False):
+        for a, b in pairwise(path):
             leg = shapely.LineString([a[:2], b[:2] + 1e-9])
             tall = [each.footprint for each in area.buildings if each.height_m + clearance_m > min(a[2], b[2])]
             assert area.fence.covers(leg)

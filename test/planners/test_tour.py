@@ -76,7 +76,7 @@ def test_the_edge_objective_stays_near_the_threshold():
 
 
 def test_the_transmitter_objective_stays_near_the_peak():
-    known = field(mean=-40 - 20 * np.log10(np.hypot(X - 70, Y - 60) + 10), std=2.0)
+    known = field(mean=-40 - 20 * np.log10(np.hypot(X - 70, Y - 60) + 10), std=2.0, visited=OPEN.centres()[::99])
     usual, seeking = (readings(planned(known, 300, objective=each)) - (70, 60) for each in ("map", "transmitter"))
     assert np.median(np.hypot(*seeking.T)) < 0.6 * np.median(np.hypot(*usual.T))
 

@@ -10,7 +10,6 @@ from radiomap.planners.roadmap import Roadmap
 GOLDEN = (math.sqrt(5) - 1) / 2
 FAR = 1.5
 """Beyond this many lane spacings, the coarse search counts all distances alike."""
-CFG = dict(range=1.0)
 
 
 class Demand:
@@ -30,7 +29,7 @@ class Demand:
     def __init__(self, roadmap: Roadmap, weight: Floats, past_m: Floats, budget_m: float, correlation_m: float) -> None:
         self._roadmap, self._weight, self._past_m = roadmap, weight / weight.sum(), past_m
         self.lane_m = max(_lane_m(roadmap.patch_m2, weight, past_m, budget_m), roadmap.spacing_m)
-        self._range_m = CFG["range"] * max(correlation_m, self.lane_m)
+        self._range_m = max(correlation_m, self.lane_m)
         self._blur_m = roadmap.spacing_m / 4
 
     def error(self, places: Floats) -> float:

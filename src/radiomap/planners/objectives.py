@@ -12,11 +12,14 @@ from radiomap.planners.base import option
 from radiomap.planners.roadmap import Roadmap
 
 OBJECTIVES = ("map", "edge", "transmitter")
-CFG = dict(
-    rim=0.5, wide=0.65, close=0.2, ratio=0.6, rough=0.7, dead=0.3, floor=0.02, tfloor=0.003, tsoft=1.5, wfloor=0.03
-)
 SHADOW_M = 30.0
 """How far from buildings their shadows make the field rough."""
+SHADOW_POWER, WALL_POWER, ESTIMATED_POWER, MEASURED_POWER = 0.5, 0.22, 0.6, 0.7
+"""The squared error goes as these powers of four signs of roughness, as fitted to surveys of sites in Munich."""
+EDGE_FLOOR, PEAK_FLOOR = 0.02, 0.0005
+"""What a place far from the edge, or from the peak, still counts for: the map may be wrong about it."""
+PEAK_DB = 3.0
+"""Shadowing can make a place this much stronger than one that is nearer to the transmitter."""
 MOST_READINGS = 3000
 
 
@@ -40,9 +43,8 @@ class Objective:
     def weights(self, field: Field, region: Bools, roadmap: Roadmap, past_m: Floats, lane_m: float) -> Floats:
         """(m,) positive weights, given each patch's distance to the nearest reading, and the spacing of the passes."""
         std = np.sqrt(roadmap.by_patch(np.where(region, field.std, 0.0) ** 2))
-        rough = (
-            _among_buildings(field, roadmap) * _as_estimated(field, roadmap, std, past_m) * _as_measured(field, roadmap)
-        )
+        expected = _among_buildings(field, roadmap)
+        rough = np.exp(expected + _as_estimated(field, roadmap, std, past_m, expected) + _as_measured(field, roadmap))
         weight = roadmap.patch_m2 * _on_the_rim(field, region, roadmap, lane_m)
         if self.name == "map":
             return weight * rough
@@ -50,36 +52,38 @@ class Objective:
         if self.name == "edge":
             spread = np.hypot(std, 0.5)
             chance = np.exp(-0.5 * ((mean - self._threshold_dbm) / spread) ** 2) / spread
-            return weight * np.sqrt(rough) * (chance + CFG["floor"] * chance.max() + 1e-12)
-        chance = ndtr((mean - mean.max()) / np.hypot(std, CFG["tsoft"]))
-        return weight * (chance + CFG["tfloor"])
+            return weight * np.sqrt(rough) * (chance + EDGE_FLOOR * chance.max() + 1e-12)
+        chance = ndtr((mean - mean.max()) / np.hypot(std, PEAK_DB))
+        return weight * (chance + PEAK_FLOOR)
 
 
 def _among_buildings(field: Field, roadmap: Roadmap) -> Floats:
-    """In line of sight a field is nearly its trend; the error is in the shadows. Known before any reading."""
+    """The log of the roughness known before any reading: in line of sight a field is its trend; in shadow it is not."""
     grid = field.grid
     if not grid.blocked.any():
-        return np.ones(len(roadmap.patch_xy))
+        return np.zeros(len(roadmap.patch_xy))
     reach = min(SHADOW_M / grid.resolution, max(grid.shape) / 8)
-    wide, close = (roadmap.by_patch(_blurred(grid.blocked, cells)) + CFG["wfloor"] for cells in (reach, reach / 6))
-    return wide ** CFG["wide"] * close ** CFG["close"]
+    wide, close = (roadmap.by_patch(_blurred(grid.blocked, cells)) for cells in (reach, reach / 6))
+    return SHADOW_POWER * np.log(wide + 0.005) + WALL_POWER * np.log(close + 0.03)
 
 
-def _as_estimated(field: Field, roadmap: Roadmap, std: Floats, past_m: Floats) -> Floats:
-    """Where the estimator is less sure than the distance to the readings explains."""
+def _as_estimated(field: Field, roadmap: Roadmap, std: Floats, past_m: Floats, expected: Floats) -> Floats:
+    """The log of how much less sure the estimator is than the distance to the readings and the buildings explain."""
     explained = 1.0
     if len(field.visited):
         range_m = field.correlation_m or 6 * roadmap.spacing_m
         explained = -np.expm1(-np.hypot(past_m, field.grid.resolution) / range_m)
     excess = np.log((std**2 + 1e-4 * std.max() ** 2 + 1e-12) / explained)
-    return np.exp(CFG["ratio"] * _beyond(excess - np.median(excess), CFG["dead"]))
+    expected = expected - expected.mean()
+    excess -= expected * np.clip(excess @ expected / (expected @ expected + 1e-9), 0, 1)
+    return ESTIMATED_POWER * _beyond(excess - np.median(excess), 0.3)
 
 
 def _as_measured(field: Field, roadmap: Roadmap) -> Floats:
-    """Where readings differ from their neighbours by more than elsewhere, and by more than chance would give."""
+    """The log of how much more the readings nearby differ from their neighbours than readings do elsewhere."""
     places = field.visited[:: len(field.visited) // MOST_READINGS + 1]
     if len(places) < 8:
-        return np.ones(len(roadmap.patch_xy))
+        return np.zeros(len(roadmap.patch_xy))
     levels = field.grid.sample(np.nan_to_num(field.mean, posinf=0, neginf=0), places)
     metres, others = cKDTree(places).query(places, [2, 3, 4, 5])
     share = (metres + roadmap.spacing_m / 12) ** -2.0
@@ -89,13 +93,13 @@ def _as_measured(field: Field, roadmap: Roadmap) -> Floats:
         [np.bincount(nodes, each, count) for each in (surprise / (surprise.mean() + 1e-9), None)], np.float32
     )
     total, seen = sums @ np.exp(roadmap.to_patch_m * np.float32(-1 / (1.3 * roadmap.spacing_m))) + 0.4
-    return np.exp(CFG["rough"] * _beyond(np.log(total / seen + 0.1) - np.log(1.1), 0.55 / np.sqrt(seen + 2)))
+    return MEASURED_POWER * _beyond(np.log((total / seen + 0.1) / 1.1), 0.55 / np.sqrt(seen + 2))
 
 
 def _on_the_rim(field: Field, region: Bools, roadmap: Roadmap, lane_m: float) -> Floats:
-    """Outside the outermost pass the map extrapolates, and errs twice as much for its distance as between two."""
+    """Outside the outermost pass the map extrapolates, and errs more for its distance than between two passes."""
     inside = _blurred(region | field.grid.blocked, max(lane_m / 3 / field.grid.resolution, 1.0), "constant")
-    return 1 + 2 * CFG["rim"] * (1 - roadmap.by_patch(inside))
+    return 1 + (1 - roadmap.by_patch(inside))
 
 
 def _blurred(mask: Bools, cells: float, mode: str = "reflect") -> Floats:

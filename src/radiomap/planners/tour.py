@@ -1,7 +1,7 @@
 """The default planner: the whole remaining budget as one tour, improved as the readings come."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -20,7 +20,18 @@ from radiomap.planners.roadmap import Roadmap
 FEWEST_NODES, MOST_NODES = 300, 900
 NODES_A_SQUARE = 1.8
 """The nodes wanted in a square with a side of one lane spacing."""
-CFG = dict(bits=3000, moves=3000, heat0=0.4, heat=0.2, margin=0.01, r0=7, r1=3, commit=0.4, stretch=1.05)
+BITS, MOVES = 3000, 3000
+"""The shares into which the annealing splits the error, and the moves that it tries on the smallest roadmap."""
+FIRST_HEAT, LATER_HEAT = 0.4, 0.2
+NEW_ROUNDS, OLD_ROUNDS = 7, 3
+STRETCH = 1.05
+"""How much longer a way over the roadmap is than the same way relaxed."""
+COMMITTED = 0.4
+"""How many lane spacings ahead of the vehicle the tour never changes."""
+BETTER = 0.01
+"""The share of the expected error that another tour must save to replace the one being flown."""
+SCOUTING, FEW_PLACES = 0.6, 8
+"""The share of the budget for a first look, where a transmitter is sought with readings from fewer places."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +63,7 @@ class Tour(Lawnmower):
         self._objective = Objective(objective, threshold_dbm)
         self._lane_m = math.inf
         self._sweeping = False
+        self._saved_m: float | None = None
         if not grid.blocked.all():
             # Made now, on the ground, for the region that will most likely be flown.
             largest = self.router.regions == np.bincount(self.router.regions[~grid.blocked]).argmax()
@@ -61,27 +73,47 @@ class Tour(Lawnmower):
         cells = int(request.reachable.sum())
         if cells == 1 or request.budget_m < ROUNDING_M:
             return request.back
-        ahead, area_m2 = self._kept(request), cells * self.grid.resolution**2
-        longest_m = math.sqrt(area_m2 * min(MOST_NODES, cells)) * 0.9
-        ahead_m, budget_m = 0.0 if ahead is None else paths.length(ahead), min(request.budget_m, longest_m)
-        afresh = abs(ahead_m - budget_m) > 0.3 * budget_m or math.isinf(self._lane_m)
-        if afresh and not (self._sweeping and ahead_m > self.grid.resolution):
-            self._sweeping = request.budget_m > longest_m and self._objective.name == "map"
+        longest_m = 0.9 * self.grid.resolution * math.sqrt(cells * min(MOST_NODES, cells))
+        if self._sweeping and request.ahead is not None and paths.length(request.ahead) > self.grid.resolution:
+            return request.ahead
+        self._sweeping = request.budget_m > longest_m and self._objective.name == "map"
         if self._sweeping:
-            return elastic.rounded(self.router, self._sweep(request)) if ahead_m <= self.grid.resolution else ahead
-        roadmap = self._fit_roadmap(request, budget_m, area_m2) if afresh or self._roadmap is None else self._roadmap
+            return elastic.rounded(self.router, self._sweep(request))
+        request = self._scouting(request)
+        return self._tour(replace(request, budget_m=min(request.budget_m, longest_m), ahead=self._kept(request)))
 
-        lead_m = min(CFG["commit"] * self._lane_m, ahead_m, budget_m)
-        lead = request.position[None] if ahead is None else paths.head(ahead, lead_m)
+    def _tour(self, request: Request) -> Floats:
+        ahead, budget_m = request.ahead, request.budget_m
+        ahead_m = 0.0 if ahead is None else paths.length(ahead)
+        afresh = abs(ahead_m - budget_m) > 0.3 * budget_m or math.isinf(self._lane_m)
+        roadmap = self._fit_roadmap(request) if afresh or self._roadmap is None else self._roadmap
+        lead_m = min(COMMITTED * self._lane_m, ahead_m, budget_m)
         if ahead is not None and budget_m - lead_m < self.grid.resolution / 4:
             return ahead
+        lead = request.position[None] if ahead is None else paths.head(ahead, lead_m)
         stage = self._stage(request, roadmap, lead, budget_m - lead_m)
         old = None if ahead is None or ahead_m - lead_m < ROUNDING_M else paths.tail(ahead, lead_m)
-        error, path = self._settled(stage, self._annealed(request, stage, old, afresh), CFG["r0"])
+        error, path = self._settled(stage, self._annealed(request, stage, old, afresh), NEW_ROUNDS)
         if old is not None:
-            old_error, old = self._settled(stage, old, CFG["r1"])
-            path = path if error < (1 - CFG["margin"]) * old_error else old
+            old_error, old = self._settled(stage, old, OLD_ROUNDS)
+            path = path if error < (1 - BETTER) * old_error else old
         return np.vstack([lead, elastic.rounded(self.router, path)])
+
+    def _scouting(self, request: Request) -> Request:
+        """The request cut down to a first look at the area, while the transmitter could be anywhere.
+
+        One tour would spread itself evenly, and find the peak with no budget left to go back.
+        """
+        if self._saved_m is None:
+            blind = self._objective.name == "transmitter" and len(request.field.visited) < FEW_PLACES
+            self._saved_m = (1 - SCOUTING) * request.budget_m if blind else 0.0
+        scouting_m = request.budget_m - self._saved_m
+        if not self._saved_m or scouting_m < 0.25 * self._saved_m:
+            self._saved_m = 0.0
+            return request
+        if request.home is not None and self.router.distances(request.home)[request.reachable].max() > self._saved_m:
+            return request
+        return replace(request, budget_m=scouting_m, home=None)
 
     def _kept(self, request: Request) -> Floats | None:
         """What is left of the last tour, if anything, led on to home where it ends elsewhere."""
@@ -90,9 +122,11 @@ class Tour(Lawnmower):
             return None
         return ahead if request.home is None else np.vstack([ahead, self.router.route(ahead[-1], request.home)[1:]])
 
-    def _fit_roadmap(self, request: Request, budget_m: float, area_m2: float) -> Roadmap:
+    def _fit_roadmap(self, request: Request) -> Roadmap:
         """A roadmap of the reachable cells that is fine enough for this budget on top of what was flown before."""
-        cells, passes_per_m = np.flatnonzero(request.reachable), budget_m / area_m2
+        cells = np.flatnonzero(request.reachable)
+        area_m2 = len(cells) * self.grid.resolution**2
+        passes_per_m = request.budget_m / area_m2
         if len(request.field.visited):
             some = self.router.centres(cells[:: len(cells) // 500 + 1])
             passes_per_m += 1 / (4 * cKDTree(request.field.visited).query(some)[0].mean() + self.grid.resolution)
@@ -110,9 +144,9 @@ class Tour(Lawnmower):
         return _Stage(lead[-1], heading, request.home, budget_m, roadmap, demand)
 
     def _annealed(self, request: Request, stage: _Stage, old: Floats | None, afresh: bool) -> Floats:
-        """A safe path by the best way round that the search finds, from the old tour or from the best of some sweeps."""
+        """A safe path by the best way round that the search finds, from the old tour or the best of some sweeps."""
         roadmap, lane_m = stage.roadmap, stage.demand.lane_m
-        annealer = Annealer(roadmap, stage.demand.masks(CFG["bits"]), CFG["stretch"] * stage.budget_m, lane_m)
+        annealer = Annealer(roadmap, stage.demand.masks(BITS), STRETCH * stage.budget_m, lane_m)
         first = int(roadmap.node_at(stage.start))
         last = annealer.anywhere if stage.home is None else int(roadmap.node_at(stage.home))
         seeds, tours = [] if old is None else [old], []
@@ -122,10 +156,10 @@ class Tour(Lawnmower):
                 seeds += [lanes.stops(count, stage.start) for count in sorted(counts)]
         for seed in seeds:
             line = shapely.linestrings(np.vstack([seed, seed[-1]])).simplify(roadmap.spacing_m / 2)
-            nodes = roadmap.node_at(shapely.get_coordinates(line.segmentize(1.5 * lane_m)))
+            nodes = roadmap.node_at(shapely.get_coordinates(line.segmentize(1.5 * lane_m) if line.length else line))
             tours.append([first, *nodes[1:][np.diff(nodes) != 0].tolist(), last])
-        moves = CFG["moves"] * max(len(roadmap.xy), FEWEST_NODES) // FEWEST_NODES
-        stops = annealer.improve(annealer.best_of(tours), moves, CFG["heat0"] if afresh else CFG["heat"])
+        moves = MOVES * max(len(roadmap.xy), FEWEST_NODES) // FEWEST_NODES
+        stops = annealer.improve(annealer.best_of(tours), moves, FIRST_HEAT if afresh else LATER_HEAT)
         return roadmap.path(stage.start, stops[:-1] if stage.home is None else stops, stage.home)
 
     def _settled(self, stage: _Stage, path: Floats, rounds: int) -> tuple[float, Floats]:
