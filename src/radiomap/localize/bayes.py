@@ -26,8 +26,9 @@ STEADY_SHARES = ((0.3, 0.0), (0.05, 0.0), (0.97, 0.0), (0.1, 0.6))
 DRIFT_S = 10.0
 ANTENNAS = ((2.0, 1.4), (0.0, 0.3))
 """Upright dipoles at both ends, more or less; or no pattern to speak of."""
-HEIGHTS = ((0.0, 0.05), (0.0, 0.005), (0.0, 0.25), (0.6, 0.02))
-"""The transmitter's height as a share of the readings', and its standoff as a share of the ground covered."""
+HEIGHTS = ((0.0, 0.05), (0.0, 0.005), (0.0, 0.25), (0.6, 0.02), (1.0, 0.03))
+"""The transmitter's height as a share of the lowest readings', and its standoff as a share of the ground covered.
+The last suits a walk or a drive whose heights are above sea level."""
 SPREAD_DB, FADE_DB, WEAK_DB = 2.0, 2.5, 15.0
 """A station's noise grows on these scales with its scatter, its depth under its neighbours, and under the peak."""
 STEADY_FADE_DB = 10.0
@@ -37,6 +38,7 @@ TEMPERS = (0.5, 0.25, 0.7)
 """The power to which the evidence is raised: no model of a real site is as right as it believes, least of all one
 that takes its errors to be local. One for each of the `CORRELATIONS`."""
 STEADY_TEMPERS = (0.7, 0.4, 0.9)
+MAX_HEIGHT_M = 120.0
 TAIL = 1.75
 MIN_EXTENT_M, MIN_STATIONS, BLIND_M = 1.5, 4, 300.0
 """Fewer stations, or ones closer together, say nothing of distance; `BLIND_M` is then the scale of the search."""
@@ -62,7 +64,7 @@ def posterior(stations: Stations) -> Posterior:
     distance. So each length of correlation gives a belief of its own, and the three are pooled as equals.
     """
     families = _families(stations)
-    usual = [kinds[0] for kinds in families[0]]
+    usual = [*(models[0] for models in families[0]), families[0][-1][len(HEIGHTS) - 1]]
     rough = _search(stations, _density(stations, usual, TEMPERS[0]), rounds=4, splits=24)
     places = np.vstack([rough.draws(10), rough.mode()])
     chosen = [[_likeliest(models, places) for models in kinds] for kinds in families]
@@ -93,7 +95,7 @@ def _families(stations: Stations) -> list[list[list[Model]]]:
             Errors((1 - share) * near * (1 - shade + shade * course) + (shade * course + share * noise) / 2)
             for share, shade in (PATCHY_SHARES if stations.patchy else STEADY_SHARES)
         ]
-        heights = [(z - height * np.median(z), standoff * stations.extent_m) for height, standoff in HEIGHTS]
+        heights = [(z - height * np.quantile(z, 0.05), standoff * stations.extent_m) for height, standoff in HEIGHTS]
         cases = list(product(errors, heights))
         families.append(
             [[Model(xy, *height, dipoles, each, stations.level_db) for each, height in cases] for dipoles in ANTENNAS]
@@ -141,7 +143,7 @@ def _search(stations: Stations, log_density: Callable[[Floats], Floats], rounds:
 
 def _reach(stations: Stations) -> tuple[Floats, float]:
     scale_m = BLIND_M if is_blind(stations) else stations.extent_m
-    return stations.xyz[:, :2].mean(axis=0), max(scale_m, float(np.median(abs(stations.xyz[:, 2]))))
+    return stations.xyz[:, :2].mean(axis=0), max(scale_m, min(float(np.median(abs(stations.xyz[:, 2]))), MAX_HEIGHT_M))
 
 
 def _slack_m(stations: Stations, model: Model, place: Floats) -> float:
@@ -149,5 +151,5 @@ def _slack_m(stations: Stations, model: Model, place: Floats) -> float:
     law = model.law(place)
     misfit = model.level_db - law.level_db
     error_db = np.quantile(abs(misfit - np.median(misfit)), CONFIDENCE)
-    near_m = np.quantile(np.linalg.norm(stations.xyz - [*place, 0], axis=1), 0.1)
+    near_m = np.quantile(np.hypot(np.linalg.norm(model.xy - place, axis=1), model.up_m), 0.1)
     return float(near_m * min(error_db * np.log(10) / (10 * law.exponent), 1))

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radiomap.core.arrays import Floats, as_floats, as_points
+from radiomap.core.arrays import Floats, Ints, as_floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.threads import one_blas_thread
 
@@ -42,7 +42,7 @@ class Localizer(ABC):
 
     def fit(self, fingerprints: ArrayLike, positions: ArrayLike) -> "Localizer":
         """Learn from (n, f) fingerprints, NaN where not heard, taken at (n, 2) or (n, 3) metres."""
-        levels, places = _checked(fingerprints), as_points(positions, "positions")
+        levels, places = checked_fingerprints(fingerprints), as_points(positions, "positions")
         places = places[:, :2] if np.isnan(places[:, 2]).all() else places
         if len(levels) != len(places):
             raise InputError(f"There are {len(levels)} fingerprints, but {len(places)} positions.")
@@ -75,7 +75,7 @@ class Localizer(ABC):
         """The positions with their covariances. A fingerprint with nothing known in it may be anywhere on the site."""
         if not self._width:
             raise InputError("The localizer has no database yet; call fit first.")
-        levels = _checked(fingerprints)
+        levels = checked_fingerprints(fingerprints)
         if levels.shape[1] != self._width:
             raise InputError(f"The database has {self._width} columns, but these fingerprints have {levels.shape[1]}.")
         levels = levels[:, self._known]
@@ -102,7 +102,19 @@ def positive(name: str, value: float) -> float:
     return float(value)
 
 
-def smallest(cost: Floats, count: int) -> np.ndarray:
+def whole(name: str, value: int) -> int:
+    """An option that counts something, checked."""
+    if positive(name, value) % 1:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def silence_level(levels: Floats) -> float:
+    """What stands for "not heard" where a number is needed: just under the weakest level."""
+    return float(np.nanmin(levels)) - 1.0
+
+
+def smallest(cost: Floats, count: int) -> Ints:
     """The indices of the `count` lowest costs, the lowest first."""
     best = np.argpartition(cost, count)[:count] if count < len(cost) else np.arange(len(cost))
     return best[np.argsort(cost[best], kind="stable")]
@@ -113,7 +125,8 @@ def scatter(places: Floats, weight: Floats, centre: Floats) -> Floats:
     return (weight * (places - centre).T) @ (places - centre) / weight.sum()
 
 
-def _checked(fingerprints: ArrayLike) -> Floats:
+def checked_fingerprints(fingerprints: ArrayLike) -> Floats:
+    """A caller's fingerprints as (n, f) numbers, NaN for not heard."""
     levels = np.atleast_2d(as_floats(fingerprints, "fingerprints"))
     if levels.ndim != 2:
         raise InputError(f"fingerprints must have shape (n, f), not {levels.shape}.")

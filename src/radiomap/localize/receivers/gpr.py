@@ -8,11 +8,10 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from radiomap.core.arrays import Floats
-from radiomap.localize.receivers.base import Localizer, positive
+from radiomap.localize.receivers.base import Localizer, positive, silence_level
 
 MAX_ROWS, MAX_TUNING_ROWS = 1000, 400
 """A larger database is averaged over small patches of ground; the hyperparameters are learnt on fewer rows still."""
-UNDER_WEAKEST_DB = 1.0
 
 
 class MultiTaskGp(Localizer):
@@ -30,7 +29,7 @@ class MultiTaskGp(Localizer):
         self._given = None if length is None else positive("length", length)
 
     def _fit(self, levels: Floats, places: Floats) -> None:
-        self._floor = float(np.nanmin(levels)) - UNDER_WEAKEST_DB
+        self._floor = silence_level(levels)
         features, places = _averaged(np.nan_to_num(levels, nan=self._floor), places)
         self._mean = features.mean(axis=0)
         self._features = features - self._mean

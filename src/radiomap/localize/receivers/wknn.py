@@ -4,12 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from radiomap.core.arrays import Floats
-from radiomap.core.errors import InputError
-from radiomap.localize.receivers.base import Localizer, positive, scatter, smallest
+from radiomap.core.arrays import Floats, Ints
+from radiomap.localize.receivers.base import Localizer, positive, scatter, silence_level, smallest, whole
 from radiomap.localize.receivers.index import Index
-
-UNDER_WEAKEST_DB = 1.0
 
 
 class Wknn(Localizer):
@@ -17,12 +14,10 @@ class Wknn(Localizer):
 
     def __init__(self, k: int, densify: str | None, spacing_m: float | None) -> None:
         super().__init__(densify, spacing_m)
-        if positive("k", k) % 1:
-            raise InputError(f"k must be a whole number, not {k!r}.")
-        self._k = int(k)
+        self._k = whole("k", k)
 
     def _fit(self, levels: Floats, places: Floats) -> None:
-        self._floor, self._places = float(np.nanmin(levels)) - UNDER_WEAKEST_DB, places
+        self._floor, self._places = silence_level(levels), places
         self._index = Index(np.nan_to_num(levels - self._floor))
 
     def _locate(self, levels: Floats) -> tuple[Floats, Floats]:
@@ -33,7 +28,7 @@ class Wknn(Localizer):
         return position, scatter(places, np.ones(len(places)), position)
 
     @abstractmethod
-    def _neighbours(self, above_floor: Floats) -> tuple[np.ndarray, Floats]:
+    def _neighbours(self, above_floor: Floats) -> tuple[Ints, Floats]:
         """Rows of the database among which the nearest are, and their squared distances."""
 
     @abstractmethod
@@ -50,7 +45,7 @@ class InverseSquare(Wknn):
     def __init__(self, k: int = 10, densify: str | None = None, spacing_m: float | None = None) -> None:
         super().__init__(k, densify, spacing_m)
 
-    def _neighbours(self, above_floor: Floats) -> tuple[np.ndarray, Floats]:
+    def _neighbours(self, above_floor: Floats) -> tuple[Ints, Floats]:
         heard = np.flatnonzero(np.isfinite(above_floor))
         rows = self._index.shortlist(np.nan_to_num(above_floor), self._k, among=heard)
         return rows, ((self._index.rows[rows][:, heard] - above_floor[heard]) ** 2).sum(axis=1)
@@ -72,7 +67,7 @@ class Exponential(Wknn):
         super().__init__(k, densify, spacing_m)
         self._mu = None if mu is None else positive("mu", mu)
 
-    def _neighbours(self, above_floor: Floats) -> tuple[np.ndarray, Floats]:
+    def _neighbours(self, above_floor: Floats) -> tuple[Ints, Floats]:
         query = np.nan_to_num(above_floor)
         rows = self._index.shortlist(query, self._k)
         return rows, ((self._index.rows[rows] - query) ** 2).sum(axis=1)

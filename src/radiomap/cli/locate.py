@@ -1,0 +1,98 @@
+"""radiomap locate: where the transmitters in a log are."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from radiomap.cli.inputs import LogFlags, shared_flags
+from radiomap.cli.progress import progress, say
+
+if TYPE_CHECKING:
+    from radiomap.core.frames import Frame
+    from radiomap.formats.logs import Logs
+    from radiomap.localize import Fix
+
+VERSION = 1
+
+
+@shared_flags
+def run(
+    logs: LogFlags,
+    method: Annotated[str, Option(metavar="NAME", help="auto, ml, svd, centroid or strongest.")] = "auto",
+    max_sources: Annotated[
+        int, Option(metavar="N", min=1, help="Locate this many sources, those heard most often.")
+    ] = 20,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write a map and a report that show the regions.")
+    ] = None,
+    json_file: Annotated[Path | None, Option("--json", metavar="FILE", help="Also write the fixes as JSON.")] = None,
+) -> None:
+    """Find each source's transmitter: its position, its 90% region, its power and the path-loss exponent."""
+    from radiomap.core.errors import InputError
+    from radiomap.core.files import atomic
+    from radiomap.mission.locating import locate_sources
+    from radiomap.report import words
+    from radiomap.report.outputs import check_folder
+
+    loaded = logs.read()
+    frame = loaded.readings.frame
+    if out:
+        check_folder(out, loaded.files)
+    if json_file and json_file.exists() and any(json_file.samefile(each) for each in loaded.files):
+        raise InputError(f"--json would replace the log {json_file}; choose another file.")
+    with progress("Locating") as update:
+        fixes, others = locate_sources(loaded.flights, method, max_sources, update)
+    for source, fix in fixes.items():
+        say()
+        say(f"{source}: {words.place(fix.position, frame)}, within {words.distance(fix.radius_90)} (90%)")
+        say(f"  Level at 1 m {fix.power_dbm:.1f} dB on the log's scale; path-loss exponent {fix.exponent:.1f}.")
+        if fix.note:
+            say(f"  {fix.note}")
+    if others:
+        say(f"Left out {words.counted(others, 'source')}, heard less often or never (--source, --max-sources).")
+    if json_file:
+        rows = [_as_data(source, fix, frame) for source, fix in fixes.items()]
+        with atomic(json_file) as scratch:
+            scratch.write_text(json.dumps({"radiomap_fixes": VERSION, "method": method, "fixes": rows}, indent=2))
+        say(f"Fixes: {json_file}")
+    if out:
+        _report(loaded, fixes, out)
+
+
+def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
+    """The region is a GeoJSON geometry: longitude and latitude, or the log's metres if it is not placed on Earth."""
+    import shapely
+    from shapely.geometry import mapping
+
+    from radiomap.report import words
+
+    region = shapely.transform(
+        fix.region_90, lambda xy: frame.to_latlon(xy)[:, ::-1].round(7) if frame else xy.round(2)
+    )
+    return {
+        "source": source,
+        **words.position(fix.position, frame),
+        "radius_90_m": round(fix.radius_90, 2),
+        "power_dbm": round(fix.power_dbm, 2),
+        "exponent": round(fix.exponent, 2),
+        "note": fix.note,
+        "region_90": mapping(region),
+    }
+
+
+def _report(loaded: "Logs", fixes: "dict[str, Fix]", out: Path) -> None:
+    from radiomap.mission.mapping import MapOptions, map_flights
+    from radiomap.report.contents import Extras
+    from radiomap.report.outputs import REPORT, write_outputs
+
+    notes = [*loaded.notes, *(f"{source}: {fix.note}" for source, fix in fixes.items() if fix.note)]
+    facts = {"Files": ", ".join(path.name for path in loaded.files)}
+    with progress("Mapping") as update:
+        options = MapOptions(transmitters=loaded.transmitters, validate=0, replay=False)
+        atlas = map_flights(loaded.flights, options, update)
+        write_outputs(
+            atlas, out, Extras(title="Transmitter search", fixes=fixes, facts=facts, notes=notes), inputs=loaded.files
+        )
+    say(f"Report: {out / REPORT}")

@@ -1,0 +1,135 @@
+"""Channel state with the places where it was taken, from NumPy's .npz and MATLAB's .mat."""
+
+import io
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from radiomap.core.arrays import Floats, as_points
+from radiomap.core.errors import InputError
+from radiomap.formats import files
+
+AXES = ("place", "array", "antenna", "subcarrier", "time", "part")
+"""`part` is a pair of real and imaginary parts."""
+USUAL_AXES = {3: ("place", "antenna", "subcarrier"), 4: AXES[:4], 5: AXES[:5]}
+CSI_NAMES = ("csi", "h", "channel", "channels", "cfr")
+POSITION_NAMES = ("positions", "position", "pos", "xy", "xyz", "locations", "location", "loc")
+
+Loaders = dict[str, Callable[[], np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Complex `csi` shaped (places, arrays, antennas, subcarriers, times), and `positions` in metres."""
+
+    csi: np.ndarray
+    positions: Floats
+
+
+def read_csi(
+    path: Path | str, *, csi: str | None = None, positions: str | None = None, axes: Sequence[str] | str | None = None
+) -> Channels:
+    """The file's channels. Its kind is told from its contents.
+
+    Args:
+        path: An .npz file, or a .mat file up to version 7.
+        csi, positions: The variables' names, where they are not among `CSI_NAMES` and `POSITION_NAMES`.
+        axes: What each axis of the channels is, from `AXES`, as in "subcarrier,antenna,place"; by default
+            `USUAL_AXES`. A shape that speaks against the default is refused, not guessed at.
+    """
+    with files.reading(Path(path)):
+        data = files.read_bytes(Path(path))
+        kind, variables = ("NumPy archive", _npz) if data.startswith(b"PK") else ("MATLAB file", _mat)
+        with files.damaged_as(kind):
+            loaders = variables(data)
+            channel = loaders[_named(loaders, csi, CSI_NAMES, "csi")]()
+            places = loaders[_named(loaders, positions, POSITION_NAMES, "positions")]()
+        if channel.dtype.kind not in "cfiu" or places.dtype.kind not in "fiu":
+            raise InputError("the channels must be an array of numbers, and the positions one of real numbers.")
+        channel = _arranged(channel, _axes(channel, places, axes))
+        return Channels(channel, _positions(places, len(channel)))
+
+
+def _npz(data: bytes) -> Loaders:
+    archive = files.open_zip(data)
+
+    def load(name: str) -> np.ndarray:
+        with archive.open(name) as member:
+            first = np.lib.format.read_magic(member) == (1, 0)
+            header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+            shape, _, dtype = header(member)
+            files.check_size(math.prod(shape) * dtype.itemsize)
+            member.seek(0)
+            return np.lib.format.read_array(member, allow_pickle=False)
+
+    return {name[:-4]: partial(load, name) for name in archive.namelist() if name.endswith(".npy")}
+
+
+def _mat(data: bytes) -> Loaders:
+    from scipy.io import loadmat, whosmat
+
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError("this is HDF5, as MATLAB 7.3 writes; save it with -v7, or as .npz.")
+    if data[126:128] not in (b"IM", b"MI"):
+        raise InputError("this is neither an .npz archive nor a .mat file.")
+
+    def load(name: str, shape: tuple[int, ...], kind: str) -> np.ndarray:
+        if kind in ("struct", "cell", "object", "sparse"):
+            raise InputError(f"{name} is a {kind}; save the channels and the positions as plain arrays.")
+        files.check_size(math.prod(shape) * 8)
+        return loadmat(io.BytesIO(data), variable_names=[name])[name]
+
+    return {each[0]: partial(load, *each) for each in whosmat(io.BytesIO(data))}
+
+
+def _named(loaders: Loaders, given: str | None, usual: Sequence[str], option: str) -> str:
+    found = [name for name in loaders if (name == given if given else name.strip().lower() in usual)]
+    if len(found) != 1:
+        fault = f"there is no variable {given!r}" if given else f"it is not clear which variable is the {option}"
+        raise InputError(f"{fault}; give {option}= one of: {', '.join(list(loaders)[:20]) or 'none'}.")
+    return found[0]
+
+
+def _axes(channel: np.ndarray, places: np.ndarray, given: Sequence[str] | str | None) -> Sequence[str]:
+    if given is not None:
+        names = given.replace(",", " ").split() if isinstance(given, str) else list(given)
+        if len(set(names) & set(AXES)) != len(names) or not {"place", "antenna"} <= set(names):
+            raise InputError(f"axes must name place, antenna and any of {', '.join(AXES[1:2] + AXES[3:])}, once each.")
+        if len(names) != channel.ndim:
+            raise InputError(f"axes has {len(names)} names, but the channels have shape {channel.shape}.")
+        return names
+    size = dict(zip(USUAL_AXES.get(channel.ndim, ()), channel.shape, strict=False))
+    plausible = size and size["place"] in places.shape and size.get("array", 1) <= size["antenna"] <= size["subcarrier"]
+    if not plausible or (channel.dtype.kind != "c" and 2 in channel.shape[1:]):
+        raise InputError(
+            f"it is not clear what the axes of channels shaped {channel.shape} are; give axes= in their order, "
+            f"from {', '.join(AXES)}."
+        )
+    return list(size)
+
+
+def _arranged(channel: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    order = [*names, *(name for name in AXES if name not in names)]
+    channel = channel.reshape(*channel.shape, *[1] * (len(AXES) - len(names)))
+    channel = channel.transpose([order.index(name) for name in AXES])
+    if not channel.size:
+        raise InputError("the channels are empty.")
+    if "part" not in names:
+        if channel.dtype.kind != "c":
+            raise InputError("the channels are real numbers, but the covariance between antennas needs their phases.")
+        return channel[..., 0]
+    if channel.shape[-1] != 2 or channel.dtype.kind == "c":
+        raise InputError("the axis called part must hold two real numbers, the real part and the imaginary one.")
+    return channel[..., 0] + 1j * channel[..., 1]
+
+
+def _positions(places: np.ndarray, count: int) -> Floats:
+    if places.ndim == 2 and len(places) != count:
+        places = places.T  # MATLAB's habit is a column for each place.
+    if places.shape not in ((count, 2), (count, 3)):
+        raise InputError(f"there are channels at {count} places, but the positions are not {count} by 2 or 3.")
+    return as_points(places, "positions")[:, : places.shape[1]]
