@@ -6,7 +6,7 @@ from planning_loop import STEP_M, flight_for, fly, mapped, region, rms
 
 from radiomap.sim.metrics import rmse, total_uncertainty
 
-MAPS, COUNTS, ESTIMATOR = 20, (10, 20, 40, 60, 90), "gp"
+MAPS, COUNTS = 20, (10, 20, 40, 60, 90)
 PAPERS_CHOICE = "min-cost, eta 0.75"
 FLIGHTS = {
     **{name: (name, {}) for name in ("grid", "spiral", "uniform")},
@@ -30,6 +30,6 @@ def run(data, out):
 
 
 def scored(world, name, options):
-    places = fly(world, name, STEP_M * (COUNTS[-1] - 1), estimator=ESTIMATOR, **options)
-    fields, where = (mapped(world, places[:count], ESTIMATOR) for count in COUNTS), region(world)
+    places = fly(world, name, STEP_M * (COUNTS[-1] - 1), **options)
+    fields, where = (mapped(world, places[:count]) for count in COUNTS), region(world)
     return [(rmse(field, world.rss_dbm[0], where), total_uncertainty(field, where)) for field in fields]

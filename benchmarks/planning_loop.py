@@ -7,6 +7,7 @@ from radiomap.planners import paths
 from radiomap.planners.routes import Router
 
 STEP_M = 7.0
+ESTIMATOR = "gp"
 
 
 def region(world):
@@ -15,9 +16,9 @@ def region(world):
     return regions == np.bincount(regions[regions > 0]).argmax()
 
 
-def fly(world, name, budget_m, *, readings_a_plan=7, estimator="auto", **options):
+def fly(world, name, budget_m, *, readings_a_plan=7, **options):
     """The (n, 2) places of the readings, in order, of a flight from the south-west that may end anywhere."""
-    planner, mapper = radiomap.planner(name, world.grid, **options), radiomap.estimator(estimator, world.grid)
+    planner, mapper = radiomap.planner(name, world.grid, **options), radiomap.estimator(ESTIMATOR, world.grid)
     places = new = planner.router.nearest_free(np.subtract(world.grid.origin, 1.0), region(world))[None]
     position, flown_m, field = places[0], 0.0, None
     while budget_m - flown_m >= STEP_M:
@@ -33,9 +34,9 @@ def fly(world, name, budget_m, *, readings_a_plan=7, estimator="auto", **options
     return places
 
 
-def mapped(world, places, estimator="auto"):
+def mapped(world, places):
     """The map from readings at the places."""
-    mapper = radiomap.estimator(estimator, world.grid)
+    mapper = radiomap.estimator(ESTIMATOR, world.grid)
     mapper.add(places, world.measure(places)[:, 0])
     return mapper.map()
 
