@@ -13,8 +13,8 @@ from radiomap.estimators.gp.model import Model
 CHUNK = 512
 """So many points at a time keep their covariances in the processor's cache."""
 DEAD_STD_DB = 4.0
-SCALE_TRUST = 4.0
-"""How many residuals' worth of trust the kernel's own variance gets at each place."""
+SCALE_TRUST = 8.0
+"""How many residuals' worth of trust the kernel's variance gets in a region, and the region's at a place."""
 
 
 class Kriging:
@@ -109,12 +109,14 @@ def _solved(whiten: Floats, rows: Floats) -> Floats:
 
 
 def _log_scale(surprise: Floats, telling: Floats, squared: Floats, local_m: float) -> Floats:
-    """The mean squared leave-one-out residual around each group, in units of its variance, shrunk towards one.
+    """The mean squared leave-one-out residual around each group, in units of its variance, shrunk in two steps to one.
 
     A residual is `telling` as far as it is not drift, which neighbours on a track share and so hide from each other.
     """
-    nearness = (squared * local_m**-2).astype(np.float32)
-    nearness += 1
-    nearness *= nearness
-    totals = np.reciprocal(nearness, out=nearness) @ np.dstack([surprise * telling, telling]).astype(np.float32)
-    return np.log((totals[..., 0] + SCALE_TRUST) / (totals[..., 1] + SCALE_TRUST))
+    evidence, squared = np.dstack([surprise * telling, telling]).astype(np.float32), squared.astype(np.float32)
+    scale = np.ones(surprise.shape)
+    for radius_m in (2.5 * local_m, local_m):
+        nearness = squared + np.float32(radius_m**2)
+        totals = np.square(np.divide(np.float32(radius_m**2), nearness, out=nearness), out=nearness) @ evidence
+        scale = (totals[..., 0] + SCALE_TRUST * scale) / (totals[..., 1] + SCALE_TRUST)
+    return np.log(scale)

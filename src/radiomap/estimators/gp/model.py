@@ -15,8 +15,8 @@ from radiomap.estimators.gp.obstacles import Detours
 from radiomap.estimators.gp.samples import Samples
 from radiomap.estimators.gp.trend import GAIN_STD_DB, Search, Trend, fit_trend
 
-PASSES = (4, 6)
-"""The most steps for the kernel before the first fit of the trend, and before the second."""
+PASSES, STEPS = 5, 5
+"""The most turns of kernel and trend, and the most steps for the kernel in each."""
 TREND_DOUBT = 0.3
 """The share by which the trend may be off while the kernel is fitted to what it leaves."""
 MANY = 120
@@ -24,7 +24,7 @@ MANY = 120
 MOMENT_S = 6.0
 PASS_S = 6.0
 """Drift slower than this does not average out along one pass, so counting it as more noise only blurs the map."""
-CAUTION = 1.7
+CAUTION = 1.85
 ABSENT = 1e-9
 
 
@@ -74,13 +74,16 @@ def learn(
     for part in parts:
         part.explain(np.zeros(len(part.block)), GAIN_STD_DB * part.block.heading)
     kernel = _start(blocks, prior.median)
-    for steps in PASSES:
-        kernel = most_probable(parts, kernel, prior, steps)
+    for turn in range(PASSES):
+        before, kernel = kernel, most_probable(parts, kernel, prior, STEPS)
         trend = fit_trend(blocks[0], parts[0].whitener(kernel), search, "trend" not in without)
         for part in parts:
             block = part.block
             mean = trend.weights @ trend(block.xy, block.spread)
-            part.explain(mean + trend.heading_db(block.xy, block.heading), TREND_DOUBT * (mean - mean.mean())[:, None])
+            doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), GAIN_STD_DB * block.heading])
+            part.explain(mean + trend.heading_db(block.xy, block.heading), doubts)
+        if turn and kernel.sill > before.sill / 2:
+            break
     some = slice(None, None, len(samples.level) // 5000 + 1)
     heading = float(np.mean(trend.heading_db(samples.xy[some], samples.heading[some]) ** 2))
     blur = np.median(_drift_as_white(kernel, samples.step_s[some]))

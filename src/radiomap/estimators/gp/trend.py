@@ -14,7 +14,9 @@ GAIN_STD_DB = 2.0
 TREND_ODDS = 3.0
 """The prior odds that there is a trend at all."""
 KEPT = 24
-ROUNDS = 4
+ROUNDS = 8
+SOUND = 12
+"""Sampling stops early once the draws weigh as much as so many independent ones."""
 SCALE_DOF = 6.0
 """How many readings' worth of trust the kernel's overall scale gets when transmitters are compared."""
 
@@ -93,6 +95,8 @@ def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = 
         )
         proposed = logsumexp([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
         share = evidence - (normal**2).sum(axis=1) / 2 - proposed
+        if (softmax(share) ** 2).sum() < 1 / (SOUND if turn >= 2 else 4 * SOUND):
+            break
         centre, root = _next_proposal(normal, share)
 
     places = search.places(normal)

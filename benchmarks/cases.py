@@ -1,0 +1,49 @@
+"""The worlds and the real logs on which the default estimator is measured."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import label
+
+import radiomap
+from radiomap.core.heights import at_layer, find_layers
+from radiomap.formats.logs import read_logs
+from radiomap.sim.worlds import gudmundson, load_world
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def model_maps(count=40):
+    """32 x 32 cells of Gudmundson's model, two transmitters summed."""
+    return [gudmundson(seed=seed).summed() for seed in range(count)]
+
+
+def city_maps():
+    """96 x 96 ray-traced cells of Paris, on which nothing was trained or tuned; two transmitters a site."""
+    return [load_world(file).only(source) for file in sorted(DATA.glob("cities/etoile_*.npz")) for source in (0, 1)]
+
+
+def open_air(grid):
+    """The cells of the largest connected free region."""
+    regions = label(~grid.blocked)[0]
+    return np.flatnonzero(regions == np.bincount(regions[regions > 0]).argmax())
+
+
+def flights():
+    """The three LTE drone flights at their cruising heights."""
+    logs = [read_logs(file).readings for file in sorted(DATA.glob("uav_lte/*.csv"))]
+    return [log[at_layer(log.xyz[:, 2], find_layers(log.xyz)[0])] for log in logs]
+
+
+def campus():
+    """Every sixth receiver of the POWDER walks and drives."""
+    return list(read_logs(DATA / "powder/campus.csv").readings.by_source().values())[::6]
+
+
+def sweep(readings, side, lanes):
+    """A grid of `side` x `side` cells of 3 m, its true map, and a lawnmower's noisy readings at 10 Hz."""
+    world = gudmundson(radiomap.Grid((0, 0), 3.0, (side, side)), 1)
+    lane, along = np.divmod(np.arange(readings) * lanes / readings, 1)
+    xy = 3.0 * side * np.column_stack([(lane + 0.5) / lanes, np.where(lane % 2, 1 - along, along)])
+    rss = world.measure(xy, np.random.default_rng(0), noise_db=2.0)[:, 0]
+    return world.grid, world.rss_dbm[0], xy, rss, np.arange(readings) / 10
