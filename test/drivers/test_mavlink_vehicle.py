@@ -162,7 +162,7 @@ def test_after_a_mode_change_only_the_operator_gives_control_back(autopilot, con
     assert at_home(autopilot)
 
 
-@pytest.mark.parametrize("seconds", [0.5, 0.8, 0.9, 1.7, 8])
+@pytest.mark.parametrize("seconds", [0.3, 0.9, 1.7, 8])
 @pytest.mark.parametrize("fault", ["cut", "stall"])
 def test_a_failsafe_that_began_in_a_silence_is_never_undone(autopilot, connect, fault, seconds):
     autopilot.failsafe = "hover"
@@ -181,8 +181,19 @@ def test_a_failsafe_that_began_in_a_silence_is_never_undone(autopilot, connect, 
     flight.wait(3)
     assert autopilot.reentries == 0
     assert (flight.pilot.state, autopilot.mode) in [("surveying", "guided"), ("released", "hover")]
-    if seconds in (0.5, 8):
+    if seconds in (0.3, 8):
         assert flight.pilot.state == ("surveying" if seconds < 1 else "released")
+
+
+@pytest.mark.parametrize("autopilot", ["px4"], indirect=True)
+def test_a_shorter_offboard_timeout_is_respected_too(autopilot, connect):
+    autopilot.parameters["COM_OF_LOSS_T"] = 0.5
+    flight = connect().take_off()
+    autopilot.cut = True
+    flight.wait(0.6)
+    autopilot.cut = False
+    flight.until("released", within_s=2)
+    assert autopilot.reentries == 0
 
 
 def test_a_silent_planner_leads_to_a_hold_and_then_home(autopilot, connect):

@@ -78,7 +78,14 @@ class Airspace:
         except PlanningError:
             return None
         way = np.vstack([a, np.column_stack([level, np.full(len(level), height_m)]), b])
-        return None if self.breach(way) else way
+        if self.breach(way):
+            return None
+        # Cells make a staircase of a narrow street, and each step is a corner to slow down for.
+        kept = [0, 1]
+        for number in range(2, len(way) - 2):
+            if self.breach(way[[kept[-1], number + 1]]):
+                kept.append(number)
+        return way[[*kept, -2, -1]]
 
     def expect_routes_to(self, place: Floats) -> None:
         """Do the long searches now, so that none holds up a setpoint in flight."""

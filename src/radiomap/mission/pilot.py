@@ -15,7 +15,7 @@ from radiomap.mission.safety import PASSIVE, Facts, State, advance
 from radiomap.planners import paths
 from radiomap.planners.routes import spoken
 
-ARRIVED_M = 1.25
+ARRIVED_M, AT_REST_M_S = 1.25, 0.5
 LAUNCH_S = 20.0
 LONGEST_TICK_S = 0.5
 """After a stall the setpoint moves on by no more than this, so that it does not leap."""
@@ -207,7 +207,7 @@ class Pilot:
             armed=seen.armed,
             launched=course is not None,
             climbed=self._climbed,
-            at_home=arrived,
+            at_home=arrived and math.hypot(*seen.velocity) < AT_REST_M_S,
             overridden=seen.overridden,
             turn_home=self._stopped or self._spent(),
             unguided=unguided,

@@ -75,7 +75,7 @@ PX4 = Firmware(
     },
     advice=(
         Advice("COM_OBL_RC_ACT", lambda value, _: value in (3, 4, 5), "set 3, to return if this computer fails"),
-        Advice("COM_OF_LOSS_T", lambda value, _: value == 1, "set 1, to notice in time if this computer fails"),
+        Advice("COM_OF_LOSS_T", lambda value, _: 1 <= value <= 2, "set 1, to ride out a hiccup but not a failure"),
         Advice("COM_RC_OVERRIDE", lambda value, _: bool(int(value) & 2), "set 3, so that the sticks take over"),
     ),
 )

@@ -26,8 +26,8 @@ STREAMS_HZ = {
 }
 ALL_BUT_YAW = 0b1100_0000_0000
 """The type mask that ignores yaw and yaw rate. Told no acceleration, ArduCopter overshoots corners by metres."""
-GAP_S, FAILSAFE_S = 0.8, 1.3
-"""PX4's failsafe begins after 1 s without setpoints. Between these two lengths of a gap, nobody can say if it has."""
+DOUBT_S = 0.25
+"""PX4's failsafe begins after COM_OF_LOSS_T without setpoints. This near to that time, nobody can say if it has."""
 WARM_UP_S = 1.2
 """PX4 wants this long a stream of setpoints before it enters Offboard."""
 RETRY_S, ACCEPTED_S, MOST_REFUSALS = 1.0, 3.0, 3
@@ -61,10 +61,7 @@ class MavlinkVehicle:
 
     def read(self, now_s: float) -> Telemetry:
         news, link = self._news, self._link
-        if now_s - news.heard_s > GAP_S:
-            self._doubted_s = max(now_s, news.heard_s + FAILSAFE_S)
-        if GAP_S < now_s - self._streamed_s < FAILSAFE_S and self._phase is Phase.FOLLOWING:
-            self._doubted_s = max(self._doubted_s, self._streamed_s + FAILSAFE_S)
+        self._doubt(now_s)
         self._now_s = now_s
         news.take(link.receive(now_s), now_s)
         self._watch()
@@ -145,6 +142,14 @@ class MavlinkVehicle:
     def _sure(self) -> bool:
         """Whether a heartbeat has shown the mode since the last gap. One that waited in a buffer does not count."""
         return self._news.heartbeat_s > self._doubted_s
+
+    def _doubt(self, now_s: float) -> None:
+        """After a silence, theirs or ours, a failsafe may have begun."""
+        failsafe_s, heard_s = max(self._news.parameters.get("COM_OF_LOSS_T", 1.0), 2 * DOUBT_S), self._news.heard_s
+        if now_s - heard_s > failsafe_s - DOUBT_S:
+            self._doubted_s = max(now_s, heard_s + failsafe_s + DOUBT_S)
+        if abs(now_s - self._streamed_s - failsafe_s) < DOUBT_S and self._phase is Phase.FOLLOWING:
+            self._doubted_s = max(self._doubted_s, self._streamed_s + failsafe_s + DOUBT_S)
 
     def _change(self, phase: Phase, mode: int) -> None:
         self._phase, self._modes = phase, [*self._modes, mode]
