@@ -15,6 +15,8 @@ from radiomap.estimators.learned.raster import Raster
 from radiomap.estimators.learned.runtime import network
 
 MAX_PLACES = 200_000
+LEAST_NOISE_DB = 1.0
+FORGOTTEN_CELLS = 64
 
 
 class Drue(Estimator):
@@ -30,25 +32,35 @@ class Drue(Estimator):
         self._network, self._raster = network("drue", weights), Raster(grid)
 
     def _fit(self, readings: Readings) -> None:
-        raster, places = self._raster, gather(readings, MAX_PLACES)
-        near = raster.presence(places.xy) > 0
-        self._level_dbm, self._scatter_db = float(places.level.mean()), places.scatter_db
-        self._maps = np.zeros((2, *raster.grid.shape)) + np.array([self._level_dbm, UNKNOWN_STD_DB])[:, None, None]
-        if near.any():
-            places = places[near]
-            levels = raster.gathered(places.xy, places.level)
-            layers, reference_dbm = drue_layers(raster, levels)
-            # Nothing was learnt inside buildings, so a blocked square takes the nearest free one's values.
-            self._maps = UNIT_DB * self._network(layers).reshape(2, -1)[:, raster.nearest_free].astype(float)
-            self._maps[0] += reference_dbm
-            self._maps[1] = np.minimum(self._maps[1], UNKNOWN_STD_DB)
-            own = np.searchsorted(levels.index, np.ravel_multi_index(raster.grid.index(places.xy), raster.grid.shape))
-            self._scatter_db = float(np.hypot(places.scatter_db, np.std(places.level - levels.value[own])))
+        self._places = places = gather(readings, MAX_PLACES)
+        self._maps, self._noise_db = None, float(np.hypot(places.scatter_db, LEAST_NOISE_DB))
+        raster, places = self._raster, places[self._raster.presence(places.xy) > 0]
+        if not len(places):
+            return
+        levels = raster.gathered(places.xy, places.level)
+        own = np.searchsorted(levels.index, np.ravel_multi_index(raster.grid.index(places.xy), raster.grid.shape))
+        self._noise_db = float(np.hypot(self._noise_db, np.std(places.level - levels.value[own])))
+        layers, reference_dbm = drue_layers(raster, levels)
+        # Nothing was learnt inside buildings, so a blocked square takes the nearest free one's values.
+        mean, std = UNIT_DB * self._network(layers).reshape(2, -1)[:, raster.nearest_free.ravel()].astype(float)
+        mean, std = mean + reference_dbm, np.minimum(std, UNKNOWN_STD_DB)
+        # The autoencoder's code is too small to keep single readings, so a measured square gets its own back.
+        gain = 1 / (1 + self._noise_db**2 / np.bincount(own, places.count) / std[levels.index] ** 2)
+        mean[levels.index] += gain * (levels.value - mean[levels.index])
+        std[levels.index] *= np.sqrt(1 - gain)
+        self._maps = np.array([mean, std]).reshape(2, *raster.grid.shape)
 
     def _predict(self, xy: Floats) -> Prediction:
-        presence = self._raster.presence(xy)
-        mean, std = (
-            presence * self._raster.grid.sample(layer, xy) + (1 - presence) * beyond
-            for layer, beyond in zip(self._maps, (self._level_dbm, UNKNOWN_STD_DB), strict=True)
-        )
-        return Prediction(mean, std, np.hypot(std, self._scatter_db))
+        found, presence = np.zeros((2, len(xy))), np.zeros(len(xy))
+        if self._maps is not None:
+            presence = self._raster.presence(xy)
+            found = presence * [self._raster.grid.sample(layer, xy) for layer in self._maps]
+        if (off := presence < 1).any():
+            found[:, off] += (1 - presence[off]) * self._nearest(xy[off])
+        return Prediction(found[0], found[1], np.hypot(found[1], self._noise_db))
+
+    def _nearest(self, xy: Floats) -> Floats:
+        """Where the network does not reach: the nearest reading, less sure with its distance."""
+        distance_m, index = self._places.tree.query(xy)
+        doubt = -np.expm1(-distance_m / (FORGOTTEN_CELLS * self._raster.grid.resolution))
+        return np.array([self._places.level[index], np.hypot(UNKNOWN_STD_DB * np.sqrt(doubt), self._noise_db)])
