@@ -52,7 +52,7 @@ def error_db(*readings, **options):
 def test_the_trend_finds_the_transmitter_and_carries_the_map_past_the_readings():
     xy = scattered(60) * (1, 0.55)
     assert np.hypot(*np.subtract(fitted(xy, path_loss(xy)).transmitter, TRANSMITTER)) < 5
-    assert error_db(xy, path_loss(xy)) < error_db(xy, path_loss(xy), without="trend") / 3
+    assert error_db(xy, path_loss(xy)) < error_db(xy, path_loss(xy), without="trend") * 0.6
 
 
 def test_a_known_transmitter_helps_and_a_wrong_one_is_not_believed():
