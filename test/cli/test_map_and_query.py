@@ -85,6 +85,12 @@ def test_every_question_is_answered(mapped, run):
     assert f"{at['mean_dbm']:.1f} dBm" in text and "signal-to-interference" in text
 
 
+def test_a_survey_file_is_mapped_again_inside_its_own_fence(mapped, run, tmp_path):
+    assert "took the fence" in run("map", mapped[0] / "survey.db", "--out", tmp_path, "--threshold", -80, *QUICK).out
+    first, again = (json.loads((each / "summary.json").read_text())["layers"] for each in (mapped[0], tmp_path))
+    assert again == first
+
+
 def test_with_no_question_the_contents_are_listed(mapped, run):
     contents = json.loads(run("query", mapped[0], "--json").out)["answers"][0]
     assert contents["sources"] == dict.fromkeys(MASTS, 180)

@@ -6,6 +6,7 @@ import resource
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from made_surveys import atlas_of, flight, sweep
 
@@ -105,6 +106,13 @@ def test_a_comparison_leaves_its_ranking_and_its_pictures(tmp_path):
     assert (first["rmse_db"], second) == (1.25, {"method": "idw", "failure": "Too few."})
     assert (tmp_path / "reliability.png").read_bytes() == b"boxes"
     assert "base64,Ym94ZXM=" in (tmp_path / "report.html").read_text()
+
+
+def test_levels_that_are_not_dbm_get_a_threshold_of_their_own(tmp_path):
+    raw = flight(gain_db=120, source="a", frame=None)
+    write_outputs(replace(ONE, layers=[replace(ONE.layers[0], readings=raw)]), tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["threshold_dbm"] == round(np.median(raw.rss_dbm))
+    assert "look uncalibrated" in (tmp_path / "report.html").read_text()
 
 
 def test_a_file_in_place_of_the_folder_is_named(tmp_path):

@@ -112,7 +112,8 @@ function showMoment(share) {
   const masts = DATA.transmitters.filter((each) => source === layer.best || each.source === source.name);
   const dots = bare || !track.length ? dotsOf(view, share, bare) : [];
   const flown = track.filter((_, i) => layer.trackOrder[i] <= share);
-  const here = source.order.findLastIndex((order) => order <= share);
+  const last = source.order.findLastIndex((order) => order <= share);
+  const here = flown.findLast(([x]) => !Number.isNaN(x)) ?? (last >= 0 && [source.x[last], source.y[last]]);
   const picture = {
     grid, dots, masts,
     image: raster(grid, cellColours(bare ? { dots: true } : view, scene, maps)),
@@ -129,7 +130,7 @@ function showMoment(share) {
     },
     labels: view.categories && !bare ? (layer.labels ??= serverLabels(layer)) : [],
     holes: done && scene.stated && !view.dots ? layer.holes : [],
-    badges: done ? Object.entries(layer.gaps) : here < 0 ? [] : [["", [source.x[here], source.y[here]]]],
+    badges: done ? Object.entries(layer.gaps) : here ? [["", here]] : [],
   };
   map.draw(picture);
   const count = `${number(Math.round(share * layer.readings))} readings`;

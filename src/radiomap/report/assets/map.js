@@ -183,9 +183,15 @@ class MapCanvas {
     pen.restore();
     this.drawLabels(picture.labels);
     for (const { place, kind } of picture.masts) drawMast(pen, ...this.toPixel(...place), kind);
-    picture.holes.forEach((place, i) => drawHole(pen, ...this.toPixel(...place), i + 1));
-    for (const [text, place] of picture.badges) drawBadge(pen, ...this.toPixel(...place), text, text ? 11 : 6);
     this.drawScale();
+    picture.holes.forEach((place, i) => drawHole(pen, ...this.whole(place), i + 1));
+    for (const [text, place] of picture.badges) drawBadge(pen, ...this.whole(place), text, text ? 11 : 6);
+  }
+
+  /** The pixel for a marker, moved in where the canvas's edge would cut it in two. */
+  whole(place) {
+    const inside = (at, side) => (at < 0 || at > side ? at : clamp(at, 12, side - 12));
+    return this.toPixel(...place).map((at, axis) => inside(at, axis ? this.height : this.width));
   }
 
   trace(lines) {
