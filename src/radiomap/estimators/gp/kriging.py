@@ -40,8 +40,8 @@ class Kriging:
         dead = groups.shape[2] - len(model.trend.weights) - 1
         places = np.delete(groups[..., :dead], 2, axis=2)
         spread = abs(groups[..., 2] - groups[..., 0] ** 2 - groups[..., 1] ** 2)
-        squared = squared_gaps(places, spread)
-        whiten = kernel.covariance(np.sqrt(squared))
+        squared = squared_gaps(places, spread).astype(np.float32)
+        whiten = kernel.covariance(np.sqrt(squared)).astype(float)
         np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * kernel.sill
         for each in whiten:
             each[:] = lapack.dtrtri(cholesky(each), lower=1, overwrite_c=1)[0]
@@ -113,7 +113,7 @@ def _log_scale(surprise: Floats, telling: Floats, squared: Floats, local_m: floa
 
     A residual is `telling` as far as it is not drift, which neighbours on a track share and so hide from each other.
     """
-    evidence, squared = np.dstack([surprise * telling, telling]).astype(np.float32), squared.astype(np.float32)
+    evidence = np.dstack([surprise * telling, telling]).astype(np.float32)
     scale = np.ones(surprise.shape)
     for radius_m in (2.5 * local_m, local_m):
         nearness = squared + np.float32(radius_m**2)

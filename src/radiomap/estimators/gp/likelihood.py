@@ -11,7 +11,7 @@ from radiomap.estimators.gp.kernel import Kernel, squared_gaps
 
 LEVEL_VARIANCE = 1000.0
 """The prior variance of a block's own level: wide enough that it says nothing."""
-JITTER = 1e-6
+JITTER = 4e-6
 MAX_STEP = 1.5
 SETTLED = 0.05
 """A step that promises less gain than this in log-probability is not taken."""

@@ -77,13 +77,14 @@ def learn(
     for turn in range(PASSES):
         before, kernel = kernel, most_probable(parts, kernel, prior, STEPS)
         trend = fit_trend(blocks[0], parts[0].whitener(kernel), search, "trend" not in without)
+        flat = not timed and np.var(trend.weights @ trend(blocks[0].xy)) < kernel.sill / 10
+        if (flat and len(blocks) > 1) or (turn and kernel.sill > before.sill / 2):
+            break
         for part in parts:
             block = part.block
             mean = trend.weights @ trend(block.xy, block.spread)
             doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), GAIN_STD_DB * block.heading])
             part.explain(mean + trend.heading_db(block.xy, block.heading), doubts)
-        if turn and kernel.sill > before.sill / 2:
-            break
     some = slice(None, None, len(samples.level) // 5000 + 1)
     heading = float(np.mean(trend.heading_db(samples.xy[some], samples.heading[some]) ** 2))
     blur = np.median(_drift_as_white(kernel, samples.step_s[some]))

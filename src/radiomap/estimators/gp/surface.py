@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import pairwise, starmap
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -15,8 +16,8 @@ from radiomap.estimators.gp.obstacles import Detours
 from radiomap.estimators.gp.samples import Samples
 from radiomap.estimators.gp.tree import MOST_NEIGHBOURS, Tree, overlap, z_order
 
-SEARCHED, SOLVED, EVALUATED = 512, 12, 6144
-"""How many tiles, tiles and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
+SEARCHED, SOLVED, EVALUATED = 512, 4096, 8192
+"""How many tiles, cells and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
 REACH = 1.5
 """A new reading changes the tiles whose centre is within this many of their sides."""
 Tile = tuple[int, ...]
@@ -31,6 +32,7 @@ class Surface:
         cells = samples.xy / grid.resolution
         self._corner = np.floor(np.minimum(cells.min(axis=0), 0)).astype(np.int64)
         self._side = 2 ** int((np.maximum(cells.max(axis=0), grid.shape[::-1]) - self._corner - 0.5).max()).bit_length()
+        self._first_cell = self._corner.tolist()[::-1]
         self._codes, self._sums = np.empty(0, np.int64), np.empty((0, 6))
         self._axis = (np.arange(max(grid.shape)) + 0.5) * grid.resolution
         self._patches: dict[Tile, Floats] = {}
@@ -112,19 +114,28 @@ class Surface:
         self, tiles: list[Tile], points_of: Callable[[Tile], Floats], progress: Progress
     ) -> Iterator[tuple[Tile, Floats]]:
         tree, done = self._grown(), 0
+
+        def solve(batch: list[Tile], runs: Ints, centres: Floats) -> list[tuple[Tile, Floats]]:
+            kriging = Kriging(self.model, *tree.averages(runs, batch[0][3]), centres, self._local_m, self._level)
+            return list(zip(batch, self._evaluated(kriging, [points_of(tile) for tile in batch]), strict=True))
+
+        for results in starmap(solve, self._batches(tiles)):
+            yield from results
+            done += len(results)
+            progress(done / len(tiles))
+
+    def _batches(self, tiles: list[Tile]) -> Iterator[tuple[list[Tile], Ints, Floats]]:
+        """A few tiles at a time, with their neighbours and their centres."""
         for count in {tile[3] for tile in tiles}:
-            for search in _batches([tile for tile in tiles if tile[3] == count], SEARCHED):
+            alike = [tile for tile in tiles if tile[3] == count]
+            for search in (alike[start : start + SEARCHED] for start in range(0, len(alike), SEARCHED)):
                 corners, sides = np.hsplit(np.array(search)[:, :3], [2])
                 middles = corners + sides / 2
-                runs = tree.neighbours(middles, sides[:, 0] / 2, count)
+                runs = self._grown().neighbours(middles, sides[:, 0] / 2, count)
                 centres = (middles + self._corner) * self._grid.resolution
-                for rows in _batches(list(range(len(search))), SOLVED):
-                    batch = [search[row] for row in rows]
-                    weight, groups = tree.averages(runs[:, rows], count)
-                    kriging = Kriging(self.model, weight, groups, centres[rows], self._local_m, self._level)
-                    yield from zip(batch, self._evaluated(kriging, [points_of(tile) for tile in batch]), strict=True)
-                    done += len(batch)
-                    progress(done / len(tiles))
+                load = np.cumsum(np.maximum(sides**2, 256)) // SOLVED
+                for start, stop in pairwise([0, *np.flatnonzero(np.diff(load)) + 1, len(search)]):
+                    yield search[start:stop], runs[:, start:stop], centres[start:stop]
 
     def _evaluated(self, kriging: Kriging, points: list[Floats]) -> list[Floats]:
         sizes, xy = [len(each) for each in points], np.vstack(points)
@@ -173,7 +184,7 @@ class Surface:
     def _window(self, tile: Tile) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
         """The rows and columns that the tile reaches, counted in the grid and in the tile with its overlap."""
         reach, on_grid, in_tile = overlap(tile[2]), [], []
-        for corner, offset, size in zip(tile[1::-1], self._corner.tolist()[::-1], self._grid.shape, strict=True):
+        for corner, offset, size in zip(tile[1::-1], self._first_cell, self._grid.shape, strict=True):
             first = corner + offset - reach
             start, stop = max(first, 0), min(first + tile[2] + 2 * reach, size)
             on_grid.append(slice(start, stop))
@@ -185,10 +196,6 @@ class Surface:
         xy = np.empty((rows.stop - rows.start, columns.stop - columns.start, 2))
         xy[..., 0], xy[..., 1] = self._axis[columns], self._axis[rows, None]
         return xy.reshape(-1, 2)
-
-
-def _batches(items: list, size: int) -> Iterator[list]:
-    return (items[start : start + size] for start in range(0, len(items), size))
 
 
 def _ramp(cells: Floats, side: int) -> Floats:

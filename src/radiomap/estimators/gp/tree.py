@@ -72,22 +72,25 @@ class Tree:
     def neighbours(self, centres: Floats, radius: Floats, count: int, merged: int = MERGED) -> Ints:
         """(2, t, r) all the cells as runs of rows for each centre: short ones near it, and long ones far off.
 
-        Each step halves the run that looks largest from there. Large squares take many steps to get close, so there
+        Each step halves the runs that look largest from there. Large squares take many steps to get close, so there
         are more runs than `count`; the farthest come last, ring by ring and in order of bearing, for `averages`.
         """
-        each, total = np.arange(len(centres)), len(self._codes)
+        each, total = np.arange(len(centres))[:, None], len(self._codes)
         if count == total:
             return np.tile([np.arange(total), np.arange(total) + 1], (len(centres), 1, 1)).transpose(1, 0, 2)
         far = RINGS * SECTORS
         merged = min(merged, (total - count) // far + 1)
         start, stop = runs = np.zeros((2, len(centres), count + far * (merged - 1)), np.intp)
         stop[:, 0], size = total, np.zeros(start.shape)
-        for fresh in range(1, start.shape[1]):
-            chosen = size[:, :fresh].argmax(axis=1)
+        made = 1
+        while made < start.shape[1]:
+            halved = min(made // 5 + 1, start.shape[1] - made, (size[:, :made] >= 0).sum(axis=1).min())
+            chosen, fresh = np.argpartition(size[:, :made], -halved)[:, -halved:], slice(made, made + halved)
             first, last = start[each, chosen], stop[each, chosen]
             cuts = np.array([first, self._middle(first, last), last])
             stop[each, chosen], start[:, fresh], stop[:, fresh] = cuts[1], cuts[1], last
-            size[each, chosen], size[:, fresh] = self._apparent_size(cuts, centres, radius)
+            size[each, chosen], size[:, fresh] = self._apparent_size(cuts, centres[..., None], radius[:, None])
+            made += halved
         east, north = self._cells[:, (start + stop) // 2] + 0.5 - centres.T[..., None]
         order = np.argsort(np.maximum(abs(east), abs(north)) + np.hypot(east, north), axis=1)
         rings = order[:, count - far :].reshape(len(centres), RINGS, -1)
@@ -111,16 +114,16 @@ class Tree:
         return np.searchsorted(self._codes, last >> bit << bit).clip(start + 1, stop - 1)
 
     def _apparent_size(self, cuts: Ints, centres: Floats, radius: Floats) -> Floats:
-        running = self._places[:, cuts]
+        running = self._places.take(cuts, axis=1)
         totals = running[:, 1:] - running[:, :-1]
         x, y, square = totals[1:] / totals[0]
         spread = abs(square - x * x - y * y)
         bits = np.frexp(self._codes[cuts[:-1]] ^ self._codes[cuts[1:] - 1])[1]
         away = radius**2
-        for cells, centre, free in zip(self._cells, centres.T, ((bits + 1) // 2, bits // 2), strict=True):
+        for cells, centre, free in zip(self._cells, centres.swapaxes(0, 1), ((bits + 1) // 2, bits // 2), strict=True):
             low = (cells[cuts[:-1]] >> free << free) - centre
             away = away + np.maximum(np.maximum(low, -low - (1 << free)) - radius / 2, 0) ** 2
-        size = spread / away**3
+        size = spread / (away * away * away)
         return np.where(cuts[1:] - cuts[:-1] > 1, size, -1)
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri, softmax
+from scipy.special import log_ndtr, ndtri, softmax
 
 from radiomap.core.arrays import Floats
 from radiomap.estimators.gp.blocks import Block
@@ -13,7 +13,8 @@ EXPONENT, EXPONENT_STD = 2.0, 0.8
 GAIN_STD_DB = 2.0
 TREND_ODDS = 3.0
 """The prior odds that there is a trend at all."""
-KEPT = 24
+KEPT, KEPT_OF_MANY, MANY_ROWS = 24, 8, 150
+"""How many guesses are kept; fewer where so many rows leave little doubt, since each costs time at every cell."""
 ROUNDS = 8
 SOUND = 12
 """Sampling stops early once the draws weigh as much as so many independent ones."""
@@ -93,7 +94,7 @@ def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = 
             np.append(evidence, more[0]),
             np.vstack([weights, more[1]]),
         )
-        proposed = logsumexp([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
+        proposed = np.logaddexp.reduce([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
         share = evidence - (normal**2).sum(axis=1) / 2 - proposed
         if (softmax(share) ** 2).sum() < 1 / (SOUND if turn >= 2 else 4 * SOUND):
             break
@@ -104,10 +105,11 @@ def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = 
     without, its_weights = _regress(best, block, whitener, level, path_loss=False)
     probability = softmax(np.append(share + np.log(TREND_ODDS), without))
     order = np.append(np.lexsort((normal[:, 1], np.floor(2 * normal[:, 0]))), len(normal))
-    picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(KEPT) + 0.5) / KEPT)]
+    draws = KEPT if len(block) < MANY_ROWS else KEPT_OF_MANY
+    picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(draws) + 0.5) / draws)]
     kept, times = np.unique(picks, return_counts=True)
     weights = np.vstack([weights, its_weights])[kept]
-    return Trend(np.vstack([places, best])[kept], weights[:, 0], times / KEPT, weights[:, 1:])
+    return Trend(np.vstack([places, best])[kept], weights[:, 0], times / draws, weights[:, 1:])
 
 
 def _regress(places: Floats, block: Block, whitener: Floats, level: Floats, path_loss: bool) -> tuple[Floats, Floats]:
