@@ -55,7 +55,9 @@ class Variogram:
             scales, misfit = nnls(
                 np.column_stack([shape(lag_m / range_m), np.ones(len(gamma))]) * weight[:, None], gamma * weight
             )
-            fits.append((misfit, cls(model, scales[1], max(scales[0], 1e-3 * gamma.max()), float(range_m))))
+            fits.append(
+                (misfit, cls(model, float(scales[1]), float(max(scales[0], 1e-3 * gamma.max())), float(range_m)))
+            )
         return min(fits, key=lambda each: each[0])[1]
 
     def covariance(self, lag_m: Floats) -> Floats:

@@ -45,11 +45,14 @@ class Hall:
         bounce = rng.uniform(0, 2, sine.shape)
         self._steering = np.exp(1j * np.pi * (np.arange(ANTENNAS)[:, None] * sine[:, None] + bounce[:, None]))
 
-    def csi(self, xy: ArrayLike, subcarriers: int = 16, times: int = 4) -> NDArray[np.complex64]:
+    def csi(
+        self, xy: ArrayLike, subcarriers: int = 16, times: int = 4, walk_m: float = WALK_M
+    ) -> NDArray[np.complex64]:
         """Noisy channels at (n, 2) places, shaped (n, arrays, antennas, subcarriers, times).
 
         The samples are spread evenly over the paper's 10 MHz and 25 ms. Its 333 subcarriers and 50 times are far
-        closer together than the channel changes, so a few give nearly the same covariance.
+        closer together than the channel changes, so a few give nearly the same covariance. They leave much
+        fast fading in it; a `walk_m` of several wavelengths, with more `times`, averages that out.
         """
         if subcarriers < 1 or times < 1:
             raise InputError("The hall needs at least one subcarrier and one time.")
@@ -58,7 +61,7 @@ class Hall:
         wavenumbers = 2 * np.pi * (CARRIER_HZ + BANDWIDTH_HZ * offsets) / LIGHT_M_S
         channel = np.empty((len(places), len(ARRAYS_XY), ANTENNAS, subcarriers, times), np.complex64)
         for place, own in zip(places, channel, strict=True):
-            own[:] = self._paths(place, wavenumbers, np.linspace(0, WALK_M, times)).reshape(own.shape)
+            own[:] = self._paths(place, wavenumbers, np.linspace(0, walk_m, times)).reshape(own.shape)
             noise = self._rng.normal(0, 10 ** ((NOISE_DBM - TRANSMIT_DBM) / 20) / np.sqrt(2), (2, *own.shape))
             own += noise[0] + 1j * noise[1]
         return channel
