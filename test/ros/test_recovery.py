@@ -107,9 +107,13 @@ def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, sit
 
 def test_when_the_vehicle_node_is_killed_the_autopilot_comes_home_and_the_survey_is_kept(graph, site):
     with Autopilot("px4", start=(10.0, 10.0)).running() as autopilot:
-        site |= {"heights_m": [4.0], "use_sim_time": False}
+        site |= {"heights_m": [10.0], "use_sim_time": False}
         flight = {"backend": "mavlink", "connection": autopilot.connection, "autostart": False, "time_scale": 0}
-        own = {"vehicle": {**flight, "pose_timeout_s": 30, "hold_s": 600}, "radio": {"period_s": 0.1}, **QUICK}
+        own = {
+            "vehicle": {**flight, "climb_m_s": 4, "pose_timeout_s": 30, "hold_s": 600},
+            "radio": {"period_s": 0.1},
+            **QUICK,
+        }
         for name in ("vehicle", "radio", "measurement", "estimator", "planner"):
             graph.start(name, site | own.get(name, {}), config=CONFIG)
         heard = graph.listen(Rss, "rss", qos.HISTORY)
