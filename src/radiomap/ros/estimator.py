@@ -181,7 +181,9 @@ class EstimatorNode(SurveyNode[Parameters]):
             self._topics[topic].publish(draw(self.header(), *subject))
 
     def _save(self, directory: str) -> dict[str, Any]:
-        written = self._handover.write(Path(directory or self.settings.out).expanduser().absolute())
+        folder = Path(directory or self.settings.out).expanduser().absolute()
+        self.get_logger().info(f"Writing the report to {folder}.")
+        written = self._handover.write(folder)
         for line in written.lines:
             self.get_logger().info(line)
         self._saved, self._saver.error = next(str(each) for each in written.paths if each.suffix == ".html"), None

@@ -22,6 +22,8 @@ from radiomap.ros.parameters import declare
 from radiomap.ros.site import SiteParameters
 
 P = TypeVar("P")
+QUIET_S = 4.0
+"""While nodes are finding each other, their warnings go to /diagnostics but not to the log."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class SurveyNode(Node, Generic[P]):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.EVENTS)
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._trouble: str | None = None
+        self._quiet_until_s = time.monotonic() + QUIET_S
         self.every(1.0, self._report_health)
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
@@ -96,9 +99,10 @@ class SurveyNode(Node, Generic[P]):
     def _report_health(self) -> None:
         health = self.health()
         trouble = health.error or health.warning
-        if trouble and trouble != self._trouble:
-            self.get_logger().warning(trouble)
-        self._trouble = trouble
+        if health.error or time.monotonic() > self._quiet_until_s:
+            if trouble and trouble != self._trouble:
+                self.get_logger().warning(trouble)
+            self._trouble = trouble
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if health.error else DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK,
             name=self.get_fully_qualified_name().lstrip("/"),
@@ -134,3 +138,6 @@ def run(make: Callable[[], SurveyNode]) -> None:
         raise SystemExit(2) from None
     finally:
         rclpy.try_shutdown()
+        # All is saved; a launcher's second signal must not turn a slow exit into a death.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)

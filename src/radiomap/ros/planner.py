@@ -47,6 +47,7 @@ class PlannerNode(SurveyNode[Parameters]):
         self._map: RadioMap | None = None
         self._status: VehicleStatus | None = None
         self._used = self._checked = False
+        self._notes: list[str] = []
         self._unready, self._finished = "the planner is starting", ""
         self._plans, self._planned_s, self._beat_s, self._mapped_m = 0, -math.inf, -math.inf, 0.0
         self._uncertainty_db = math.nan
@@ -147,8 +148,9 @@ class PlannerNode(SurveyNode[Parameters]):
             # From home, not from the vehicle: after a restart in the air it may be nearer to a wall than a start may.
             navigator.check(home[:2], home=home[:2])
             self._checked = True
-            for note in navigator.notes:
-                self.get_logger().warning(note)
+            if navigator.notes and navigator.notes != self._notes:
+                self.get_logger().info(" ".join(navigator.notes))
+            self._notes = navigator.notes
         self._uncertainty_db = total_uncertainty(field, navigator.reachable)
         if status.wants_waypoints:
             plan = navigator.plan(field if field.readings else None, position, status.remaining_m, home)
