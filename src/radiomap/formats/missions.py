@@ -1,6 +1,7 @@
 """A planned flight for a ground station: QGroundControl's .plan, and the plain-text waypoint list (QGC WPL 110)."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ GLOBAL, NO_PLACE, ABOVE_HOME = 0, 2, 3
 """MAV_FRAME numbers."""
 GENERIC_AUTOPILOT, QUADROTOR, GROUND_SPEED = 0, 2, 1
 DEGREE_DIGITS = 8
+_Item = tuple[int, int, Sequence[float | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def qgc_plan(mission: Mission, area: Area) -> bytes:
 
 def waypoint_list(mission: Mission) -> bytes:
     """The mission as Mission Planner and MAVProxy read it. Line 0 is home, which the autopilot replaces."""
-    home = (GLOBAL, WAYPOINT, [0, 0, 0, 0, *_degrees(mission.waypoints[:1], mission.frame)[0], 0])
+    home: _Item = (GLOBAL, WAYPOINT, [0, 0, 0, 0, *_degrees(mission.waypoints[:1], mission.frame)[0], 0])
     lines = ["QGC WPL 110"]
     for number, (frame, command, params) in enumerate([home, *_items(mission)]):
         values = [f"{value or 0:.{DEGREE_DIGITS}f}" for value in params]
@@ -68,7 +70,7 @@ def waypoint_list(mission: Mission) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _items(mission: Mission) -> list[tuple[int, int, list[float | None]]]:
+def _items(mission: Mission) -> list[_Item]:
     """(frame, command, seven parameters). A yaw of None leaves the heading to the autopilot."""
     degrees, heights_m = _degrees(mission.waypoints, mission.frame), mission.waypoints[:, 2].round(2).tolist()
     places = [[0, 0, 0, None, *place, height_m] for place, height_m in zip(degrees, heights_m, strict=True)]

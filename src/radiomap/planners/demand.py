@@ -41,7 +41,7 @@ class Demand:
         metres, which = self._roadmap.nearest(places)
         blurred_m = np.hypot(metres, self._blur_m)
         tie = self._weight * (metres < self._past_m) * np.exp(-blurred_m / self._range_m) / (self._range_m * blurred_m)
-        stiffness = np.bincount(which, tie, len(places))
+        stiffness = np.bincount(which, tie, len(places)).astype(float)
         offsets = self._roadmap.patch_xy - places[which]
         return np.column_stack([np.bincount(which, tie * axis, len(places)) for axis in offsets.T]), stiffness
 

@@ -44,7 +44,9 @@ class Objective:
         """(m,) positive weights, given each patch's distance to the nearest reading, and the spacing of the passes."""
         std = np.sqrt(roadmap.by_patch(np.where(region, field.std, 0.0) ** 2))
         expected = _among_buildings(field, roadmap)
-        rough = np.exp(expected + _as_estimated(field, roadmap, std, past_m, expected) + _as_measured(field, roadmap))
+        learnt = _as_estimated(field, roadmap, std, past_m, expected) + _as_measured(field, roadmap)
+        # Between passes far apart even the trend is unknown, so open ground then errs nearly as much as shadow.
+        rough = np.exp(min(1.2 * SHADOW_M / lane_m, 1.0) * expected + learnt)
         weight = roadmap.patch_m2 * _on_the_rim(field, region, roadmap, lane_m)
         if self.name == "map":
             return weight * rough
@@ -69,7 +71,7 @@ def _among_buildings(field: Field, roadmap: Roadmap) -> Floats:
 
 def _as_estimated(field: Field, roadmap: Roadmap, std: Floats, past_m: Floats, expected: Floats) -> Floats:
     """The log of how much less sure the estimator is than the distance to the readings and the buildings explain."""
-    explained = 1.0
+    explained = np.ones(len(std))
     if len(field.visited):
         range_m = field.correlation_m or 6 * roadmap.spacing_m
         explained = -np.expm1(-np.hypot(past_m, field.grid.resolution) / range_m)

@@ -76,7 +76,11 @@ class Roadmap:
 
     def by_patch(self, values: Floats) -> Floats:
         """Each patch's mean of an array shaped like the grid."""
-        return np.bincount(self.patch, values.ravel()[self.cells]) * (self._router.grid.resolution**2 / self.patch_m2)
+        return (
+            self._router.grid.resolution**2
+            / self.patch_m2
+            * np.bincount(self.patch, values.ravel()[self.cells]).astype(float)
+        )
 
     def path(self, start: Floats, stops: list[int], end: Floats | None) -> Floats:
         """A safe path from the start, which the first stop owns, by way of the others to the last one or the end."""

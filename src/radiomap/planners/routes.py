@@ -153,7 +153,7 @@ class Router:
                 tried[at] = True
                 gone = at[self.clear(path[at - 1], path[at + 1])]
                 tried[gone - 1], tried[gone + 1] = kept[gone - 1], kept[gone + 1]
-                path, kept, tried = (np.delete(each, gone, axis=0) for each in (path, kept, tried))
+                path, kept, tried = np.delete(path, gone, axis=0), np.delete(kept, gone), np.delete(tried, gone)
         return path
 
     def cell(self, xy: Floats) -> int:
