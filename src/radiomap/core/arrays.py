@@ -16,7 +16,7 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
     """A float64 copy of `values`; masked entries become NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return np.array(values.astype(float).filled(np.nan))
+            return np.array(np.ma.filled(values.astype(float), np.nan))
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers ({error}).") from error

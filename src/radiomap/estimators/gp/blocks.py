@@ -48,7 +48,7 @@ class Block:
         label = labels(squares(self.xy, side_m), self.time // span_s)
         columns = np.column_stack([self.xy, self.time, self.heading, self.level])
         mean, variance = moments(label, columns, self.visits)
-        visits = np.bincount(label, self.visits)
+        visits = np.bincount(label, self.visits).astype(float)
         spread, time_spread, inverse = (
             np.bincount(label, self.visits * column) / visits
             for column in (self.spread, self.time_spread, self.visits / self.readings)

@@ -76,7 +76,7 @@ class GaussianProcess(Estimator):
         """The (x, y) around which the fullest layer's trend falls off; None if the readings show no trend."""
         with self._using, one_blas_thread:
             layer = self._current(self._layer(None))
-        place = layer and layer.surface.model.trend.transmitter
+        place = None if layer is None else layer.surface.model.trend.transmitter
         return None if place is None else tuple((place + self.grid.origin).tolist())
 
     def map(self, height_m: float | None = None) -> Field:
@@ -102,7 +102,8 @@ class GaussianProcess(Estimator):
 
     def refit(self) -> None:
         """Learn the model anew for each layer in use that has grown enough. Maps are served meanwhile."""
-        for height_m in self.heights() or [None]:
+        heights: Sequence[float | None] = [*self.heights()] or [None]
+        for height_m in heights:
             old = self._found(height_m)
             if old is None or len(self._at(height_m)) >= GROWTH * old.learnt_from:
                 with one_blas_thread:

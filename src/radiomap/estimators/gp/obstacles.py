@@ -27,7 +27,7 @@ class Detours:
     def __init__(self, grid: Grid) -> None:
         stride = -(-max(grid.shape) // MAX_SIDE)
         self._cell_m = grid.resolution * stride
-        self._layers = np.empty((0, 1, 1))
+        self._layers: Floats = np.empty((0, 1, 1))
         if grid.blocked.any():
             padded = np.pad(grid.blocked, [(0, -side % stride) for side in grid.shape], mode="edge")
             share = padded.reshape(len(padded) // stride, stride, -1, stride).mean(axis=(1, 3))
@@ -66,7 +66,7 @@ def _steps(cost: Floats) -> coo_matrix:
         (index[:-1, :-1], index[1:, 1:], np.sqrt(2)),
         (index[:-1, 1:], index[1:, :-1], np.sqrt(2)),
     ]
-    start, end = (np.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1))
+    start, end = (np.concatenate([np.ravel(pair[side]) for pair in pairs]) for side in (0, 1))
     length = np.concatenate([np.full(pair[0].size, pair[2]) for pair in pairs])
     return coo_matrix((length * (cost.flat[start] + cost.flat[end]) / 2, (start, end)), shape=(cost.size,) * 2)
 

@@ -22,9 +22,8 @@ def outliers(xy: Floats, level: Floats, grid: Grid) -> Bools:
     cell = squares(xy, grid.resolution)
     means = moments(cell, np.column_stack([xy, level]), np.ones(len(xy)))[0]
     if len(means) <= NEIGHBOURS:
-        centre = np.median(level)
         hovering = np.bincount(cell)[cell] > NEIGHBOURS
-        return hovering & (abs(level - means[cell, 2]) > _limit(np.median(abs(level - centre))))
+        return hovering & (abs(level - means[cell, 2]) > _limit(np.median(abs(level - np.median(level)))))
     near = _nearest(means[:, :2], means[:, :2], NEIGHBOURS)[:, 1:]
     around = means[near, 2]
     centre = np.sort(around, axis=1)[:, NEIGHBOURS // 2 - 1]

@@ -100,7 +100,8 @@ class Surface:
         nearest = cKDTree(self._fresh).query(tiles[:, :2] + tiles[:, 2:3] / 2, p=np.inf)[0] if self._patches else 0
         kept = self._patches.keys() & map(tuple, tiles[nearest > REACH * tiles[:, 2]].tolist())
         for tile in [tile for tile in self._patches if tile not in kept]:
-            blend[(..., *self._window(tile)[0])] -= self._patches.pop(tile)
+            rows, columns = self._window(tile)[0]
+            blend[:, rows, columns] -= self._patches.pop(tile)
         wanted = [tile for tile in map(tuple, tiles.tolist()) if tile not in kept]
         for tile, result in self._kriged(wanted, self._centres, progress):
             on_grid, (rows, columns) = self._window(tile)
@@ -108,7 +109,7 @@ class Surface:
             ramp = _ramp_of_cells(tile[2])
             np.multiply(ramp[rows, None], ramp[columns], out=patch[3])
             np.multiply(result.reshape(patch[:3].shape), patch[3], out=patch[:3])
-            blend[(..., *on_grid)] += patch
+            blend[:, on_grid[0], on_grid[1]] += patch
 
     def _kriged(
         self, tiles: list[Tile], points_of: Callable[[Tile], Floats], progress: Progress

@@ -17,7 +17,7 @@ RINGS, SECTORS, MERGED = 3, 4, 6
 """The farthest groups lie in so many rings of so many sectors, and each is merged from so many runs."""
 
 
-def z_order(cells: Ints) -> Ints:
+def z_order(cells: Ints | Floats) -> Ints:
     """The bits of (..., 2) columns and rows below 2**31, interleaved."""
     bits = cells.astype(np.int64)
     for shift, mask in ((16, 0x0000FFFF0000FFFF), (8, 0x00FF00FF00FF00FF), (4, 0x0F0F0F0F0F0F0F0F)):

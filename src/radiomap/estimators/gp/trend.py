@@ -82,7 +82,8 @@ def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = 
     """A few guesses from the posterior, by adaptive importance sampling (Cornuet and others, 2012)."""
     level = whitener @ (block.level - block.level.mean())
     count = int(np.clip(16_000 // len(block), 96, 384))
-    centre, root = np.zeros(4), np.eye(4)
+    centre: Floats = np.zeros(4)
+    root: Floats = np.eye(4)
     normal, evidence, weights = np.empty((0, 4)), np.empty(0), np.empty((0, 5))
     proposals = []
     for turn in range(ROUNDS if path_loss else 1):
