@@ -13,7 +13,7 @@ from pathlib import Path
 from radiomap.core.threads import one_blas_thread
 
 HERE = Path(__file__).resolve().parent
-MODULES = ("surveying", "planning", "reliability", "graph", "completion")
+MODULES = ("surveying", "planning", "reliability", "graph", "completion", "locating")
 """Each is papers_NAME.py, whose `run(data, out)` yields (title, {row: {column: figure}})."""
 SCRIPTS: dict[str, list[str]] = {}
 """Experiments that other benchmarks hold."""

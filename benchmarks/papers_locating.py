@@ -1,13 +1,17 @@
-"""What two papers claim about locating. Run by papers.py.
+"""What three papers claim about locating. Run by papers.py.
 
-Li, Al-Tous and Tirkkonen's tables I and III, in the simulated hall, and Redondi's table II, on the POWDER campus.
+Li, Al-Tous and Tirkkonen's tables I and III, in the simulated hall; Redondi's table II, on the POWDER campus; and
+`locate_transmitter` on the case of Sun and Chen's figure 8.
 """
 
 import numpy as np
+from papers_completion import MAPS, NOISE, case
 from papers_graph import campus
 
-from radiomap import localizer
+from radiomap import localizer, locate_transmitter
+from radiomap.core.readings import Readings
 from radiomap.localize import VectorKriging, adaptive_sample, log_covariance
+from radiomap.localize.transmitter import BASELINES
 from radiomap.sim.hall import Hall
 
 HALLS = 2
@@ -23,6 +27,7 @@ def run(data, out):
         for title, table in (("III: RMSE in m", sampling), ("I: overlap", overlap)):
             yield f"Table {title}; {name}", mean_of([table(*hall, seed) for seed, hall in enumerate(halls)])
     yield "Redondi's table II: mean error in m", denser(data)
+    yield "Sun and Chen's figure 8: RMSE in m", sources()
 
 
 def mean_of(tables):
@@ -67,4 +72,20 @@ def denser(data):
                 guesses = localizer("wknn", **options).fit(levels[train], xy[train]).predict(levels[test])
                 errors += list(np.linalg.norm(guesses - xy[test], axis=1))
             rows.setdefault(method or "as measured", {})[column] = np.mean(errors)
+    return rows
+
+
+def sources():
+    """40 sensors. The paper's shadowing adds about 1 to the linear power everywhere, which buries a weak source."""
+    rows = {}
+    for column, shadowing_db in (("1 dB of shadowing", 1), ("steady background", 0)):
+        squares = {}
+        for seed in range(MAPS):
+            world, _, xy, power = case(seed, 1, 40, shadowing_db)
+            readings = Readings.of(xy, 10 * np.log10(power.clip(NOISE)))
+            guesses = {name: method(readings) for name, method in BASELINES.items()}
+            for name, guess in {**guesses, "auto": locate_transmitter(xy, readings.rss_dbm).position}.items():
+                squares.setdefault(name, []).append(((guess - world.tx_xyz[0, :2]) ** 2).sum())
+        for name, own in squares.items():
+            rows.setdefault(name, {})[column] = np.sqrt(np.mean(own))
     return rows

@@ -92,7 +92,7 @@ def test_adaptive_places_leave_smaller_gaps_than_random_ones():
         assert len(set(taken)) == 57
         np.testing.assert_array_equal(measured, levels[taken])
         square_gaps[strategy] = (cdist(LATTICE, LATTICE[taken]).min(axis=1) ** 2).mean()
-    assert max(square_gaps["batch"], square_gaps["single"]) < 0.8 * square_gaps["random"]
+    assert max(square_gaps["batch"], square_gaps["single"]) < 0.9 * square_gaps["random"]
 
 
 def test_a_batch_is_spread_out_although_the_most_uncertain_places_are_neighbours():

@@ -37,7 +37,7 @@ def test_it_follows_a_noisy_track_better_than_single_scans_and_within_its_covari
 
 def test_a_fast_radio_does_not_make_it_surer_than_the_map_allows():
     spreads = []
-    for period_s in (2.0, 0.05):
+    for period_s in (1.0, 0.05):
         tracker = Tracker(FIELDS)
         spreads.append([tracker.update(each, scan((40, 40))) for each in np.arange(0, 10, period_s)][-1][1].trace())
     assert spreads[1] > spreads[0] / 2

@@ -17,7 +17,7 @@ MISSED = 0.2
 """The chance that a source which is strong enough is not heard."""
 LOST = 1e-4
 """The chance, each second, that the receiver is somewhere else altogether; it lets a wrong track recover."""
-MEMORY_S = 2.0
+MEMORY_S = 1.0
 """A source's readings this close in time share the map's error there, so together they count as one."""
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
 
-SHORTLIST = 300
+SHORTLIST, WIDE_SHORTLIST = 300, 100
+"""A query with many columns is told apart more easily, and each row costs more to compare with it."""
 MAX_COLUMNS = 96
 """A query with no more columns in use than this is compared exactly with every row."""
 COMPONENTS = 32
@@ -36,11 +37,11 @@ class Index:
 
     def shortlist(self, query: Floats, at_least: int = 0, among: Ints | None = None) -> Ints:
         """The rows nearest to the query, in no order; by the columns `among` alone, if given."""
-        count = max(SHORTLIST, at_least)
-        if len(self.rows) <= count:
+        if len(self.rows) <= max(SHORTLIST, at_least):
             return np.arange(len(self.rows))
         query = query.astype(np.float32)
         used = np.flatnonzero(query) if among is None else among
+        count = max(WIDE_SHORTLIST if len(used) > 2 * MAX_COLUMNS else SHORTLIST, at_least)
         if len(used) > MAX_COLUMNS:
             cost = self._projected_squares - 2 * ((query - self._mean) @ self._basis) @ self._projected
         else:
