@@ -111,6 +111,10 @@ def test_what_is_left_out_is_said():
         assert words in " ".join(atlas.notes)
 
 
+def test_the_map_reaches_a_place_beyond_the_readings():
+    assert mapped(flight(), cover=[(0, 200)]).layers[0].grid.bounds[3] > 200
+
+
 def test_the_fence_bounds_the_map_and_only_tall_buildings_block_it():
     buildings = Building(shapely.box(0, 0, 16, 16), 40.0), Building(shapely.box(32, 0, 48, 16), 10.0)
     grid = mapped(flight(height_m=30), area=Area(shapely.box(-20, -20, 80, 60), (), buildings)).layers[0].grid

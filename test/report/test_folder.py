@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from made_surveys import atlas_of, flight, sweep
 
 from radiomap.core.errors import InputError
+from radiomap.localize.fix import Fix
 from radiomap.report import exports
 from radiomap.report.contents import Extras, Ranked
 from radiomap.report.folder import survey_in
@@ -106,6 +108,14 @@ def test_a_comparison_leaves_its_ranking_and_its_pictures(tmp_path):
     assert (first["rmse_db"], second) == (1.25, {"method": "idw", "failure": "Too few."})
     assert (tmp_path / "reliability.png").read_bytes() == b"boxes"
     assert "base64,Ym94ZXM=" in (tmp_path / "report.html").read_text()
+
+
+def test_a_search_opens_with_the_transmitter(tmp_path):
+    fix = Fix(np.array([5.0, 6.0]), 12.0, shapely.Point(5, 6).buffer(12), -30.0, 3.0)
+    write_outputs(ONE, tmp_path, Extras(fixes={"a": fix}, verdict="It is in the yard."))
+    page = (tmp_path / "report.html").read_text()
+    assert page.index("It is in the yard.") < page.rindex("x 5.0 m, y 6.0 m") < page.index('id="answer"')
+    assert read_survey(tmp_path / "survey.db").transmitters[0].radius_90_m == 12
 
 
 def test_levels_that_are_not_dbm_get_a_threshold_of_their_own(tmp_path):

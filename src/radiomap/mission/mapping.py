@@ -42,6 +42,7 @@ class MapOptions:
         estimator: The method's name.
         options: The method's options.
         area: The fence, which bounds the map, and the buildings.
+        cover: (x, y) places that a map with no fence must reach, beside the readings.
         resolution_m: The side of a cell; by default a round one.
         height_m: The one height to map; by default every level layer.
         flat: Whether to ignore heights, and map all the readings as one surface.
@@ -56,6 +57,7 @@ class MapOptions:
     estimator: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     area: Area | None = None
+    cover: Sequence[Sequence[float]] = ()
     resolution_m: float | None = None
     height_m: float | None = None
     flat: bool = False
@@ -85,7 +87,7 @@ def map_flights(
     readings = _without_strays(_chosen_sources(merged(flights, offsets), options, notes), notes)
     parts = _by_height(readings, heights, notes)
     area = (options.area or Area()).in_frame(readings.frame)
-    grid = _grid([*parts.values()], area, options.resolution_m)
+    grid = _grid([*parts.values()], area, options.resolution_m, options.cover)
     layers: list[Layer] = []
     accuracy: list[Accuracy] = []
     transmitters: dict[str, Transmitter] = {}
@@ -237,12 +239,12 @@ def _by_height(readings: Readings, heights: Sequence[float | None], notes: list[
     return parts
 
 
-def _grid(parts: Sequence[Readings], area: Area, resolution_m: float | None) -> Grid:
+def _grid(parts: Sequence[Readings], area: Area, resolution_m: float | None, cover: Sequence[Sequence[float]]) -> Grid:
     xy = np.concatenate([each.xyz[:, :2] for each in parts])
     maps = sum(len(set(each.source)) for each in parts)
     cells = int(np.clip(256 * math.sqrt(12 / maps), 96, 256))
     if area.fence is None:
-        grid = Grid.around(xy, resolution_m, cells)
+        grid = Grid.around(np.concatenate([xy, np.reshape(cover, (-1, 2))]), resolution_m, cells)
     else:
         grid = Grid.around(np.reshape(area.fence.bounds, (2, 2)), resolution_m, cells, margin=0.03)
         if not grid.contains(xy).any():

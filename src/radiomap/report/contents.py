@@ -57,7 +57,7 @@ class Extras:
         fixes: Each source's estimated transmitter, as `locate_transmitter` gives it.
         transmitters: Each source's known transmitter, (x, y) or (x, y, z).
         ranking: Methods compared on these readings.
-        verdict: What the comparison found, in a few sentences.
+        verdict: What the `ranking` or else the `fixes` come to, in a few sentences. The report then opens with them.
         pictures: (title, PNG, caption) of figures to show, and to write beside the report under their titles.
         facts: Rows for the table that describes the survey.
         notes: What was taken, guessed or skipped.

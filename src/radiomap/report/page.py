@@ -45,6 +45,7 @@ def page(atlas: Atlas, answers: Sequence[Answer], extras: Extras, preview: bytes
         answers=answers,
         main=answers[0],
         extras=extras,
+        search=bool(extras.verdict and not extras.ranking),
         period=words.period(np.nanmin(times), np.nanmax(times)) if np.isfinite(times).any() else "",
         readings=sum(len(each.layer.readings) for each in answers),
         sources=[_source_rows(each) for each in answers],
