@@ -106,8 +106,9 @@ def fit(
             total += loss.item()
         if not nn.utils.clip_grad_norm_(net.parameters(), 2.0).isfinite():
             raise InputError(f"Training diverged at step {step + 1}; start again with a lower rate.")
+        warmth = min((step + 1) / min(WARM_STEPS, settings.steps / 10), 1)
         for optimizer in optimizers:
-            optimizer.param_groups[0]["lr"] = settings.rate * min((step + 1) / WARM_STEPS, 1) * model.schedule(done)
+            optimizer.param_groups[0]["lr"] = settings.rate * warmth * model.schedule(done)
             optimizer.step()
         recent += (total - recent) / min(step - resumed + 1, 100)
         if time.monotonic() - saved_s > CHECKPOINT_S or step + 1 == settings.steps:
