@@ -84,8 +84,8 @@ def run(
         written = write_outputs(survey, out, extras, inputs=inputs)
     say(f"Flew {flown_m[-1]:,.0f} m in {flown.seconds / 60:.1f} simulated minutes, and landed: {flown.reason}.")
     say(
-        f"The true error went from {rmse_db[0]:.1f} dB after {flown_m[0]:,.0f} m to {rmse_db[-1]:.1f} dB; "
-        f"the map itself expects {uncertainty_db[-1]:.1f} dB."
+        f"Where it can fly, the true error went from {rmse_db[0]:.1f} dB after {flown_m[0]:,.0f} m "
+        f"to {rmse_db[-1]:.1f} dB; the map itself expects {uncertainty_db[-1]:.1f} dB."
     )
     for line in written.lines:
         say(line)

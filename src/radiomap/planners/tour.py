@@ -74,9 +74,11 @@ class Tour(Lawnmower):
         if cells == 1 or request.budget_m < ROUNDING_M:
             return request.back
         longest_m = 0.9 * self.grid.resolution * math.sqrt(cells * min(MOST_NODES, cells))
-        if self._sweeping and request.ahead is not None and paths.length(request.ahead) > self.grid.resolution:
-            return request.ahead
-        self._sweeping = request.budget_m > longest_m and self._objective.name == "map"
+        ahead, ample = request.ahead, request.budget_m > longest_m
+        # A sweep that ends with ample budget to spare has been over every cell, and is not flown again.
+        if self._sweeping and ahead is not None and (ample or paths.length(ahead) > self.grid.resolution):
+            return ahead
+        self._sweeping = ample and self._objective.name == "map"
         if self._sweeping:
             return elastic.rounded(self.router, self._sweep(request))
         request = self._scouting(request)
