@@ -73,3 +73,11 @@ def test_a_file_cut_short_is_refused(tmp_path_factory, kind, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(RadiomapError):
         read_csi(path)
+
+
+def test_an_unknown_number_type_in_a_mat_file_is_refused_before_scipy_crashes_on_it(tmp_path):
+    path = written(tmp_path, "mat", xy=XY, csi=CSI)
+    doubles = np.array([9, XY.nbytes], "<u4").tobytes()
+    path.write_bytes(path.read_bytes().replace(doubles, b"\xee" + doubles[1:]))
+    with pytest.raises(RadiomapError, match="damaged"):
+        read_csi(path)

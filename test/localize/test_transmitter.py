@@ -54,6 +54,12 @@ def test_deep_fades_and_silence_do_not_move_the_fix():
     assert locate_transmitter(SWEEP, rss, SECONDS).position == pytest.approx((200, 90), abs=12)
 
 
+def test_a_signal_barely_above_the_background_is_not_taken_for_a_distant_one():
+    rss = 10 * np.log10(10 ** (levels(SWEEP, (100, 150), 0.0) / 10) + 10**-6.5)
+    rss += np.random.default_rng(0).normal(0, 0.5, 1500)
+    assert locate_transmitter(SWEEP, rss).position == pytest.approx((100, 150), abs=25)
+
+
 def test_heights_above_sea_level_do_not_hide_a_transmitter_beside_the_road():
     drive = SWEEP * [1, 1, 0]
     fix = locate_transmitter(np.add(drive, [0, 0, 1400]), levels(drive, (100, 150)), SECONDS)
@@ -91,17 +97,17 @@ def test_neither_the_calibration_nor_the_origin_matters(offset_db, shift_m):
 
 
 def test_the_evidence_is_the_gaussian_marginal_likelihood(monkeypatch):
-    monkeypatch.setattr(evidence, "MIN_EXPONENT", -1e3)
     monkeypatch.setattr(evidence, "ERRORS_DB", np.array([3.0]))
     xyz = SWEEP[::100]
     rss, covariance = levels(xyz, (100, 150)), np.eye(15) + np.exp(-abs(xyz[:, :1] - xyz[:, 0]) / 50)
-    model = evidence.Model(xyz[:, :2], xyz[:, 2], 0.0, (1.0, 0.5), evidence.Errors(covariance), rss)
+    link = evidence.Link(exponent=(3.0, 1.5), least_exponent=-1e3, dipoles=(1.0, 0.5), chance=1.0)
+    model = evidence.Model(xyz[:, :2], xyz[:, 2], 0.0, link, evidence.Errors(covariance), rss)
     places, expected = np.array([[100.0, 150], [0, 0], [500, 90]]), []
     for place in places:
         distance = np.linalg.norm(xyz - [*place, 0], axis=1)
         gain, null = -10 * np.log10(distance), 10 * np.log10(1 - evidence.NULL * (30 / distance) ** 2)
-        total = 9 * covariance + 1e7 + evidence.EXPONENT_STD**2 * np.outer(gain, gain) + np.outer(null, null) / 4
-        expected.append(multivariate_normal(evidence.EXPONENT * gain + null, total).logpdf(rss))
+        total = 9 * covariance + 1e7 + 1.5**2 * np.outer(gain, gain) + np.outer(null, null) / 4
+        expected.append(multivariate_normal(3 * gain + null, total).logpdf(rss))
     assert np.diff(model.log_evidence(places)) == pytest.approx(np.diff(expected), abs=0.01)
 
 

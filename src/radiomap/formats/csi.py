@@ -2,7 +2,9 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+import struct
+import zlib
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,6 +20,8 @@ AXES = ("place", "array", "antenna", "subcarrier", "time", "part")
 USUAL_AXES = {3: ("place", "antenna", "subcarrier"), 4: AXES[:4], 5: AXES[:5]}
 CSI_NAMES = ("csi", "h", "channel", "channels", "cfr")
 POSITION_NAMES = ("positions", "position", "pos", "xy", "xyz", "locations", "location", "loc")
+COMPRESSED, COMPLEX, NUMERIC_CLASSES, NUMBER_TYPES = 15, 0x800, range(6, 16), {*range(1, 8), 9, 12, 13}
+"""Codes of the MAT 5 format."""
 
 Loaders = dict[str, Callable[[], np.ndarray]]
 
@@ -77,13 +81,40 @@ def _mat(data: bytes) -> Loaders:
     if data[126:128] not in (b"IM", b"MI"):
         raise InputError("this is neither an .npz archive nor a .mat file.")
 
+    _check_variables(data)
+
     def load(name: str, shape: tuple[int, ...], kind: str) -> np.ndarray:
-        if kind in ("struct", "cell", "object", "sparse"):
-            raise InputError(f"{name} is a {kind}; save the channels and the positions as plain arrays.")
+        if not kind.startswith(("double", "single", "int", "uint")):
+            raise InputError(f"{name} is of class {kind}; save the channels and the positions as plain arrays.")
         files.check_size(math.prod(shape) * 8)
         return loadmat(io.BytesIO(data), variable_names=[name])[name]
 
     return {each[0]: partial(load, *each) for each in whosmat(io.BytesIO(data))}
+
+
+def _check_variables(data: bytes) -> None:
+    """SciPy crashes the process on a numeric array whose parts are missing or of no known type, so look first."""
+    order = "<" if data[126:128] == b"IM" else ">"
+    for kind, body in _elements(memoryview(data)[128:], order, padding=1):
+        if kind == COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(body, files.MAX_BYTES + 1)
+            files.check_size(len(unpacked))
+            body = memoryview(unpacked)[8:]
+        (flags,) = struct.unpack_from(order + "I", body, 8)
+        if flags & 0xFF in NUMERIC_CLASSES:
+            types = [each for each, _ in _elements(body, order, padding=8)][3:]  # after flags, shape and name
+            if len(types) != 1 + bool(flags & COMPLEX) or not NUMBER_TYPES.issuperset(types):
+                raise InputError("this MATLAB file is damaged.")
+
+
+def _elements(data: memoryview, order: str, padding: int) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from(order + "II", data, at)
+        if kind >> 16:  # A small element keeps its size in the first word, and its data in the second.
+            kind, size = kind & 0xFFFF, 0
+        yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + -size % padding
 
 
 def _named(loaders: Loaders, given: str | None, usual: Sequence[str], option: str) -> str:

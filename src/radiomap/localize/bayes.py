@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
-from radiomap.localize.evidence import Errors, Model
+from radiomap.localize.evidence import Errors, Link, Model
 from radiomap.localize.fix import CONFIDENCE, Belief
 from radiomap.localize.search import integrate
 from radiomap.localize.stations import Stations
@@ -24,8 +24,13 @@ PATCHY_SHARES = ((0.2, 0.6), (0.03, 0.6), (0.6, 0.6))
 STEADY_SHARES = ((0.3, 0.0), (0.05, 0.0), (0.97, 0.0), (0.1, 0.6))
 """How much of the error is noise, and how much goes with the course."""
 DRIFT_S = 10.0
-ANTENNAS = ((2.0, 1.4), (0.0, 0.3))
-"""Upright dipoles at both ends, more or less; or no pattern to speak of."""
+LINKS = (
+    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(2.0, 1.4), chance=0.45),
+    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(0.0, 0.3), chance=0.45),
+    Link(exponent=(0.3, 0.4), least_exponent=0.05, dipoles=(0.0, 0.1), chance=0.1),
+)
+"""Upright dipoles at both ends, more or less; no pattern to speak of; and a signal that barely rises out of the
+background. Without the last, levels that hardly vary could only mean a transmitter very far away."""
 HEIGHTS = ((0.0, 0.05), (0.0, 0.005), (0.0, 0.25), (0.6, 0.02), (1.0, 0.03))
 """The transmitter's height as a share of the lowest readings', and its standoff as a share of the ground covered.
 The last suits a walk or a drive whose heights are above sea level."""
@@ -64,7 +69,7 @@ def posterior(stations: Stations) -> Posterior:
     distance. So each length of correlation gives a belief of its own, and the three are pooled as equals.
     """
     families = _families(stations)
-    usual = [*(models[0] for models in families[0]), families[0][-1][len(HEIGHTS) - 1]]
+    usual = [*(models[0] for models in families[0]), families[0][1][len(HEIGHTS) - 1]]
     rough = _search(stations, _density(stations, usual, TEMPERS[0]), rounds=4, splits=24)
     places = np.vstack([rough.draws(10), rough.mode()])
     chosen = [[_likeliest(models, places) for models in kinds] for kinds in families]
@@ -82,7 +87,7 @@ def posterior(stations: Stations) -> Posterior:
 
 
 def _families(stations: Stations) -> list[list[list[Model]]]:
-    """The models for each length of correlation and each kind of antenna; the most usual come first."""
+    """The models for each length of correlation and each kind of link; the most usual come first."""
     apart_m = cdist(stations.xyz, stations.xyz)
     course = np.exp(-cdist(stations.course, stations.course, "sqeuclidean"))
     noise = np.diag(_doubt(stations, apart_m))
@@ -98,7 +103,7 @@ def _families(stations: Stations) -> list[list[list[Model]]]:
         heights = [(z - height * np.quantile(z, 0.05), standoff * stations.extent_m) for height, standoff in HEIGHTS]
         cases = list(product(errors, heights))
         families.append(
-            [[Model(xy, *height, dipoles, each, stations.level_db) for each, height in cases] for dipoles in ANTENNAS]
+            [[Model(xy, *height, link, each, stations.level_db) for each, height in cases] for link in LINKS]
         )
     return families
 
@@ -130,7 +135,9 @@ def _density(stations: Stations, models: list[Model], temper: float) -> Callable
     centre, scale_m = _reach(stations)
 
     def log_density(places: Floats) -> Floats:
-        evidence = np.logaddexp.reduce([temper * model.log_evidence(places) for model in models])
+        evidence = np.logaddexp.reduce(
+            [temper * model.log_evidence(places) + np.log(model.link.chance) for model in models]
+        )
         return evidence - TAIL * np.log1p(((places - centre) ** 2).sum(axis=1) / scale_m**2)
 
     return log_density

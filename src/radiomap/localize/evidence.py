@@ -13,10 +13,26 @@ from scipy.special import log_ndtr
 
 from radiomap.core.arrays import Floats
 
-EXPONENT, EXPONENT_STD, MIN_EXPONENT = 3.2, 1.2, 1.0
 ERRORS_DB = 0.1 * 1.35 ** np.arange(19)
 NULL = 0.95
 """How complete one antenna's null straight up is: 13 dB."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """What is expected of a kind of link before any reading.
+
+    Attributes:
+        exponent: The mean and the deviation of the path-loss exponent.
+        least_exponent: It is never under this.
+        dipoles: The mean and the deviation of how many upright dipoles the two antennas are like.
+        chance: How common this kind is.
+    """
+
+    exponent: tuple[float, float]
+    least_exponent: float
+    dipoles: tuple[float, float]
+    chance: float
 
 
 class Errors:
@@ -54,7 +70,7 @@ class Model:
         xy: (n, 2) the stations.
         up_m: (n,) how far each is above the transmitter.
         standoff_m: A further distance out of the plane, for a height that is not known.
-        dipoles: The mean and the deviation of how many upright dipoles the link is like.
+        link: The kind of link.
         errors: How the levels' errors go together.
         level_db: (n,) the levels.
     """
@@ -62,7 +78,7 @@ class Model:
     xy: Floats
     up_m: Floats
     standoff_m: float
-    dipoles: tuple[float, float]
+    link: Link
     errors: Errors
     level_db: Floats
 
@@ -75,7 +91,7 @@ class Model:
         gain, pattern = self._terms(place[None])
         evidence, exponents, dipoles = (each[0] for each in self._solve(gain, pattern))
         weight = np.exp(evidence - np.logaddexp.reduce(evidence))
-        exponent = max(float(weight @ exponents), MIN_EXPONENT)
+        exponent = max(float(weight @ exponents), self.link.least_exponent)
         shape = exponent * gain[0] + (weight @ dipoles) * pattern[0]
         power_db = float(self.errors.mean_weights @ (self.level_db - shape))
         return Law(power_db, exponent, power_db + shape)
@@ -88,16 +104,17 @@ class Model:
 
     def _solve(self, gain: Floats, pattern: Floats) -> tuple[Floats, Floats, Floats]:
         """(m, s) log evidence, exponent and dipoles, for each place and each size of the errors."""
-        whiten, (dipoles, dipoles_std), variance = self.errors.whiten, self.dipoles, ERRORS_DB**2
+        (exponent, exponent_std), (dipoles, dipoles_std) = self.link.exponent, self.link.dipoles
+        whiten, variance = self.errors.whiten, ERRORS_DB**2
         u, v = gain @ whiten.T, pattern @ whiten.T
-        r = whiten @ self.level_db - EXPONENT * u - dipoles * v
+        r = whiten @ self.level_db - exponent * u - dipoles * v
         uu, uv, vv, ur, vr, rr = (
             np.einsum("mn,mn->m", *pair)[:, None] for pair in ((u, u), (u, v), (v, v), (u, r), (v, r), (r, r))
         )
-        uu, vv = uu + variance / EXPONENT_STD**2, vv + variance / dipoles_std**2
+        uu, vv = uu + variance / exponent_std**2, vv + variance / dipoles_std**2
         determinant = uu * vv - uv**2
         steeper, deeper = (vv * ur - uv * vr) / determinant, (uu * vr - uv * ur) / determinant
         misfit = (rr - steeper * ur - deeper * vr) / variance
-        volume = np.log(determinant * (EXPONENT_STD * dipoles_std) ** 2) + (len(whiten) - 3) * np.log(variance)
-        falls = log_ndtr((EXPONENT + steeper - MIN_EXPONENT) / np.sqrt(variance * vv / determinant))
-        return falls - (misfit + volume) / 2 - self.errors.log_volume, EXPONENT + steeper, dipoles + deeper
+        volume = np.log(determinant * (exponent_std * dipoles_std) ** 2) + (len(whiten) - 3) * np.log(variance)
+        falls = log_ndtr((exponent + steeper - self.link.least_exponent) / np.sqrt(variance * vv / determinant))
+        return falls - (misfit + volume) / 2 - self.errors.log_volume, exponent + steeper, dipoles + deeper

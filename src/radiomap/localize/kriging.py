@@ -76,7 +76,7 @@ def semivariogram(xy: Floats, features: Floats) -> tuple[Floats, Floats, Floats]
         return lag_m, half, lag_m
     ring = (lag_m / np.quantile(lag_m, 0.75) * (LAGS - 1e-6)).astype(int)
     pairs, lags_m, halves = (np.bincount(ring, each)[:LAGS] for each in (np.ones(len(ring)), lag_m, half))
-    return lags_m[pairs > 0] / pairs[pairs > 0], halves[pairs > 0] / pairs[pairs > 0], pairs[pairs > 0]
+    return lags_m[pairs > 0] / pairs[pairs > 0], halves[pairs > 0] / pairs[pairs > 0], pairs[pairs > 0].astype(float)
 
 
 class VectorKriging:

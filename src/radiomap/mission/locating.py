@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from radiomap.core.errors import InputError
+from radiomap.core.field import Field
 from radiomap.core.heights import HALF_LAYER_M, find_layers
 from radiomap.core.readings import Readings
 from radiomap.localize import Fix, locate_transmitter
@@ -39,7 +40,9 @@ def tracker_on(stored: Stored, height_m: float | None, speed_m_s: float) -> Trac
     def suits(own_m: float | None) -> bool:
         return height_m is None or own_m is None or abs(own_m - height_m) <= HALF_LAYER_M
 
-    fields = next((layer for layer in stored.maps if suits(next(iter(layer.values())).height_m)), None)
+    fields: Mapping[str, Field] | None = next(
+        (layer for layer in stored.maps if suits(next(iter(layer.values())).height_m)), None
+    )
     if fields is None:
         options = MapOptions(area=stored.area, height_m=height_m, validate=0, replay=False)
         fields = map_flights(stored.flights, options).layers[0].fields

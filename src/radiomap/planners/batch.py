@@ -96,7 +96,8 @@ def _batch(field: Field, router: Router, allowed: Bools, clusters: int, count: i
     xy = router.centres(np.flatnonzero(allowed))
     labels, variance = cluster(xy, clusters), field.std[allowed].astype(float) ** 2
     apart_m = 0.4 * router.grid.resolution * math.sqrt(len(xy) / clusters)
-    offered, chosen = np.ones(len(xy), bool), []
+    offered = np.ones(len(xy), bool)
+    chosen: list[int] = []
     for _ in range(min(count, len(xy))):
         if not offered.any():
             offered[:] = True
