@@ -53,7 +53,8 @@ def test_the_next_battery_with_another_origin_moves_the_earlier_flight(live):
     peaks = [live.refresh().pooled.mean.argmax()]
     live.place(Area(frame=second), GRID)
     peaks.append(live.refresh().pooled.mean.argmax())
-    assert np.subtract(*GRID.centres()[peaks]).tolist() == [20, 0]
+    assert np.allclose(GRID.centres()[peaks], [(30, 60), (10, 60)], atol=GRID.resolution)
+    assert np.allclose(live.survey.readings.xyz, scattered(300).xyz - np.array([20, 0, 0]), atol=0.05)
 
 
 def test_with_no_fence_the_map_follows_the_readings_but_not_a_stray_fix(live):
@@ -85,3 +86,11 @@ def test_the_strongest_unknown_source_is_located_and_only_anew_when_it_has_grown
     assert list(locator.fixes) == ["ap"]
     assert np.hypot(*(locator.fixes["ap"].position - (30, 60))) < 10
     assert not locator.update(Readings.join([scattered(62), *others]))
+
+
+def test_past_the_limit_on_sources_the_others_are_still_mapped(live, monkeypatch):
+    monkeypatch.setattr("radiomap.mission.survey.MAX_SOURCES", 1)
+    live.place(Area(), GRID)
+    live.add("one", Readings.join([scattered(30), scattered(30, 1, source="one too many")]))
+    assert list(live.refresh().fields) == ["ap"]
+    assert "past the limit" in live.warning

@@ -9,7 +9,7 @@ import numpy as np
 
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
-from radiomap.core.errors import InputError
+from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import Field, pooled
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
@@ -39,10 +39,15 @@ class LiveMap:
     Args:
         new_survey: Makes an empty survey on a grid.
         resolution_m: The side of a cell where there is no fence; by default a round one.
+
+    Attributes:
+        survey: The estimators, which a third thread may `refit`; None while there is no grid.
+        warning: Why some readings are kept but not mapped; empty if all are.
     """
 
     def __init__(self, new_survey: Callable[[Grid], Survey], resolution_m: float | None = None) -> None:
         self.survey: Survey | None = None
+        self.warning = ""
         self._new_survey, self._resolution_m = new_survey, resolution_m
         self._streams: dict[str, Stream] = {}
         self._unmapped: deque[Readings] = deque()
@@ -117,7 +122,7 @@ class LiveMap:
             readings = Readings.join([_in(area, each) for each in new])
             self._outside += int((~self.survey.grid.contains(readings.xyz)).sum())
             if grid is not None or self._outside <= STRAY_SHARE * len(self.survey):
-                self.survey.add(readings)
+                self._map(self.survey, readings)
                 return
         self._mapped_site = None
         with self._lock:
@@ -129,7 +134,13 @@ class LiveMap:
         self.survey = self._new_survey(grid or self._around(Readings.join(flights).xyz, area))
         self.survey.frame, self._mapped_site, self._outside = area.frame, site, 0
         if flights:
-            self.survey.add(Readings.join(flights))
+            self._map(self.survey, Readings.join(flights))
+
+    def _map(self, survey: Survey, readings: Readings) -> None:
+        try:
+            survey.add(readings)
+        except LimitError as error:  # The sources that it has still got their readings.
+            self.warning = self.warning or str(error)
 
     def _around(self, xyz: Floats, area: Area) -> Grid:
         corners = np.quantile(xyz[:, :2], [STRAY_SHARE / 2, 1 - STRAY_SHARE / 2], axis=0, method="nearest")

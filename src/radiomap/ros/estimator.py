@@ -78,7 +78,7 @@ class EstimatorNode(SurveyNode[Parameters]):
         )
         return Health(
             "Mapping." if fields else "Waiting for readings.",
-            next((each for each in warnings if isinstance(each, str)), None),
+            next((each for each in warnings if isinstance(each, str)), self._live.warning),
             self._mapper.error or self._learner.error or self._saver.error,
             {
                 "received": len(self._live),
@@ -87,7 +87,7 @@ class EstimatorNode(SurveyNode[Parameters]):
                 "not finite": receiver.invalid,
                 "sources": len(fields),
                 "uncertainty (dB)": f"{total_uncertainty(snapshot.pooled) if snapshot else math.nan:.2f}",
-                "true error (dB)": f"{self._handover.error_db:.2f}",
+                **({"true error (dB)": f"{self._handover.error_db:.2f}"} if self._site.world else {}),
                 "refresh (s)": f"{self._refresh_s:.3f}",
                 "saved": self._saved,
             },
@@ -147,7 +147,10 @@ class EstimatorNode(SurveyNode[Parameters]):
         if survey is None:
             return
         if (count := len(survey)) != self._learnt:
-            survey.refit()
+            for estimator in survey.estimators.values():
+                if self.done:
+                    return
+                estimator.refit()
             self._learnt, self._stale = count, True
         if (began_s := time.monotonic()) < self._locate_s:
             return

@@ -24,6 +24,7 @@ RETRY_S = 1.0
 """While the vehicle holds for want of a plan, it gets a new one this often."""
 OLD_MAP_M = 4.0
 """A map is old if this many times `replan_m` have been flown since it came."""
+DEAF_S = 30.0
 ON_THE_GROUND = (State.IDLE, State.LANDED)
 
 
@@ -34,6 +35,7 @@ class Parameters(SiteParameters):
     planner: str = parameter("auto", "The planning method.")
     options: tuple[str, ...] = parameter((), "The method's options, each as NAME=VALUE.")
     stop_std_db: float = parameter(0.0, "Finish once the map is this certain. 0 flies the budget.", unit="dB", low=0)
+    needs_readings: bool = parameter(False, "At a real site, refuse a take-off unless readings are reaching the map.")
     replan_m: float = parameter(0.0, "The flight between two plans. 0 takes a sixth of the area.", unit="m", low=0)
 
 
@@ -50,7 +52,7 @@ class PlannerNode(SurveyNode[Parameters]):
         self._notes: list[str] = []
         self._unready, self._finished = "the planner is starting", ""
         self._plans, self._planned_s, self._beat_s, self._mapped_m = 0, -math.inf, -math.inf, 0.0
-        self._uncertainty_db = math.nan
+        self._uncertainty_db, self._heard_s = math.nan, -math.inf
         self._worker = Worker(self, self._step)
         self._waypoints = self.create_publisher(Path, "waypoints", qos.COMMAND)
         self._progress = self.create_publisher(SurveyProgress, "progress", qos.COMMAND)
@@ -74,6 +76,11 @@ class PlannerNode(SurveyNode[Parameters]):
     def close(self) -> None:
         self._worker.close()
 
+    @property
+    def _deaf(self) -> bool:
+        """A simulated radio hears nothing on the ground, so it cannot be checked there."""
+        return self.settings.needs_readings and not self._site.world and time.monotonic() > self._heard_s + DEAF_S
+
     def _new_navigator(self) -> Navigator | None:
         site, settings = self._site, self.settings
         if not site.ready:
@@ -92,6 +99,8 @@ class PlannerNode(SurveyNode[Parameters]):
         )
 
     def _on_map(self, message: RadioMap) -> None:
+        if self._map and message.total_readings > self._map.total_readings:
+            self._heard_s = time.monotonic()
         self._map, self._mapped_m = message, self._status.flown_m if self._status else 0.0
 
     def _on_status(self, status: VehicleStatus) -> None:
@@ -128,6 +137,8 @@ class PlannerNode(SurveyNode[Parameters]):
             self._unready = "the planner has no map from the estimator"
         elif status is None or not np.isfinite(convert.from_points([status.position, status.home])).all():
             self._unready = "the planner has no position from the vehicle"
+        elif status.state in ON_THE_GROUND and self._deaf:
+            self._unready = "no new reading reaches the map; see radio and measurement on /diagnostics"
         else:
             try:
                 self._navigate(navigator, message, status)
