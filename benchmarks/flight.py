@@ -4,14 +4,13 @@
     scripts/with-ros python benchmarks/flight.py OUT --gazebo "gz sim"
 
 For PX4 or ArduCopter, start SITL first. The nodes use the connection C. On a second one, S, this script reads the
-simulator's true position and plays the pilot. It arms whatever answers, so it takes loopback connections only.
+simulator's true position and plays the pilot. It starts the survey, so it takes only a simulator on loopback.
 For Gazebo, start the bridge of gazebo.launch.xml with `--bridge COMMAND`.
 """
 
 import argparse
 import math
 import shlex
-import signal
 import subprocess
 import time
 from dataclasses import replace
@@ -37,7 +36,7 @@ from radiomap.sim.metrics import rmse
 from radiomap.sim.worlds import load_world, save_world
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
-FAULTS = ("mode", "planner", "vehicle", "interrupt")
+FAULTS = ("mode", "planner")
 CLEARANCE_M, SPEED_M_S, FAULT_AFTER_M = 3.0, 8.0, 100.0
 
 
@@ -132,7 +131,7 @@ class Trial:
         self.until(lambda: self.status.state == "surveying", 90)
 
     def cause(self, fault):
-        """A mode change is held for 15 s and then handed back. Any other fault ends the survey."""
+        """A mode change is held for 15 s and then handed back. A killed planner stays dead."""
         flown_m = self.status.flown_m
         self.until(lambda: self.status.flown_m > flown_m + FAULT_AFTER_M)
         print(f"Fault: {fault}", flush=True)
@@ -145,9 +144,9 @@ class Trial:
             print(f"15 s later: {self.status.state}, modes {self.station.modes}", flush=True)
             self.start()
         else:
-            process = self.graph.processes.pop("planner" if fault == "planner" else "vehicle")
-            process.send_signal(signal.SIGINT if fault == "interrupt" else signal.SIGKILL)
-            self.until(lambda: process.poll() is not None)
+            process = self.graph.processes.pop("planner")
+            process.kill()
+            process.wait()
 
     def report(self):
         poses, setpoints = np.array(self.poses), np.array(self.setpoints)
@@ -216,6 +215,8 @@ def main():
     options = parser.parse_args()
     if not options.gazebo and not all(":127.0.0.1:" in each for each in (options.connection, options.station)):
         parser.error("give --gazebo, or a --connection and a --station on 127.0.0.1")
+    if options.gazebo and "mode" in options.fault:
+        parser.error("Gazebo has no modes to change")
     options.out.mkdir(parents=True)
     save_world(world := site_about_its_pad(), options.out / "site.npz")
     with Graph(options.out) as graph:

@@ -2,6 +2,7 @@
 
 import math
 import signal
+import time
 
 import pytest
 from autopilot import LATITUDE, Autopilot
@@ -85,6 +86,7 @@ def test_listening_only_reports_a_pilots_flight_and_its_end(graph):
         assert graph.call(Trigger, "start").message == "Cannot start: listen_only is set."
         autopilot.carry_to((8, -4, 2))
         graph.until(lambda: math.dist(convert.from_point(poses[-1].pose.position), (8, -4, 2)) < 1, "the flight")
+        assert convert.from_stamp(poses[-1].header.stamp) == pytest.approx(time.time(), abs=60)
         assert not operator.statuses[-1].finished
         autopilot.switch("land")
         operator.until(lambda status: status.finished, "the landing")

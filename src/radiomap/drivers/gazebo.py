@@ -75,7 +75,6 @@ class GazeboVehicle:
             self._stamp_s,
             self._attitude,
             self._home,
-            has_battery=False,
             armed=self._mode != "off",
             obeying=self._mode == "following",
             problems=("no odometry comes from Gazebo",) if unseen else (),

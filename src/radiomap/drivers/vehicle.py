@@ -36,7 +36,7 @@ class Telemetry:
         attitude: The quaternion (x, y, z, w) that turns the body (forward, left, up) into those axes.
         home: Where it last stood on the ground; NaN while unknown.
         battery: The charge from 0 to 1; NaN if unknown.
-        has_battery: False for a simulated vehicle that flies for ever.
+        has_battery: False for a simulated vehicle that flies for ever, and before any news.
         armed: Whether the motors run.
         obeying: Whether setpoints move it now.
         overridden: Who or what took control from us; empty if nothing has since `take_control`.
@@ -52,7 +52,7 @@ class Telemetry:
     attitude: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)
     home: Floats = field(default_factory=nowhere)
     battery: float = math.nan
-    has_battery: bool = True
+    has_battery: bool = False
     armed: bool = False
     obeying: bool = False
     overridden: str = ""

@@ -56,11 +56,12 @@ class VehicleNode(SurveyNode[Parameters]):
             self.create_service(Trigger, name, serve)
 
         self._simulated_s: float | None = None
+        self._steady = settings.backend == "mavlink" and not self.get_parameter("use_sim_time").value
         if settings.backend == "sim" and settings.time_scale:
             self._simulated_s, self._clock_topic = time.time(), self.create_publisher(Clock, "/clock", qos.COMMAND)
             self._timer = self.every(SIMULATED_TICK_S, self._advance_clock)
         else:
-            self._timer = self.create_timer(TICK_S, self._tick)
+            self._timer = (self.every if self._steady else self.create_timer)(TICK_S, self._tick)
         if self._site.frame:
             self._origin.publish(convert.to_origin(self.header(), self._site.frame))
 
@@ -127,14 +128,16 @@ class VehicleNode(SurveyNode[Parameters]):
         self._report()
 
     def _fly(self) -> None:
-        pilot = self._pilot
-        seen = pilot.tick(self.now_s())
+        """A real flight is timed by the steady clock: a small computer may learn the date in the air."""
+        pilot, now_s = self._pilot, self.now_s()
+        flight_s = time.monotonic() if self._steady else now_s
+        seen = pilot.tick(flight_s)
         if seen.frame and not self._site.frame:
             self._site.frame = seen.frame
             self._origin.publish(convert.to_origin(self.header(), seen.frame))
             pilot.airspace = self._airspace()
-        if seen.stamp_s > self._pose_s:
-            self._publish_pose(seen)
+        if seen.stamp_s != self._pose_s:
+            self._publish_pose(seen, now_s - (flight_s - seen.stamp_s))
         if pilot.setpoint is not None and self._setpoint.get_subscription_count():
             self._setpoint.publish(convert.to_pose(self.header(), pilot.setpoint))
         self._watched_flight |= self._listening and seen.armed
@@ -149,8 +152,8 @@ class VehicleNode(SurveyNode[Parameters]):
             self._autostart = bool(pilot.start())
         self.done |= math.isfinite(self._interrupted_s) and pilot.state in PASSIVE
 
-    def _publish_pose(self, seen: Telemetry) -> None:
-        self._pose_s, pose = seen.stamp_s, convert.to_pose(self.header(seen.stamp_s), seen.position)
+    def _publish_pose(self, seen: Telemetry, stamp_s: float) -> None:
+        self._pose_s, pose = seen.stamp_s, convert.to_pose(self.header(stamp_s), seen.position)
         pose.pose.orientation = Quaternion(**dict(zip("xyzw", seen.attitude, strict=True)))
         self._pose.publish(pose)
         self._track.add(seen.position)

@@ -76,6 +76,7 @@ class MavlinkVehicle:
             news.attitude,
             news.home,
             news.battery,
+            has_battery=True,
             armed=news.armed,
             obeying=self._phase is Phase.FOLLOWING and self._sure,
             overridden=self._overridden,
