@@ -50,10 +50,9 @@ def test_the_next_battery_with_another_origin_moves_the_earlier_flight(live):
     second = Frame(*first.to_latlon([20, 0])[0])
     live.place(Area(frame=first), GRID)
     live.add("one", scattered(300, frame=first))
-    peaks = [live.refresh().pooled.mean.argmax()]
+    before = live.refresh().pooled.mean
     live.place(Area(frame=second), GRID)
-    peaks.append(live.refresh().pooled.mean.argmax())
-    assert np.allclose(GRID.centres()[peaks], [(30, 60), (10, 60)], atol=GRID.resolution)
+    assert abs(live.refresh().pooled.mean[:, :-4] - before[:, 4:]).mean() < 0.05
     assert np.allclose(live.survey.readings.xyz, scattered(300).xyz - np.array([20, 0, 0]), atol=0.05)
 
 

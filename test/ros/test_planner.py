@@ -55,6 +55,10 @@ def test_the_planner_names_what_it_lacks_then_flies_to_the_uncertain_side_and_fi
     waypoints = convert.from_path(graph.until(lambda: plans, "a plan")[0])
     assert waypoints[:, 0].max() > 80
     assert (waypoints[:, 2] == 10).all()
+    send_status("released", (50, 10, 10), flown_m=10.0, remaining_m=290.0)
+    graph.until(lambda: progress[-1].done > 0, "the planner to see the pilot take over")
+    send_status("surveying", (50, 10, 10), flown_m=10.0, remaining_m=290.0)
+    graph.until(lambda: len(plans) == 2, "a new plan at once")
     send_status("surveying", (85, 10, 10), flown_m=264.0, remaining_m=36.0)
     graph.until(lambda: progress[-1].finished, "the end of the survey")
     assert progress[-1].reason == "budget spent"

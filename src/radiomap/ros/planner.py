@@ -107,6 +107,8 @@ class PlannerNode(SurveyNode[Parameters]):
         self._status = status
         if status.wants_waypoints:
             self._worker.wake()
+        else:  # It will have no plan when it next wants one, as after a pilot has handed it back.
+            self._planned_s = -math.inf
         if abs(convert.from_stamp(status.header.stamp) - self._beat_s) >= HEARTBEAT_S:
             self._beat_s = convert.from_stamp(status.header.stamp)
             self._beat()
@@ -149,7 +151,7 @@ class PlannerNode(SurveyNode[Parameters]):
     def _navigate(self, navigator: Navigator, message: RadioMap, status: VehicleStatus) -> None:
         position, home = convert.from_points([status.position, status.home])
         starved = status.state == State.HOLDING and status.reason != PAUSED
-        retry = starved and time.monotonic() > self._planned_s + RETRY_S
+        retry = self._planned_s == -math.inf or (starved and time.monotonic() > self._planned_s + RETRY_S)
         if self._used and not (status.wants_waypoints and (retry or navigator.due(position, status.remaining_m))):
             return
         field = convert.from_radio_map(message)
