@@ -26,7 +26,7 @@ def scattered(count, seed=0, height_m=20.0, source="ap", frame=None):
 
 @pytest.fixture
 def live():
-    return LiveMap(lambda grid: Survey(grid, "knn"))
+    return LiveMap(lambda grid: Survey(grid, "knn", {"neighbours": 3}))
 
 
 def test_readings_wait_for_the_site_and_a_site_has_a_blank_map_without_them(live):
