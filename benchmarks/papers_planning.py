@@ -23,7 +23,7 @@ def run(data, out):
         rows = {label: dict(zip(COUNTS, each[:, column], strict=True)) for label, each in scores.items()}
         yield f"Figures 8 to 10: {what} in dB on cuts of ray-traced sites, by readings", rows
     rows = {}
-    for name in ("grid", "spiral", "uniform"):
+    for name in ("uniform", "spiral", "grid"):
         needed = flight_for(scores[name][:, 0], COUNTS, scores[PAPERS_CHOICE][:, 0]) / COUNTS
         rows[name] = {count: share for count, share in zip(COUNTS, needed, strict=True) if np.isfinite(share)}
     yield "Figure 8: the share of a baseline's readings that min-cost needs for the same RMSE", rows
