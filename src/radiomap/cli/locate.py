@@ -46,7 +46,7 @@ def run(
         fixes, others = locate_sources(loaded.flights, method, max_sources, update)
     for source, fix in fixes.items():
         say()
-        say(f"{source}: {words.place(fix.position, frame)}, within {words.distance(fix.radius_90)} (90%)")
+        say(_headline(source, fix, frame))
         say(f"  Level at 1 m {fix.power_dbm:.1f} dB on the log's scale; path-loss exponent {fix.exponent:.1f}.")
         if fix.note:
             say(f"  {fix.note}")
@@ -59,6 +59,12 @@ def run(
         say(f"Fixes: {json_file}")
     if out:
         _report(loaded, fixes, out)
+
+
+def _headline(source: str, fix: "Fix", frame: "Frame | None") -> str:
+    from radiomap.report import words
+
+    return f"{source}: {words.place(fix.position, frame)}, within {words.distance(fix.radius_90)} (90%)"
 
 
 def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
@@ -83,16 +89,23 @@ def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
 
 
 def _report(loaded: "Logs", fixes: "dict[str, Fix]", out: Path) -> None:
+    import numpy as np
+
     from radiomap.mission.mapping import MapOptions, map_flights
     from radiomap.report.contents import Extras
     from radiomap.report.outputs import REPORT, write_outputs
 
-    notes = [*loaded.notes, *(f"{source}: {fix.note}" for source, fix in fixes.items() if fix.note)]
+    verdict = f"The transmitter of {_headline(*next(iter(fixes.items())), loaded.readings.frame)}."
+    flown_m = float(np.ptp(loaded.readings.xyz[:, :2], axis=0).max())
+    cover = [fix.position + side * min(fix.radius_90, flown_m) for fix in fixes.values() for side in (-1, 1)]
     facts = {"Files": ", ".join(path.name for path in loaded.files)}
     with progress("Mapping") as update:
-        options = MapOptions(transmitters=loaded.transmitters, validate=0, replay=False)
+        options = MapOptions(transmitters=loaded.transmitters, cover=cover, validate=0, replay=False)
         atlas = map_flights(loaded.flights, options, update)
         write_outputs(
-            atlas, out, Extras(title="Transmitter search", fixes=fixes, facts=facts, notes=notes), inputs=loaded.files
+            atlas,
+            out,
+            Extras(title="Transmitter search", fixes=fixes, facts=facts, notes=loaded.notes, verdict=verdict),
+            inputs=loaded.files,
         )
     say(f"Report: {out / REPORT}")

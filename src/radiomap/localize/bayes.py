@@ -20,14 +20,11 @@ from radiomap.localize.stations import Stations
 
 CORRELATIONS = (0.1, 0.025, 0.4)
 """Lengths of the shadowing's correlation, as shares of the ground covered."""
-PATCHY_SHARES = ((0.2, 0.6), (0.03, 0.6), (0.6, 0.6))
-STEADY_SHARES = ((0.3, 0.0), (0.05, 0.0), (0.97, 0.0), (0.1, 0.6))
-"""How much of the error is noise, and how much goes with the course."""
 DRIFT_S = 10.0
 LINKS = (
-    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(2.0, 1.4), chance=0.45),
-    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(0.0, 0.3), chance=0.45),
-    Link(exponent=(0.3, 0.4), least_exponent=0.05, dipoles=(0.0, 0.1), chance=0.1),
+    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(2.0, 1.4), chance=0.4),
+    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(0.0, 0.3), chance=0.4),
+    Link(exponent=(0.3, 0.4), least_exponent=0.05, dipoles=(0.0, 0.1), chance=0.2),
 )
 """Upright dipoles at both ends, more or less; no pattern to speak of; and a signal that barely rises out of the
 background. Without the last, levels that hardly vary could only mean a transmitter very far away."""
@@ -37,16 +34,35 @@ The last suits a walk or a drive whose heights are above sea level."""
 SPREAD_DB, FADE_DB, WEAK_DB = 2.0, 2.5, 15.0
 """A station's noise grows on these scales with its scatter, its depth under its neighbours, and under the peak."""
 STEADY_FADE_DB = 10.0
+"""In a steady log only the depth under the neighbours counts, and on this scale."""
 SLOPE_DB = 20.0
 """The steepest fall, for each e-fold of distance from the peak, that is not taken for a fade."""
-TEMPERS = (0.5, 0.25, 0.7)
-"""The power to which the evidence is raised: no model of a real site is as right as it believes, least of all one
-that takes its errors to be local. One for each of the `CORRELATIONS`."""
-STEADY_TEMPERS = (0.7, 0.4, 0.9)
 MAX_HEIGHT_M = 120.0
-TAIL = 1.75
+"""A greater height is taken to be above sea level, and does not widen the search."""
 MIN_EXTENT_M, MIN_STATIONS, BLIND_M = 1.5, 4, 300.0
 """Fewer stations, or ones closer together, say nothing of distance; `BLIND_M` is then the scale of the search."""
+
+
+@dataclass(frozen=True)
+class Regime:
+    """How far to trust a kind of log.
+
+    Attributes:
+        shares: Hypotheses on how much of the error is noise, and how much goes with the course.
+        drift: The variance of the radio's drift, beside a good station's own noise.
+        tempers: For each of the `CORRELATIONS`, the power to which the evidence is raised: no model of a real site is
+            as right as it believes, least of all one that takes its errors to be local.
+        tail: The prior falls as the distance to twice this power, far from the readings.
+    """
+
+    shares: tuple[tuple[float, float], ...]
+    drift: float
+    tempers: tuple[float, ...]
+    tail: float
+
+
+PATCHY = Regime(((0.2, 0.6), (0.03, 0.6), (0.6, 0.6)), drift=1.0, tempers=(0.5, 0.25, 0.7), tail=1.75)
+STEADY = Regime(((0.3, 0.0), (0.05, 0.0), (0.97, 0.0), (0.1, 0.6)), drift=0.1, tempers=(0.7, 0.4, 0.9), tail=2.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +86,7 @@ def posterior(stations: Stations) -> Posterior:
     """
     families = _families(stations)
     usual = [*(models[0] for models in families[0]), families[0][1][len(HEIGHTS) - 1]]
-    rough = _search(stations, _density(stations, usual, TEMPERS[0]), rounds=4, splits=24)
+    rough = _search(stations, _density(stations, usual, PATCHY.tempers[0]), rounds=4, splits=24)
     places = np.vstack([rough.draws(10), rough.mode()])
     chosen = [[_likeliest(models, places) for models in kinds] for kinds in families]
     best = _likeliest([model for models in chosen for model in models], places)
@@ -79,11 +95,15 @@ def posterior(stations: Stations) -> Posterior:
     level_db = np.where(stations.silent, expected, stations.level_db)
     densities = [
         _density(stations, [replace(model, level_db=level_db) for model in models], temper)
-        for models, temper in zip(chosen, TEMPERS if stations.patchy else STEADY_TEMPERS, strict=True)
+        for models, temper in zip(chosen, _regime(stations).tempers, strict=True)
     ]
     belief = _search(stations, lambda xy: np.array([each(xy) for each in densities]), rounds=9, splits=48)
     best = replace(best, level_db=level_db)
     return Posterior(replace(belief, slack_m=_slack_m(stations, best, belief.mode())), best)
+
+
+def _regime(stations: Stations) -> Regime:
+    return PATCHY if stations.patchy else STEADY
 
 
 def _families(stations: Stations) -> list[list[list[Model]]]:
@@ -92,13 +112,13 @@ def _families(stations: Stations) -> list[list[list[Model]]]:
     course = np.exp(-cdist(stations.course, stations.course, "sqeuclidean"))
     noise = np.diag(_doubt(stations, apart_m))
     if np.isfinite(stations.time).all():
-        noise += (1.0 if stations.patchy else 0.1) * np.exp(-abs(stations.time[:, None] - stations.time) / DRIFT_S)
+        noise += _regime(stations).drift * np.exp(-abs(stations.time[:, None] - stations.time) / DRIFT_S)
     xy, z, families = stations.xyz[:, :2], stations.xyz[:, 2], []
     for length in CORRELATIONS:
         near = np.exp(-apart_m / (length * stations.extent_m))
         errors = [
             Errors((1 - share) * near * (1 - shade + shade * course) + (shade * course + share * noise) / 2)
-            for share, shade in (PATCHY_SHARES if stations.patchy else STEADY_SHARES)
+            for share, shade in _regime(stations).shares
         ]
         heights = [(z - height * np.quantile(z, 0.05), standoff * stations.extent_m) for height, standoff in HEIGHTS]
         cases = list(product(errors, heights))
@@ -138,7 +158,7 @@ def _density(stations: Stations, models: list[Model], temper: float) -> Callable
         evidence = np.logaddexp.reduce(
             [temper * model.log_evidence(places) + np.log(model.link.chance) for model in models]
         )
-        return evidence - TAIL * np.log1p(((places - centre) ** 2).sum(axis=1) / scale_m**2)
+        return evidence - _regime(stations).tail * np.log1p(((places - centre) ** 2).sum(axis=1) / scale_m**2)
 
     return log_density
 
