@@ -2,11 +2,13 @@
 
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import cases
 import numpy as np
 from pykrige.ok import OrdinaryKriging
+from scipy.ndimage import gaussian_filter
 
 import radiomap
 from radiomap.core.field import Z90, Prediction
@@ -77,10 +79,12 @@ def peers():
 
 def parts():
     models = cases.model_maps()
+    blurred = [replace(world, rss_dbm=gaussian_filter(world.rss_dbm, (0, 2, 2))) for world in models]
     tasks = {
         "Flights": partial(on_logs, logs=cases.flights()),
         "Model, 10": partial(on_maps, worlds=models, count=10),
         "City, 100": partial(on_maps, worlds=cases.city_maps(), count=100),
+        "Smooth": partial(on_maps, worlds=blurred, count=90),
         "Fades": partial(on_maps, worlds=models, count=90, faded=0.05),
         "Floor": partial(on_maps, worlds=models, count=90, floor_share=0.3),
     }

@@ -127,7 +127,7 @@ def _prior(span_m: float, timed: bool, without: Collection[str]) -> tuple[Kernel
     Ranges grow with the root of the area's side: people map at the scale on which the signal changes, but only roughly.
     """
     root = float(np.sqrt(span_m))
-    prior = Kernel(12.0, 6.0 * root, 4.0, 2.5 * root, nugget=0.015, drift=0.1, drift_s=8.0, detour=1.0)
+    prior = Kernel(12.0, 6.0 * root, 2.0, 2.5 * root, nugget=0.015, drift=0.1, drift_s=8.0, detour=1.0)
     widths = Kernel(1.2, 0.8, 1.5, 0.8, nugget=2.5, drift=2.0, drift_s=0.7, detour=0.7)
     absent = {"drift": "drift" in without or not timed, "smooth": "scales" in without}
     gone = [name for name, left_out in absent.items() if left_out]

@@ -7,10 +7,8 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.screening import dead, outliers
+from radiomap.estimators.gp.screening import dead, depth_db, outliers
 
-BELOW_FLOOR_DB = 6.0
-"""How far below the floor the level in a dead zone is taken to be."""
 FLOOR_SHARE = 0.01
 """The share of heard readings that lie below the floor: decodes in a deep fade do not show what the radio can hear."""
 HEADING_WINDOW_S = 1.0
@@ -57,7 +55,9 @@ def prepare(
     if "silence" not in without:
         believed = np.isfinite(level) | ~heard
         silent[believed] = dead(xy[believed], level[believed], grid.resolution, floor_dbm)
-    level[silent] = floor_dbm - BELOW_FLOOR_DB
+    if silent.any():
+        kept = np.isfinite(level)
+        level[silent] = floor_dbm - depth_db(xy[silent], xy[kept], level[kept], floor_dbm)
     step_s, heading = _motion(xy, time)
     return Samples(xy, level, silent, time, step_s, heading * ("heading" not in without)), floor_dbm
 

@@ -14,6 +14,9 @@ OUTLIER_SIGMAS = 4.5
 LEAST_OUTLIER_DB = 8.0
 BY_CHANCE = 1e-3
 """Silence is a dead zone where failed decodes would crowd so closely with less than this probability."""
+DEEPEST_DB = 6.0
+LEAST_SPREAD_DB = 1.5
+"""A signal that varies less than this where it is heard cannot have faded out."""
 SIGMAS_A_MAD = 1.4826
 
 
@@ -63,6 +66,21 @@ def dead(xy: Floats, level: Floats, cell_m: float, floor_dbm: float) -> Bools:
     zone[asked] = crowded.any(axis=1)
     zone[asked] = zone[near[:, :4]].any(axis=1) | weak
     return zone[cell] & ~heard
+
+
+def depth_db(silent_xy: Floats, xy: Floats, level: Floats, floor_dbm: float) -> Floats | float:
+    """How far below the floor each silent place is taken to be, from the places and levels that were heard.
+
+    A signal that fades out sinks on as shadowing does, with the root of the distance. One that is cut off is well down.
+    """
+    if len(level) < NEIGHBOURS:
+        return DEEPEST_DB
+    some = slice(None, None, len(level) // 20_000 + 1)
+    distance_m, nearest = cKDTree(xy[some]).query(silent_xy, 2)
+    spread_db, span_m = level.std(), np.ptp(xy, axis=0).max() + 1
+    cliff_db = np.maximum(level[some][nearest].mean(axis=1) - floor_dbm - spread_db, 0)
+    sunk_db = spread_db * np.sqrt(4 * distance_m[:, 0] / span_m) + 4 * cliff_db
+    return np.minimum(sunk_db, DEEPEST_DB) if spread_db > LEAST_SPREAD_DB else DEEPEST_DB
 
 
 def _limit(median_deviation: Floats | np.floating) -> Floats:
