@@ -5,7 +5,7 @@
 
 For PX4 or ArduCopter, start SITL first. The nodes use the connection C. On a second one, S, this script reads the
 simulator's true position and plays the pilot. It starts the survey, so it takes only a simulator on loopback.
-For Gazebo, start the bridge of gazebo.launch.xml with `--bridge COMMAND`.
+For Gazebo, `--bridge COMMAND` runs a bridge with the topics of gazebo.launch.xml.
 """
 
 import argparse

@@ -31,3 +31,4 @@
 /**/planner:
   ros__parameters:
     planner: auto
+    needs_readings: true   # No start until the radio's readings reach the map.
