@@ -51,9 +51,8 @@ class Drue(Estimator):
         self._maps = np.array([mean, std]).reshape(2, *raster.grid.shape)
 
     def _predict(self, xy: Floats) -> Prediction:
-        found, presence = np.zeros((2, len(xy))), np.zeros(len(xy))
+        found, presence = np.zeros((2, len(xy))), self._raster.presence(xy) * (self._maps is not None)
         if self._maps is not None:
-            presence = self._raster.presence(xy)
             found = presence * [self._raster.grid.sample(layer, xy) for layer in self._maps]
         if (off := presence < 1).any():
             found[:, off] += (1 - presence[off]) * self._nearest(xy[off])

@@ -42,7 +42,7 @@ class Observer(GaussianProcess):
         """The fullest layer's map and readings on the raster; None if nothing was heard on it."""
         with self._using, one_blas_thread:
             layer = self._current(self._layer(None))
-            return layer and evidence_of(layer.surface, self.grid, raster, self._known_xy)
+            return evidence_of(layer.surface, self.grid, raster, self._known_xy) if layer else None
 
     @property
     def _known_xy(self) -> Floats | None:
@@ -95,7 +95,7 @@ class Hybrid(Observer):
         """The network runs along with the process's learning, so in flight on `refit`'s thread."""
         old, layer = self._found(height_m), super()._learn(height_m)
         if layer is not None:
-            verdict = self._judge(layer.surface, old and self._states[old.surface].verdict)
+            verdict = self._judge(layer.surface, self._states[old.surface].verdict if old else None)
             self._states[layer.surface] = _State(verdict)
             self._update(layer)
         return layer
@@ -106,7 +106,7 @@ class Hybrid(Observer):
     def _correction(self, height_m: float | None) -> Correction | None:
         """For the layer as the process last served it, whatever another thread has added since."""
         layer = self._found(height_m)
-        return layer and self._update(layer)
+        return self._update(layer) if layer else None
 
     def _update(self, layer: _Layer) -> Correction | None:
         state = self._states[layer.surface]

@@ -54,7 +54,7 @@ def draw(worlds: Sequence[World], mix: Mix, rng: np.random.Generator) -> Case:
     side = int(rng.choice(mix.sides))
     world = window(worlds, side, rng, summed=rng.random() < 20 / side) if worlds else None
     if world is None or rng.random() < mix.open_share:
-        world = _open_country(world and world.grid, side, rng)
+        world = _open_country(world.grid if world else None, side, rng)
     elif rng.random() < 0.1:
         world = replace(world, rss_dbm=world.rss_dbm * rng.uniform(0.7, 1.6))  # Other path-loss exponents.
     grid, free = world.grid, flyable(world.grid.blocked)
@@ -72,7 +72,7 @@ def window(worlds: Sequence[World], side: int, rng: np.random.Generator, summed:
     """A cut of one source, or of two `summed`, of which a fair share can be flown."""
     tried = []
     for _ in range(30):
-        world = worlds[rng.integers(len(worlds))]
+        world = worlds[int(rng.integers(len(worlds)))]
         rows, columns = (
             slice(start := rng.integers(max(size - side, 0) + 1), start + side) for size in world.grid.shape
         )

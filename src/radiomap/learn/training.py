@@ -133,8 +133,8 @@ def score(model: ModuleType, net: nn.Module, examples: list[Floats]) -> Score:
 def _batches(examples: list[Floats], net: nn.Module) -> Iterator[Tensor]:
     """Examples of one shape go together."""
     groups = defaultdict(list)
-    for example in examples:
-        groups[(each := padded(example, MULTIPLE)).shape].append(each)
+    for example in (padded(each, MULTIPLE) for each in examples):
+        groups[example.shape].append(example)
     for group in groups.values():
         yield torch.from_numpy(np.stack(group)).to(net.calibration.device)
 

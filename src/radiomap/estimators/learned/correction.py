@@ -28,7 +28,7 @@ OUTPUTS = 16
 RANGE_CELLS = 24.0
 LEVEL_STD, LEAST_VARIANCE = 0.5, 1e-6
 MAX_LOG_RATIO = 2.5
-VIEW_CELLS = 20_000
+VIEW_CELLS = 8192
 """Mirrored views are averaged while they add up to no more cells than this."""
 VIEWS = (0, 7, 3, 4, 1, 6, 2, 5)
 CHUNK = 256

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Floats, Ints
 
 MAST_CELLS = 3.3
 """How far above the flight a transmitter is taken to stand."""
@@ -95,7 +95,7 @@ def _score(padded: Floats, places: Floats, level_db: Floats, sites: Floats) -> t
     return evidence - np.minimum(outside / 4, 1) - outside / 48, power[:, 0]
 
 
-def _draw(score: Floats, count: int) -> Floats:
+def _draw(score: Floats, count: int) -> Ints:
     """Indices in proportion to exp(score), by systematic resampling."""
     total = np.cumsum(np.exp(score - score.max()))
     return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
