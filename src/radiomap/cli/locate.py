@@ -97,7 +97,7 @@ def _report(loaded: "Logs", fixes: "dict[str, Fix]", out: Path) -> None:
 
     verdict = f"The transmitter of {_headline(*next(iter(fixes.items())), loaded.readings.frame)}."
     flown_m = float(np.ptp(loaded.readings.xyz[:, :2], axis=0).max())
-    cover = [fix.position + side * min(fix.radius_90, flown_m) for fix in fixes.values() for side in (-1, 1)]
+    cover = [(fix.position + side * min(fix.radius_90, flown_m)).tolist() for fix in fixes.values() for side in (-1, 1)]
     facts = {"Files": ", ".join(path.name for path in loaded.files)}
     with progress("Mapping") as update:
         options = MapOptions(transmitters=loaded.transmitters, cover=cover, validate=0, replay=False)

@@ -37,6 +37,8 @@ STEADY_FADE_DB = 10.0
 """In a steady log only the depth under the neighbours counts, and on this scale."""
 SLOPE_DB = 20.0
 """The steepest fall, for each e-fold of distance from the peak, that is not taken for a fade."""
+PLATEAU_DB = 6.0
+"""With errors this large, the peak of the levels tells no more than their plateau."""
 MAX_HEIGHT_M = 120.0
 """A greater height is taken to be above sea level, and does not widen the search."""
 MIN_EXTENT_M, MIN_STATIONS, BLIND_M = 1.5, 4, 300.0
@@ -174,9 +176,15 @@ def _reach(stations: Stations) -> tuple[Floats, float]:
 
 
 def _slack_m(stations: Stations, model: Model, place: Floats) -> float:
-    """How far a wall or a tilted antenna moves the estimate if it shifts all the nearest levels by a large error."""
+    """How far the transmitter may be from where the law puts it, given how badly the law fits.
+
+    A wall or a tilted antenna can shift all the nearest levels by a large error. And where errors are large, a room
+    or a beam makes a plateau of strong levels, anywhere at the rim of which the transmitter may stand.
+    """
     law = model.law(place)
     misfit = model.level_db - law.level_db
     error_db = np.quantile(abs(misfit - np.median(misfit)), CONFIDENCE)
-    near_m = np.quantile(np.hypot(np.linalg.norm(model.xy - place, axis=1), model.up_m), 0.1)
-    return float(near_m * min(error_db * np.log(10) / (10 * law.exponent), 1))
+    away_m = np.linalg.norm(model.xy - place, axis=1)
+    shift_m = np.quantile(np.hypot(away_m, model.up_m), 0.1) * min(error_db * np.log(10) / (10 * law.exponent), 1)
+    plateau_m = np.quantile(away_m[model.level_db >= model.level_db.max() - error_db], CONFIDENCE)
+    return float(max(shift_m, plateau_m * min(error_db / PLATEAU_DB, 1) ** 2))
