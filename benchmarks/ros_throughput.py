@@ -46,7 +46,7 @@ def main() -> None:
     given = parser.parse_args()
     world, random = gudmundson(Grid((0, 0), 6, (64, 64)), given.sources), np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder, Graph(Path(folder)) as graph:
-        site = {"out": folder, "bounds_m": [0, 0, SIDE_M, SIDE_M], "resolution_m": SIDE_M / given.cells}
+        site = {"out": folder, "bounds_m": [0.0, 0.0, SIDE_M, SIDE_M], "resolution_m": SIDE_M / given.cells}
         nodes = {name: graph.start(name, site).pid for name in ("measurement", "estimator")}
         poses = graph.node.create_publisher(PoseStamped, "pose", qos.HISTORY)
         levels = graph.node.create_publisher(Rss, "rss", qos.HISTORY)
@@ -56,7 +56,9 @@ def main() -> None:
             maps.append((message.total_readings, time.time() - convert.from_stamp(message.header.stamp)))
 
         def spin_until(done, deadline_s):
-            while not done() and time.time() < deadline_s and not graph.failed():
+            while not done() and time.time() < deadline_s:
+                for name in graph.failed():
+                    sys.exit(f"{name} ended:\n{graph.log(name)}")
                 graph.executor.spin_once(0.005)
 
         graph.node.create_subscription(RadioMap, "radio_map", on_map, qos.LATCHED)

@@ -19,7 +19,8 @@ from radiomap.store.reader import read_survey
 def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path):
     command = [sys.executable, "-m", "radiomap.ros.demo", "--out", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    print(done.stdout)
+    assert done.returncode == 0, done.stderr
     assert "Landed after" in done.stdout
     errors_db = [float(each) for each in re.findall(r"dB +([\d.]+) dB$", done.stdout, re.MULTILINE)]
     assert len(errors_db) >= 3

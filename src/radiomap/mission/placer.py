@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,7 +37,7 @@ class Placer:
         self._stamps_s: list[float] = []
         self._places: list[Place] = []
         self._waiting: deque[tuple[float, tuple[float, float, str, str]]] = deque()
-        self._seen = Recent()
+        self._seen: defaultdict[str, Recent] = defaultdict(Recent)
 
     @property
     def waiting(self) -> int:
@@ -46,9 +46,10 @@ class Placer:
 
     def remember(self, readings: Readings) -> None:
         """Note readings that were placed before a restart, so that their copies are passed over."""
-        last = readings[-REMEMBERED:]
-        for reading in zip(last.time.tolist(), last.rss_dbm.tolist(), last.source, last.sensor, strict=True):
-            self._seen.setdefault(reading, "")
+        for sensor in set(readings.sensor):
+            last = readings[readings.sensor == sensor][-REMEMBERED:]
+            for reading in zip(last.time.tolist(), last.rss_dbm.tolist(), last.source, last.sensor, strict=True):
+                self._seen[sensor][reading] = ""
 
     def add_pose(self, stamp_s: float, place: Sequence[float]) -> bool:
         """Take (x, y, z) metres, of which z may be NaN. Returns False for a place that is not finite."""
@@ -75,8 +76,8 @@ class Placer:
         reading = stamp_s, rss_dbm, source, sensor
         if not rss_dbm < math.inf:
             self.invalid += 1
-        elif reading not in self._seen:
-            self._seen.setdefault(reading, "")
+        elif reading not in self._seen[sensor]:
+            self._seen[sensor][reading] = ""
             self._waiting.append((now_s, reading))
 
     def take(self, now_s: float) -> Readings:

@@ -8,6 +8,8 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from radiomap.ros import qos
 from radiomap.ros.node import SurveyNode
 
+BATCH = 500
+
 
 class Inlet:
     """Best effort, which matches any publisher; but while all keep a history, it asks for that, to miss nothing."""
@@ -22,12 +24,19 @@ class Inlet:
         before = self._profile
         if not self._matched:
             self._match()
-        if self._profile is before:  # Or else it comes again, with the history.
-            self._callback(message)
+        if self._profile is not before:
+            return  # It comes again, with the history.
+        self._callback(message)
+        # A round of the executor costs many times what a message does, so take those that wait in this one.
+        with self._subscription.handle:
+            for _ in range(BATCH):
+                if (taken := self._subscription.handle.take_message(self._kind, False)) is None:
+                    break
+                self._callback(taken[0])
 
     def _match(self) -> None:
         offers = [each.qos_profile for each in self._node.get_publishers_info_by_topic(self._subscription.topic_name)]
-        wanted = qos.HISTORY if all(map(_keeps_history, offers)) else qos.SENSOR
+        wanted = qos.CATCH_UP if all(map(_keeps_history, offers)) else qos.SENSOR
         self._matched = bool(offers)
         if offers and wanted is not self._profile:
             self._node.destroy_subscription(self._subscription)

@@ -58,7 +58,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         else:
             self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
             Inlet(self, NavSatFix, "fix", self._on_fix)
-        self.every(0.05, lambda: self._pass_on(time.monotonic()))
+        self.every(0.1, lambda: self._pass_on(time.monotonic()))
 
     def health(self) -> Health:
         placer, recorder = self._placer, self._recorder

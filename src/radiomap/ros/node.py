@@ -1,6 +1,7 @@
 """What every node shares: its parameters, its health on /diagnostics, and its `main`."""
 
 import math
+import re
 import signal
 import sys
 import time
@@ -16,7 +17,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Header
 
-from radiomap.core.errors import RadiomapError
+from radiomap.core.errors import InputError, RadiomapError
 from radiomap.ros import qos
 from radiomap.ros.parameters import declare
 from radiomap.ros.site import SiteParameters
@@ -113,6 +114,14 @@ class SurveyNode(Node, Generic[P]):
         self._diagnostics.publish(DiagnosticArray(header=self.header(), status=[status]))
 
 
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = re.sub(r", at \S+:\d+", "", str(error)).rstrip(".")
+        raise InputError(f"ROS cannot start with these arguments ({cause}).") from error
+
+
 def run(make: Callable[[], SurveyNode]) -> None:
     """Spin a node until it is done. An expected failure gives one sentence and exit status 2."""
     signals: list[int] = []
@@ -120,8 +129,8 @@ def run(make: Callable[[], SurveyNode]) -> None:
         signal.signal(number, lambda number, frame: signals.append(number))
     # A callback gives up the interpreter many times; by default it would wait 5 ms each time for a busy worker.
     sys.setswitchinterval(0.0005)
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        _init()
         node, executor = make(), SingleThreadedExecutor()
         executor.add_node(node)
         try:

@@ -11,7 +11,7 @@ COMMAND = QoSProfile(depth=1)
 EVENTS = QoSProfile(depth=100)
 """Measurements and diagnostics: reliable, with a queue for bursts."""
 
-SENSOR = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+SENSOR = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Subscribing to every pose or reading: best effort matches any publisher, MAVROS included."""
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -19,3 +19,6 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 HISTORY = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Publishing poses and readings: a restarted measurement node gets those that it missed."""
+
+CATCH_UP = QoSProfile(depth=20_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""Subscribing to that history, with a queue that outlasts a stall of the machine."""
