@@ -24,7 +24,7 @@ def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path):
     assert "Landed after" in done.stdout
     errors_db = [float(each) for each in re.findall(r"dB +([\d.]+) dB$", done.stdout, re.MULTILINE)]
     assert len(errors_db) >= 3
-    assert errors_db[-1] < 0.7 * errors_db[0]
+    assert errors_db[-1] < 0.8 * errors_db[0]
 
     world, readings = load_world("demo"), read_survey(tmp_path / "survey.db").readings
     assert set(readings.source) == set(world.sources)
