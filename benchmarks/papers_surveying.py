@@ -66,16 +66,17 @@ def errors(worlds, bayesian):
 
 
 def online_ms(world):
-    """Adding a reading, updating the belief and reading one cell of it."""
+    """The belief is updated when it is next read: here at one cell, after each reading or after 200."""
     estimator = radiomap.estimator("online", world.grid, **{**MODEL, "noise_db": 1.0})
-    rng, cell, row = np.random.default_rng(2), world.grid.centres()[:1], {}
+    rng, cell, rows = np.random.default_rng(2), world.grid.centres()[:1], defaultdict(dict)
     for count in (100, 1000, 10_000, 100_000):
         estimator.add(*readings(world, count - len(estimator), rng))
         estimator.predict(cell)
-        xyz, rss = readings(world, 200, rng)
-        started = time.process_time()
-        for place, level in zip(xyz, rss, strict=True):
-            estimator.add([place], [level])
-            estimator.predict(cell)
-        row[f"{count:,}"] = (time.process_time() - started) / len(rss) * 1000
-    return {"online": row}
+        for label, calls in (("online, the update", 1), ("online, add and predict for each", 200)):
+            parts = [np.split(each, calls) for each in readings(world, 200, rng)]
+            started = time.process_time()
+            for xyz, rss in zip(*parts, strict=True):
+                estimator.add(xyz, rss)
+                estimator.predict(cell)
+            rows[label][f"{count:,}"] = (time.process_time() - started) / 200 * 1000
+    return rows

@@ -68,7 +68,8 @@ def test_online_is_batch_kriging_for_readings_at_cell_centres(cells, noise_db, f
     online = radiomap.estimator("online", GRID, **options)
     for place, level in zip(xyz, rss, strict=True):
         online.add([place], [level])
-        field = online.map()
+        online.predict([place])
+    field = online.map()
     batch = mapped("kriging", xyz, rss, **options)
     np.testing.assert_allclose(field.mean, batch.mean, atol=1e-3)
     np.testing.assert_allclose(field.std, batch.std, atol=1e-3)
@@ -86,7 +87,7 @@ def test_online_is_close_to_batch_kriging_between_cells(options):
 
 
 def test_online_refuses_a_grid_that_would_not_fit_in_memory():
-    with pytest.raises(LimitError, match=r"68\.7 GB for 65,536 cells"):
+    with pytest.raises(LimitError, match=r"34\.4 GB for 65,536 cells"):
         radiomap.estimator("online", radiomap.Grid((0, 0), 1, (256, 256)))
 
 

@@ -37,7 +37,10 @@ class Shadowing:
 
     def covariance(self, these: Floats, those: Floats) -> Floats:
         """Of the map, between each of these points and each of those."""
-        apart = cdist(these, those)
+        return self.at_distance(cdist(these, those))
+
+    def at_distance(self, apart: Floats) -> Floats:
+        """The covariance at these distances, which it overwrites."""
         same = np.nonzero(apart < SAME_PLACE_M) if self.fading_db else None
         apart *= -np.log(2) / self.correlation_m
         covariance = np.exp(apart, out=apart)
