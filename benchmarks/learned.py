@@ -71,10 +71,10 @@ def figure(found, methods, counts, path):
     error, std = found["drue", counts[1]]
     edges = np.linspace(-6, 6, 61)
     normalized = error / std * np.sqrt(np.pi / 2)
-    histogram.hist(normalized, edges, weights=np.full(len(error), 5 / len(error)), label=f"drue, {counts[1]} readings")
-    histogram.plot(edges, np.exp(-(edges**2) / np.pi) / np.pi, "k", linewidth=1, label="Normal, mean size 1")
-    histogram.set(xlabel="Residual over the stated absolute error", ylabel="Density")
-    histogram.legend()
+    histogram.hist(normalized, edges, weights=np.full(len(error), 5 / len(error)), label="drue")
+    histogram.plot(edges, np.exp(-(edges**2) / np.pi) / np.pi, "k", linewidth=1, label="Ideal normal")
+    histogram.set(xlabel=f"Residual over stated absolute error, {counts[1]} readings", ylabel="Density")
+    histogram.legend(loc="upper right", fontsize="small")
     drawing.savefig(path, dpi=100)
 
 

@@ -25,7 +25,7 @@ VARIANCE = slice(4, 7)
 BASIS, EMBEDDING = slice(7, 10), slice(10, 16)
 """Patterns whose strength the readings decide, and the coordinates beside row and column."""
 OUTPUTS = 16
-RANGE_CELLS = 24.0
+RANGE_CELLS = 12.0
 LEVEL_STD, LEAST_VARIANCE = 0.5, 1e-6
 MAX_LOG_RATIO = 2.5
 VIEW_CELLS = 8192
