@@ -93,8 +93,8 @@ def blocked_folds(readings: Readings, folds: int = 5, by: str = "auto", block_si
         if by == "time" or (split.count > 1 and not _revisits(xy, split.fold)):
             return _usable(split)
     metres = block_size or _side_m(xy[heard], wanted)
-    blocks = _squares(xy, metres)
-    shuffled = np.random.default_rng(0).permutation(blocks.max() + 1)[blocks]
+    squares = _squares(xy, metres)
+    shuffled = np.random.default_rng(0).permutation(squares.max() + 1)[squares]
     return _usable(_deal(shuffled, readings, folds, f"a square of {metres:.3g} m"))
 
 

@@ -29,6 +29,8 @@ class Course:
         home: Where to land.
     """
 
+    position: Floats
+
     def __init__(self, airspace: Airspace, limits: Limits, position: Floats, home: Floats) -> None:
         self._airspace, self._limits, self.home = airspace, limits, home
         self._halt(position)
@@ -95,7 +97,7 @@ class Course:
     def _halt(self, position: Floats) -> None:
         limits = self._limits
         self.position, self.velocity, self.acceleration = position, still(), still()
-        self._follower = Follower(position, limits.speed_m_s, limits.climb_m_s, limits.acceleration_m_s2)
+        self._follower: Follower = Follower(position, limits.speed_m_s, limits.climb_m_s, limits.acceleration_m_s2)
 
     def _shorten_trail(self) -> None:
         way = self._airspace.route(self.position, self._above_home())

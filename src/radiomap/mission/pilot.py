@@ -155,7 +155,8 @@ class Pilot:
 
     def _reset(self) -> None:
         self._paused = self._climbed = False
-        self._stopped = self._refused = self._unsafe = ""
+        self._stopped: str = ""
+        self._refused = self._unsafe = ""
         self._calm_s = self._busy_s = self._now_s
 
     @property
