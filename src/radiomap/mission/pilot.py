@@ -38,7 +38,7 @@ class Pilot:
         self._now_s, self._planner_s, self._unready = 0.0, -math.inf, ""
         self._gauge = Gauge(self.limits, 0.0, False)
         self._course: Course | None = None
-        self._flew = False
+        self._flew, self._stopped = False, ""
         self._reset()
 
     @property
@@ -155,7 +155,7 @@ class Pilot:
 
     def _reset(self) -> None:
         self._paused = self._climbed = False
-        self._stopped: str = ""
+        self._stopped = ""
         self._refused = self._unsafe = ""
         self._calm_s = self._busy_s = self._now_s
 
