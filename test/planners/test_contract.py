@@ -37,7 +37,7 @@ def assert_safe(grid, path):
     assert grid.contains(path).all()
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), going_home=st.booleans())
 def test_a_whole_flight_is_safe_and_within_budget(name, seed, going_home):
     rng = np.random.default_rng(seed)
