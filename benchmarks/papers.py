@@ -15,7 +15,7 @@ from radiomap.core.threads import one_blas_thread
 HERE = Path(__file__).resolve().parent
 MODULES = ("surveying", "planning", "reliability", "graph", "completion", "locating")
 """Each is papers_NAME.py, whose `run(data, out)` yields (title, {row: {column: figure}})."""
-SCRIPTS = {"learning": ["learned.py", "accuracy", "--cuts", "20", "--methods", "knn", "kriging", "drue"]}
+SCRIPTS = {"learning": ["learned.py", "accuracy", "--methods", "drue"]}
 """Experiments that other benchmarks hold."""
 
 
