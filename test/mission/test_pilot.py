@@ -123,6 +123,17 @@ def test_a_far_first_waypoint_is_reached_round_the_wall():
     assert least_clearance_m(flight.track) > CLEARANCE_M - 0.3
 
 
+def test_a_late_plan_is_joined_where_the_vehicle_is_now():
+    flight, plan = flight_of().take_off(), [(5, 6, HEIGHT_M), (5, 60, HEIGHT_M), (25, 60, HEIGHT_M)]
+    planned_s = flight.now_s
+    flight.pilot.fly(plan)
+    flight.until(lambda: flight.track[-1][1] > 45)
+    assert flight.pilot.fly(plan, flight.now_s - planned_s) == ""
+    joined = len(flight.track)
+    flight.until(lambda: flight.track[-1][0] > 20)
+    assert min(place[1] for place in flight.track[joined:]) > 45
+
+
 def test_nothing_moves_before_the_start():
     flight = flight_of()
     assert flight.pilot.fly(AROUND_THE_WALL) == "the vehicle is idle"

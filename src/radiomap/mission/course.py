@@ -15,6 +15,7 @@ PLAN_AGE_S = 3.0
 """A waypoint that is less than this much flight behind was passed while its plan was being made."""
 JOIN_S = 0.7
 """One that is less than this much flight ahead is left out too: reaching it would be a swerve."""
+LATE_S = 1.0
 RUN_OUT_SHARES = (0.0, 0.3, 0.6, 1.0)
 STRAYED_M = 8.0
 STUCK_M_S, STUCK_S = 0.2, 6.0
@@ -44,10 +45,10 @@ class Course:
         """Whether there is nothing left to fly."""
         return self._follower.done
 
-    def take(self, waypoints: Floats) -> str:
-        """Turn onto these waypoints. Returns how they break a limit; then none of them is flown."""
+    def take(self, waypoints: Floats, age_s: float = 0.0) -> str:
+        """Turn onto these waypoints, planned so long ago. Returns how they break a limit; then none is flown."""
         why = self._airspace.refusal(waypoints) if len(waypoints) else ""
-        if len(waypoints) and not why and not self._join(waypoints):
+        if len(waypoints) and not why and not self._join(self._unflown(waypoints, age_s)):
             why = "begins where no safe way leads"
         if why or not len(waypoints):
             self._follower.fly(self._follower.run_out())
@@ -115,6 +116,13 @@ class Course:
                     self._follower.fly(path)
                     return True
         return False
+
+    def _unflown(self, waypoints: Floats, age_s: float) -> Floats:
+        """A late plan begins well behind the vehicle, and is joined where it passes nearest."""
+        since_m = age_s * self._limits.speed_m_s
+        if age_s < LATE_S or len(waypoints) < 2:
+            return waypoints
+        return paths.tail(waypoints, paths.progress(paths.head(waypoints, since_m), self.position, since_m)[0])
 
     def _still_ahead(self, waypoints: Floats, run_out: Floats) -> Floats:
         """Less those that were passed while the plan was made, or will be by the end of the run-out."""

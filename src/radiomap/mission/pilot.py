@@ -123,12 +123,15 @@ class Pilot:
         if not unready:
             self._planner_s = self._now_s
 
-    def fly(self, waypoints: ArrayLike) -> str:
-        """Fly these (k, 3) waypoints in place of the last. Returns why not; an unsafe plan makes the vehicle hold."""
+    def fly(self, waypoints: ArrayLike, age_s: float = 0.0) -> str:
+        """Fly these (k, 3) waypoints, planned from where the vehicle was `age_s` ago, in place of the last.
+
+        Returns why not; an unsafe plan makes the vehicle hold.
+        """
         self.hear_planner()
         if not self.wants_waypoints or self._course is None:
             return f"the vehicle is {self.state.value}"
-        why = self._course.take(np.asarray(waypoints, float).reshape(-1, 3))
+        why = self._course.take(np.asarray(waypoints, float).reshape(-1, 3), age_s)
         self._refused = why and f"the plan {why}"
         return self._refused
 

@@ -2,13 +2,15 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
 from nav_msgs.msg import Path
 from radio_survey.msg import RadioMap, SurveyProgress, VehicleStatus
 
 from radiomap.cli.values import method_options
+from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, PlanningError
 from radiomap.mission.navigator import Navigator
 from radiomap.mission.safety import PAUSED, State
@@ -24,6 +26,7 @@ RETRY_S = 1.0
 """While the vehicle holds for want of a plan, it gets a new one this often."""
 OLD_MAP_M = 4.0
 """A map is old if this many times `replan_m` have been flown since it came."""
+TRAIL_CELLS = 40
 DEAF_S = 30.0
 ON_THE_GROUND = (State.IDLE, State.LANDED)
 
@@ -53,6 +56,7 @@ class PlannerNode(SurveyNode[Parameters]):
         self._unready, self._finished = "the planner is starting", ""
         self._plans, self._planned_s, self._beat_s, self._mapped_m = 0, -math.inf, -math.inf, 0.0
         self._uncertainty_db, self._heard_s = math.nan, -math.inf
+        self._trail: deque[Floats] = deque(maxlen=TRAIL_CELLS)
         self._worker = Worker(self, self._step)
         self._waypoints = self.create_publisher(Path, "waypoints", qos.COMMAND)
         self._progress = self.create_publisher(SurveyProgress, "progress", qos.COMMAND)
@@ -106,6 +110,10 @@ class PlannerNode(SurveyNode[Parameters]):
     def _on_status(self, status: VehicleStatus) -> None:
         self._status = status
         if status.wants_waypoints:
+            place = np.array([status.position.x, status.position.y])
+            gap_m = math.dist(place, self._trail[-1]) if self._trail else math.inf
+            if self._navigator and np.isfinite(place).all() and gap_m > self._navigator.grid.resolution:
+                self._trail.append(place)
             self._worker.wake()
         else:  # It will have no plan when it next wants one, as after a pilot has handed it back.
             self._planned_s = -math.inf
@@ -166,8 +174,10 @@ class PlannerNode(SurveyNode[Parameters]):
             self._notes = navigator.notes
         self._uncertainty_db = total_uncertainty(field, navigator.reachable)
         if status.wants_waypoints:
+            # The map lags the flight, and the planner must not go back for what is only not mapped yet.
+            field = replace(field, visited=np.vstack([field.visited, *self._trail.copy()]))
             plan = navigator.plan(field if field.readings else None, position, status.remaining_m, home)
-            self._waypoints.publish(convert.to_path(self.header(), plan.waypoints))
+            self._waypoints.publish(convert.to_path(status.header, plan.waypoints))
             self._used, self._finished = True, plan.finished
             self._plans, self._planned_s = self._plans + 1, time.monotonic()
 

@@ -29,6 +29,8 @@ CLOCK_S = 0.02
 STATUS_S = 0.2
 REPEATED_SIGNAL_S = 1.0
 """A terminal and a launcher may both pass on one Ctrl-C."""
+OLDEST_PLAN_S = 60.0
+"""A plan stamped earlier than this has no stamp, or one from another clock."""
 
 
 class VehicleNode(SurveyNode[Parameters]):
@@ -179,7 +181,8 @@ class VehicleNode(SurveyNode[Parameters]):
 
     def _on_waypoints(self, path: Path) -> None:
         if path.header.frame_id in ("", self.settings.frame_id):
-            why = self._pilot.fly(convert.from_path(path))
+            age_s = self.now_s() - convert.from_stamp(path.header.stamp)
+            why = self._pilot.fly(convert.from_path(path), age_s if age_s < OLDEST_PLAN_S else 0.0)
         else:
             why = f"they are in the frame {path.header.frame_id!r}, not {self.settings.frame_id!r}"
         if why and why != self._refusal and self._pilot.wants_waypoints:
