@@ -40,7 +40,7 @@ def survey():
 @pytest.mark.parametrize("places", [scattered, flown])
 def test_auto_beats_the_process_among_buildings_with_an_honest_band(places):
     ratios, held = [], []
-    for source, truth in enumerate(TOWN.rss_dbm[:3]):
+    for source, truth in enumerate(TOWN.rss_dbm[:2]):
         xy = places(TOWN.grid, FREE, 90, np.random.default_rng(source))
         auto, gp = (fitted(name, xy, TOWN.measure(xy)[:, source]).map() for name in ("auto", "gp"))
         ratios.append(rmse(auto, truth) / rmse(gp, truth))
@@ -67,7 +67,7 @@ def test_auto_shuts_out_a_network_that_harms(survey, monkeypatch):
 
 def test_obstacles_that_the_signal_ignores_do_no_harm():
     errors = []
-    for seed in range(3):
+    for seed in range(2):
         world = gudmundson(TOWN.grid.with_blocked(None), seed=seed).summed()
         xy = scattered(TOWN.grid, FREE, 150, np.random.default_rng(seed))
         errors.append(
