@@ -59,7 +59,7 @@ def test_the_built_in_vehicle_obeys_the_services_and_refuses_unsafe_waypoints(gr
     operator.news = SurveyProgress(finished=True, reason="area covered")
     operator.until(lambda status: status.finished, "the landing")
     assert operator.statuses[-1].reason == "area covered"
-    assert operator.statuses[-1].flown_m == pytest.approx(30, abs=0.5)
+    assert 27.5 < operator.statuses[-1].flown_m < 30.5  # The pause came between 14 and 15 m out.
     tracks = graph.listen(Path, "track", qos.LATCHED)
     graph.until(lambda: tracks and convert.from_path(tracks[-1])[:, 0].max() > 13, "the track")
 

@@ -1,7 +1,24 @@
-"""Small matrices are quicker on one thread than on BLAS's pool."""
+"""Small matrices are quicker one to a thread than on BLAS's pool."""
 
 import threading
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+AHEAD = 8
+
+
+def on_two_cores(work: Callable[..., Result], jobs: Iterable[tuple]) -> Iterator[Result]:
+    """`work(*job)` for each job, in order. Only a few results wait at a time, so memory stays flat."""
+    waiting: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(2) as pool:
+        for job in jobs:
+            waiting.append(pool.submit(work, *job))
+            if len(waiting) > AHEAD:
+                yield waiting.popleft().result()
+        yield from (each.result() for each in waiting)
 
 
 class _OneBlasThread:

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Floats, Ints
 from radiomap.core.grid import Grid
+from radiomap.core.threads import on_two_cores
 from radiomap.estimators.gp.groups import squares, sums
 from radiomap.estimators.gp.kriging import Kriging
 from radiomap.estimators.gp.model import Model
@@ -18,6 +19,8 @@ from radiomap.estimators.gp.tree import MOST_NEIGHBOURS, Tree, overlap, z_order
 
 SEARCHED, SOLVED, EVALUATED = 512, 4096, 8192
 """How many tiles, cells and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
+SHARED_CELLS = 512
+"""Tiles of more cells than this, on average, are shared between two cores."""
 REACH = 1.5
 """A new reading changes the tiles whose centre is within this many of their sides."""
 Tile = tuple[int, ...]
@@ -120,7 +123,10 @@ class Surface:
             kriging = Kriging(self.model, *tree.averages(runs, batch[0][3]), centres, self._local_m, self._level)
             return list(zip(batch, self._evaluated(kriging, [points_of(tile) for tile in batch]), strict=True))
 
-        for results in starmap(solve, self._batches(tiles)):
+        # Small tiles spend their time in Python and LAPACK, which hold the interpreter's lock.
+        large = sum(tile[2] ** 2 for tile in tiles) > max(SHARED_CELLS * len(tiles), 4 * SOLVED)
+        run: Callable = on_two_cores if large and len(tiles) > 1 else starmap
+        for results in run(solve, self._batches(tiles)):
             yield from results
             done += len(results)
             progress(done / len(tiles))
