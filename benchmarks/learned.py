@@ -79,7 +79,7 @@ def figure(found, methods, counts, path):
 
 
 def refresh():
-    """Processor time of a 256 x 256 map after each ten new readings on a flight among buildings."""
+    """The time of a 256 x 256 map after each ten new readings on a flight among buildings."""
     demo = load_world("demo")
     blocked, truth = (np.pad(each, 80, "reflect") for each in (demo.grid.blocked, demo.rss_dbm[0]))
     world = World(radiomap.Grid((0, 0), 3.0, blocked.shape, blocked), truth[None], demo.tx_xyz[:1], demo.altitude_m)
@@ -102,9 +102,9 @@ def refresh():
 
 
 def milliseconds(work):
-    began = time.process_time()
+    began = time.perf_counter()
     work()
-    return 1000 * (time.process_time() - began)
+    return 1000 * (time.perf_counter() - began)
 
 
 def main():

@@ -90,6 +90,8 @@ class Comparison:
             return f"Use {self.choice.label}: no other method {'differs from it' if others else 'ran'}."
         rival = default if default and default in behind else behind[0]
         lead_db, clear = self.lead_db(best, rival)
+        if lead_db < 0.005:
+            return f"Use {self.choice.label}: {best.label} and {rival.label} share the least error."
         sure = "clear across the folds" if clear else "within what the choice of folds could cause"
         lead = f"{best.label} has the least error, {lead_db:.2f} dB less than {rival.label}, which is {sure}"
         return f"Use {self.choice.label}: {lead}."
