@@ -15,6 +15,7 @@ from radiomap.core.field import Z90, Prediction
 from radiomap.estimators.base import Estimator
 from radiomap.estimators.gp.estimator import PARTS
 from radiomap.estimators.validation import cross_validate
+from radiomap.learn.cases import flyable
 
 
 class PyKrige(Estimator):
@@ -36,7 +37,7 @@ def on_maps(make, worlds, count, faded=0.0, floor_share=0.0):
     """Errors and stated deviations at the unread cells, from `count` cells read at random."""
     rng, errors, deviations = np.random.default_rng(0), [], []
     for world in worlds:
-        truth, free = world.rss_dbm[0].ravel(), rng.permutation(cases.open_air(world.grid))
+        truth, free = world.rss_dbm[0].ravel(), rng.permutation(np.flatnonzero(flyable(world.grid.blocked)))
         rss = np.where(truth < np.quantile(truth[free], floor_share), np.nan, truth)[free[:count]]
         rss -= 25 * (rng.random(count) < faded)
         estimator = make(world.grid)

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import label
 
 import radiomap
 from radiomap.core.heights import at_layer, find_layers
@@ -21,12 +20,6 @@ def model_maps(count=40):
 def city_maps():
     """96 x 96 ray-traced cells of Paris, on which nothing was trained or tuned; two transmitters a site."""
     return [load_world(file).only(source) for file in sorted(DATA.glob("cities/etoile_*.npz")) for source in (0, 1)]
-
-
-def open_air(grid):
-    """The cells of the largest connected free region."""
-    regions = label(~grid.blocked)[0]
-    return np.flatnonzero(regions == np.bincount(regions[regions > 0]).argmax())
 
 
 def flights():
