@@ -8,7 +8,7 @@ WITH_ROS := scripts/with-ros
 
 # A simulated survey over ROS 2. The report and the map go to $(OUT).
 demo:
-	@$(WITH_ROS) python -m radiomap.ros.demo --out "$(OUT)"
+	@$(WITH_ROS) python -m radiomap.ros.tools.demo --out "$(OUT)"
 
 # A test that needs ROS or a browser fails here if there is none, where plain pytest would leave it out.
 # The plugins that are turned off come with a ROS distribution, and do not load in a current pytest.

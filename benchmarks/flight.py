@@ -27,12 +27,12 @@ from std_srvs.srv import Trigger
 
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+from radiomap.core.metrics import rmse
 from radiomap.drivers.mavlink import Link
 from radiomap.drivers.mavlink.firmware import FIRMWARES
-from radiomap.mission.airspace import Airspace
-from radiomap.ros import convert, qos
-from radiomap.ros.processes import Graph
-from radiomap.sim.metrics import rmse
+from radiomap.flight.airspace import Airspace
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.tools.launcher import NodeLauncher
 from radiomap.sim.worlds import load_world, save_world
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
@@ -162,7 +162,8 @@ class Trial:
         clearance_m = shapely.LineString(track[:, 1:]).distance(shapely.union_all(tall))
         fields = [self.call(GetMap, "get_map", source=source).map for source in self.world.sources]
         errors = [
-            rmse(convert.from_radio_map(each), truth) for each, truth in zip(fields, self.world.rss_dbm, strict=True)
+            rmse(conversions.from_radio_map(each), truth)
+            for each, truth in zip(fields, self.world.rss_dbm, strict=True)
         ]
         print(f"Flown {self.status.flown_m:.0f} m; landed {math.dist(track[0, 1:], track[-1, 1:]):.1f} m from the pad")
         for name, metres in (
@@ -175,7 +176,7 @@ class Trial:
         np.savez(self.graph.folder / "tracks.npz", track=track, poses=poses, setpoints=setpoints)
 
     def _note(self, rows, pose):
-        rows.append((time.monotonic(), *convert.from_point(pose.pose.position)))
+        rows.append((time.monotonic(), *conversions.from_point(pose.pose.position)))
 
     def _on_origin(self, fix):
         self.frame = Frame(fix.latitude, fix.longitude)
@@ -219,7 +220,7 @@ def main():
         parser.error("Gazebo has no modes to change")
     options.out.mkdir(parents=True)
     save_world(world := site_about_its_pad(), options.out / "site.npz")
-    with Graph(options.out) as graph:
+    with NodeLauncher(options.out) as graph:
         trial = Trial(graph, world, options)
         if trial.station:
             trial.until(lambda: trial.station.places, 120)  # Only a simulator knows its true position.

@@ -4,7 +4,7 @@ import numpy as np
 from papers_surveying import cuts
 from planning_loop import STEP_M, flight_for, fly, mapped, region, rms
 
-from radiomap.sim.metrics import rmse, total_uncertainty
+from radiomap.core.metrics import rmse, total_uncertainty
 
 MAPS, COUNTS = 20, (10, 20, 40, 60, 90)
 PAPERS_CHOICE = "min-cost, eta 0.75"

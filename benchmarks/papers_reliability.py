@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 import radiomap
+from radiomap.analysis.reliability import Reliability, Sensors, leave_out
 from radiomap.core.readings import Readings
 from radiomap.estimators.classical.idw import idw, modified_idw
 from radiomap.estimators.classical.log_distance import aided
 from radiomap.estimators.classical.path_loss import find_transmitter, fit_path_loss
 from radiomap.estimators.classical.places import Places
 from radiomap.estimators.classical.shepard import shepard
-from radiomap.mission.reliability import Reliability, Sensors, leave_out
 from radiomap.report.boxplots import boxplots
 
 STATIC = [{"neighbours": blend, "nodal_neighbours": fit} for blend in (3, 8) for fit in (4, 8)]

@@ -11,9 +11,9 @@ from papers import HERE, show
 from planning_loop import STEP_M, flight_for, fly, mapped, region, rms
 
 import radiomap
+from radiomap.core.metrics import rmse
 from radiomap.core.threads import one_blas_thread
 from radiomap.planners import PLANNERS
-from radiomap.sim.metrics import rmse
 from radiomap.sim.worlds import gudmundson, load_world
 
 FITTED = ("auto", "lawnmower")

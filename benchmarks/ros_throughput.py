@@ -16,8 +16,8 @@ from radio_survey.msg import RadioMap, Rss
 from std_msgs.msg import Header
 
 from radiomap.core.grid import Grid
-from radiomap.ros import convert, qos
-from radiomap.ros.processes import Graph
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.tools.launcher import NodeLauncher
 from radiomap.sim.worlds import gudmundson
 from radiomap.store.reader import read_survey
 
@@ -45,7 +45,7 @@ def main() -> None:
         parser.add_argument(flag, type=int, default=default)
     given = parser.parse_args()
     world, random = gudmundson(Grid((0, 0), 6, (64, 64)), given.sources), np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as folder, Graph(Path(folder)) as graph:
+    with tempfile.TemporaryDirectory() as folder, NodeLauncher(Path(folder)) as graph:
         site = {"out": folder, "bounds_m": [0.0, 0.0, SIDE_M, SIDE_M], "resolution_m": SIDE_M / given.cells}
         nodes = {name: graph.start(name, site).pid for name in ("measurement", "estimator")}
         poses = graph.node.create_publisher(PoseStamped, "pose", qos.HISTORY)
@@ -53,7 +53,7 @@ def main() -> None:
         maps: list[tuple[int, float]] = []
 
         def on_map(message: RadioMap) -> None:
-            maps.append((message.total_readings, time.time() - convert.from_stamp(message.header.stamp)))
+            maps.append((message.total_readings, time.time() - conversions.from_stamp(message.header.stamp)))
 
         def spin_until(done, deadline_s):
             while not done() and time.time() < deadline_s:
@@ -67,10 +67,10 @@ def main() -> None:
         began_s, period_s, sent = time.time(), given.sources / given.rate, 0
         for after_s in np.arange(0, given.seconds, period_s):
             spin_until(lambda: False, began_s + after_s)
-            header, place = Header(stamp=convert.to_stamp(began_s + after_s)), on_lanes(SPEED_M_S * after_s)
-            poses.publish(convert.to_pose(header, place))
+            header, place = Header(stamp=conversions.to_stamp(began_s + after_s)), on_lanes(SPEED_M_S * after_s)
+            poses.publish(conversions.to_pose(header, place))
             for source, level in zip(world.sources, world.measure(place, random, 1.0)[0], strict=True):
-                levels.publish(convert.to_rss(header, "radio", source, level))
+                levels.publish(conversions.to_rss(header, "radio", source, level))
             sent += given.sources
         took_s, used = time.time() - began_s, {name: spent(pid) for name, pid in nodes.items()}
         ages_s = [age_s for count, age_s in maps if count] or [np.nan]

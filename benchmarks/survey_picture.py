@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 import radiomap
-from radiomap.mission.navigator import Navigator
+from radiomap.core.metrics import rmse
+from radiomap.flight.navigator import Navigator
 from radiomap.planners import paths
-from radiomap.sim.metrics import rmse
 from radiomap.sim.worlds import load_world
 
 BUDGET_M, SHOWN_AT_M, PLAN_M, READING_M = 1800, 750, 150, 3

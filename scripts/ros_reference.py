@@ -11,8 +11,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from radiomap.ros import NODES
-from radiomap.ros.parameters import Declaration, declarations
-from radiomap.ros.site import SiteParameters
+from radiomap.ros.common.parameters import Declaration, declarations
+from radiomap.ros.common.site import SiteParameters
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "ros.md"
@@ -47,7 +47,7 @@ def sections() -> Iterator[str]:
     shared, columns = declarations(SiteParameters), "Parameter, Type, Default, Unit, Values, Meaning"
     yield table("Shared by all nodes", columns, map(parameter_row, shared.values()))
     for node in NODES:
-        own = declarations(import_module(f"radiomap.ros.{node}").Parameters).values()
+        own = declarations(import_module(f"radiomap.ros.nodes.{node}").Parameters).values()
         yield table(node, columns, (parameter_row(each) for each in own if each != shared.get(each.name)))
 
 

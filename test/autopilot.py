@@ -23,7 +23,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from radiomap.drivers.vehicle import capped
+from radiomap.drivers.vehicle import clamp_norm
 
 LATITUDE, LONGITUDE = 48.1372, 11.5756
 EARTH_M = 6_371_000.0
@@ -199,8 +199,10 @@ class Autopilot:
         elif self.mode == "land":
             wanted[2] = -2.0
         wanted *= min(1.0, self.top_speed_m_s / max(np.linalg.norm(wanted), 1e-9))
-        push = push * (np.linalg.norm(wanted) < self.top_speed_m_s - 1e-6) + capped(2 * (wanted - self.velocity), 2.5)
-        self._acceleration = self._acceleration + capped(push - self._acceleration, 5 * dt_s)
+        push = push * (np.linalg.norm(wanted) < self.top_speed_m_s - 1e-6) + clamp_norm(
+            2 * (wanted - self.velocity), 2.5
+        )
+        self._acceleration = self._acceleration + clamp_norm(push - self._acceleration, 5 * dt_s)
         self.velocity = self.velocity + self._acceleration * dt_s
         self.position = self.position + self.velocity * dt_s
         self.battery -= dt_s / self.endurance_s

@@ -5,8 +5,8 @@ import shapely
 
 from radiomap.core.area import Area, Building
 from radiomap.core.grid import Grid
-from radiomap.mission.airspace import Airspace
-from radiomap.mission.pilot import Pilot
+from radiomap.flight.airspace import Airspace
+from radiomap.flight.pilot import Pilot
 
 HEIGHT_M, CLEARANCE_M, CEILING_M = 10.0, 2.0, 30.0
 PAD = (5.0, 5.0)

@@ -8,7 +8,7 @@ from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
-from radiomap.mission.atlas import Atlas, Layer
+from radiomap.mapping.result import Layer, MapResult
 
 FRAME = Frame(48.1, 11.6)
 GRID = Grid((-100.0, -40.0), 5.0, (24, 40))
@@ -43,12 +43,14 @@ def exact(mast=(60.0, 50.0), grid=GRID, visited=None, std_db=2.0):
     return Field(grid, mean, np.full(grid.shape, std_db), correlation_m=30.0, visited=visited, readings=len(visited))
 
 
-def atlas_of(masts, frame=FRAME, grid=GRID, heights=(None,)):
-    """An atlas of exact maps, from each source's name and mast. Each layer is 10 dB weaker than the one before."""
+def result_of(masts, frame=FRAME, grid=GRID, heights=(None,)):
+    """A result of exact maps, from each source's name and mast. Each layer is 10 dB weaker than the one before."""
     layers = []
     for number, height_m in enumerate(heights):
         parts = [flight(None, height_m, -10 * number, mast, 0, frame, source=name) for name, mast in masts.items()]
         fields = {name: exact(mast, grid) for name, mast in masts.items()}
         fields = {name: replace(each, mean=each.mean - 10 * number, height_m=height_m) for name, each in fields.items()}
         layers.append(Layer(height_m, fields, Readings.join(parts)))
-    return Atlas(layers=layers, flights={"one": Readings.join([each.readings for each in layers])}, estimator="exact")
+    return MapResult(
+        layers=layers, flights={"one": Readings.join([each.readings for each in layers])}, estimator="exact"
+    )

@@ -13,14 +13,14 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import Header
 
-from radiomap.ros import convert, qos
-from radiomap.ros.processes import Graph
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.tools.launcher import NodeLauncher
 
 ROOT = Path(__file__).resolve().parents[1]
 PATIENCE_S = 240.0
 
 
-class Harness(Graph):
+class Harness(NodeLauncher):
     def __init__(self, folder):
         super().__init__(folder)
         self._health, self._clients = {}, {}
@@ -97,7 +97,7 @@ class Harness(Graph):
 
 def at(stamp_s, frame_id="map"):
     """A header with this stamp."""
-    return Header(stamp=convert.to_stamp(stamp_s), frame_id=frame_id)
+    return Header(stamp=conversions.to_stamp(stamp_s), frame_id=frame_id)
 
 
 def flown_past(graph, height_m=30.0):
@@ -107,8 +107,8 @@ def flown_past(graph, height_m=30.0):
 
     def fly(xy, levels):
         for index, (place, stamp_s) in enumerate(zip(xy, stamps_s, strict=False)):
-            poses.publish(convert.to_pose(at(stamp_s), (*place, height_m)))
+            poses.publish(conversions.to_pose(at(stamp_s), (*place, height_m)))
             for source, own in levels.items():
-                readings.publish(convert.to_rss(at(stamp_s), "radio", source, own[index]))
+                readings.publish(conversions.to_rss(at(stamp_s), "radio", source, own[index]))
 
     return fly

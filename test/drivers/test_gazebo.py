@@ -7,7 +7,7 @@ from flights import AROUND_THE_WALL, CLEARANCE_M, HEIGHT_M, PAD, Flight, least_c
 from scipy.spatial.transform import Rotation
 
 from radiomap.drivers.gazebo import GazeboVehicle
-from radiomap.mission.limits import Limits
+from radiomap.flight.limits import Limits
 
 TICK_S = 0.05
 

@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from radiomap.core.frames import Frame
 from radiomap.drivers.mavlink import Link, MavlinkVehicle
-from radiomap.mission.budget import Budget
-from radiomap.mission.limits import Limits
+from radiomap.flight.budget import Budget
+from radiomap.flight.limits import Limits
 
 WHOLE_FLIGHT = ["idle", "taking_off", "surveying", "returning", "landing", "landed"]
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import radiomap
 from radiomap.core.errors import InputError
 from radiomap.estimators.learned import gate, sight
-from radiomap.estimators.learned.features import In, viewed
-from radiomap.estimators.learned.raster import Raster, turned
+from radiomap.estimators.learned.features import InputChannel, dihedral_features
+from radiomap.estimators.learned.raster import Raster, dihedral
 from radiomap.estimators.learned.runtime import shipped
 from radiomap.learn.cases import flown, flyable, scattered
 from radiomap.sim.worlds import gudmundson, load_world
@@ -159,12 +159,12 @@ def test_sight_finds_the_transmitter_and_the_shadow_of_a_wall():
 
 @pytest.mark.parametrize("view", range(8))
 def test_a_view_turns_the_bearing_with_the_raster(view):
-    layers = np.zeros((len(In), 5, 7))
+    layers = np.zeros((len(InputChannel), 5, 7))
     layers[0] = np.add.outer(np.arange(5.0) * 2, np.arange(7.0) * 3)
-    layers[In.NORTH], layers[In.EAST] = np.gradient(layers[0])
-    seen = viewed(layers, view)
-    np.testing.assert_array_equal(seen[[In.NORTH, In.EAST]], np.gradient(seen[0]))
-    np.testing.assert_array_equal(turned(seen[0], view, back=True), layers[0])
+    layers[InputChannel.NORTH], layers[InputChannel.EAST] = np.gradient(layers[0])
+    seen = dihedral_features(layers, view)
+    np.testing.assert_array_equal(seen[[InputChannel.NORTH, InputChannel.EAST]], np.gradient(seen[0]))
+    np.testing.assert_array_equal(dihedral(seen[0], view, back=True), layers[0])
 
 
 @given(st.integers(1, 20), st.integers(1, 20), st.integers(1, 4))

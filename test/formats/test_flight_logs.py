@@ -6,7 +6,7 @@ import pytest
 from made_logs import COUNT, GROUND_M, HEIGHT_M, LATITUDE, LONGITUDE, RAW, RSS_DBM, TIME, assert_on_track
 
 from radiomap.core.errors import InputError
-from radiomap.formats.radio_status import to_dbm
+from radiomap.formats.radio.radio_status import to_dbm
 
 UTC = {"uint64_t time_utc_usec": TIME.astype(int) * 10**6, "uint8_t fix_type": 3}
 RADIO_STATUS = {"radio_status": {"uint8_t rssi": RAW, "uint8_t remote_rssi": RAW - 19}}

@@ -14,10 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from radiomap.core.errors import InputError, LimitError
-from radiomap.formats import files
 from radiomap.formats.areas import read_area
+from radiomap.formats.common import files
 from radiomap.formats.logs import LogOptions, read_logs
-from radiomap.formats.sweeps import Band, band_levels_db, parse_hop
+from radiomap.formats.radio.sweeps import Band, band_levels_db, parse_hop
 from radiomap.formats.tables.numbers import parse_number
 from radiomap.formats.tables.times import from_text
 

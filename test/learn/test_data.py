@@ -9,7 +9,7 @@ import rasterio
 from radiomap import Grid
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
-from radiomap.formats.geotiff import geotiff
+from radiomap.formats.maps.geotiff import geotiff
 from radiomap.learn import cases, streets
 from radiomap.learn.sources import read_worlds
 from radiomap.learn.tracing import TraceSettings

@@ -6,7 +6,7 @@ import pytest
 torch = pytest.importorskip("torch")
 
 from radiomap.estimators.learned import correction  # noqa: E402
-from radiomap.estimators.learned.features import UNIT_DB, In  # noqa: E402
+from radiomap.estimators.learned.features import UNIT_DB, InputChannel  # noqa: E402
 from radiomap.estimators.learned.raster import Cells  # noqa: E402
 from radiomap.estimators.learned.runtime import network, shipped  # noqa: E402
 from radiomap.learn import cases, drue, hybrid, storage  # noqa: E402
@@ -38,13 +38,16 @@ def test_shipped_onnx_agrees_with_torch_on_any_shape(model, kind):
 def test_the_kriging_that_is_trained_is_the_kriging_that_flies():
     net, layers = trained(hybrid, "hybrid"), example_of(hybrid, 40)[: hybrid.INPUTS, :32]
     wanted, anchors, tensor = (
-        np.flatnonzero(layers[In.BUILT] == 0),
-        np.flatnonzero(layers[In.ANCHOR]),
+        np.flatnonzero(layers[InputChannel.BUILT] == 0),
+        np.flatnonzero(layers[InputChannel.ANCHOR]),
         torch.tensor(layers),
     )
     with torch.no_grad():
         shift, variance = hybrid.krige(net, tensor, net.features(tensor[None])[0], torch.tensor(wanted))
-    given, std = Cells(anchors, layers[In.RESIDUAL].flat[anchors]), np.exp(layers[In.LOG_STD].flat[wanted]) / UNIT_DB
+    given, std = (
+        Cells(anchors, layers[InputChannel.RESIDUAL].flat[anchors]),
+        np.exp(layers[InputChannel.LOG_STD].flat[wanted]) / UNIT_DB,
+    )
     flown = correction.krige(network("hybrid")(layers), given, wanted, std)
     assert abs(flown[0]).max() > 0.1
     np.testing.assert_allclose(flown[0], shift, atol=5e-3)

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 
 from radiomap import Grid, RadiomapError, locate_transmitter
 from radiomap.core.frames import Frame
-from radiomap.localize import evidence
+from radiomap.localize import likelihood
 from radiomap.localize.baselines import peak_of
 from radiomap.localize.search import integrate
 from radiomap.localize.transmitter import METHODS
@@ -97,15 +97,15 @@ def test_neither_the_calibration_nor_the_origin_matters(offset_db, shift_m):
 
 
 def test_the_evidence_is_the_gaussian_marginal_likelihood(monkeypatch):
-    monkeypatch.setattr(evidence, "ERRORS_DB", np.array([3.0]))
+    monkeypatch.setattr(likelihood, "ERRORS_DB", np.array([3.0]))
     xyz = SWEEP[::100]
     rss, covariance = levels(xyz, (100, 150)), np.eye(15) + np.exp(-abs(xyz[:, :1] - xyz[:, 0]) / 50)
-    link = evidence.Link(exponent=(3.0, 1.5), least_exponent=-1e3, dipoles=(1.0, 0.5), chance=1.0)
-    model = evidence.Model(xyz[:, :2], xyz[:, 2], 0.0, link, evidence.Errors(covariance), rss)
+    link = likelihood.LinkPrior(exponent=(3.0, 1.5), least_exponent=-1e3, dipoles=(1.0, 0.5), chance=1.0)
+    model = likelihood.Model(xyz[:, :2], xyz[:, 2], 0.0, link, likelihood.Errors(covariance), rss)
     places, expected = np.array([[100.0, 150], [0, 0], [500, 90]]), []
     for place in places:
         distance = np.linalg.norm(xyz - [*place, 0], axis=1)
-        gain, null = -10 * np.log10(distance), 10 * np.log10(1 - evidence.NULL * (30 / distance) ** 2)
+        gain, null = -10 * np.log10(distance), 10 * np.log10(1 - likelihood.NULL * (30 / distance) ** 2)
         total = 9 * covariance + 1e7 + 1.5**2 * np.outer(gain, gain) + np.outer(null, null) / 4
         expected.append(multivariate_normal(3 * gain + null, total).logpdf(rss))
     assert np.diff(model.log_evidence(places)) == pytest.approx(np.diff(expected), abs=0.01)

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from made_surveys import FRAME, GRID, HOSTILE, atlas_of, exact, level
+from made_surveys import FRAME, GRID, HOSTILE, exact, level, result_of
 
 from radiomap.core.area import Area, Building
 from radiomap.localize.fix import Fix
-from radiomap.mission.atlas import Stage
-from radiomap.report import words
-from radiomap.report.answer import Answer
-from radiomap.report.contents import Curve, Extras, Ranked
-from radiomap.report.page import page
+from radiomap.mapping.result import Stage
+from radiomap.report import formatting
+from radiomap.report.findings import LayerFindings
+from radiomap.report.html.page import page
+from radiomap.report.options import Curve, Ranked, ReportOptions
 
 MASTS = {name: (-77.5 + 40 * number, 52.5) for name, number in zip(HOSTILE, range(5), strict=True)}
 SCRIPT, FORMULA = HOSTILE[:2]
@@ -46,13 +46,13 @@ def browser():
 
 @pytest.fixture
 def show(browser, tmp_path):
-    """Opens the report of an atlas."""
+    """Opens the report of a result."""
     context, trouble, path = browser.new_context(viewport={"width": 1000, "height": 1400}), [], tmp_path / "report.html"
     context.set_default_timeout(60_000)
 
-    def opened(atlas, extras):
-        answers = [Answer.of(atlas, layer, extras) for layer in atlas.layers]
-        path.write_text(page(atlas, answers, extras, b""), "utf-8")
+    def opened(result, extras):
+        answers = [LayerFindings.of(result, layer, extras) for layer in result.layers]
+        path.write_text(page(result, answers, extras, b""), "utf-8")
         tab = context.new_page()
         for event in ("console", "pageerror", "dialog"):
             tab.on(event, lambda happened: trouble.append(happened))
@@ -84,8 +84,8 @@ def first_number(lines):
 
 
 def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(show):
-    extras = Extras(title=SCRIPT, threshold_dbm=-80, notes=[SCRIPT], facts={SCRIPT: SCRIPT}, transmitters=MASTS)
-    tab = show(atlas_of(MASTS, heights=(30.0, 70.0)), extras)
+    extras = ReportOptions(title=SCRIPT, threshold_dbm=-80, notes=[SCRIPT], facts={SCRIPT: SCRIPT}, transmitters=MASTS)
+    tab = show(result_of(MASTS, heights=(30.0, 70.0)), extras)
     assert tab.title() == tab.inner_text("h1") == tab.inner_text("#notes") == SCRIPT
     assert tab.locator("script").count() == 2
     assert tab.inner_text("#share").split()[0] == tab.inner_text("#coverage").split()[0]
@@ -103,19 +103,19 @@ def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(s
 
 
 def test_every_view_and_section_of_a_simulated_survey_draws(show):
-    atlas = atlas_of({"a": (60, 50), "b": (-60, 0)})
+    result = result_of({"a": (60, 50), "b": (-60, 0)})
     early = {name: replace(exact(), mean=np.full(GRID.shape, -99.0)) for name in "ab"}
-    atlas = replace(atlas, layers=[replace(atlas.layers[0], stages=[Stage(0.25, early)])])
-    extras = Extras(
+    result = replace(result, layers=[replace(result.layers[0], stages=[Stage(0.25, early)])])
+    extras = ReportOptions(
         threshold_dbm=-80,
         area=Area(shapely.box(-90, -30, 90, 70), (shapely.box(0, 0, 9, 9),), (Building(shapely.box(20, 0, 30, 9)),)),
-        truth={name: each.mean + 1 for name, each in atlas.layers[0].fields.items()},
+        truth={name: each.mean + 1 for name, each in result.layers[0].fields.items()},
         curve=Curve([0, 100, 200], [6, 3, 2], [7, 3, np.nan]),
         fixes={"a": Fix(np.array([58.0, 48.0]), 12.0, shapely.Point(58, 48).buffer(12), -30.0, 3.0, "Only one leg.")},
         verdict="The first is best.",
         ranking=[Ranked("gp", 1.0, [1, -1, 0.5], 0.9, 0.1), Ranked("idw", np.nan, failure="Too few.")],
     )
-    tab = show(atlas, extras)
+    tab = show(result, extras)
     pictures = set()
     for button in tab.locator("#views button").all():
         button.click()
@@ -146,14 +146,14 @@ def test_every_view_and_section_of_a_simulated_survey_draws(show):
 
 def test_200_sources_can_each_be_picked(show):
     masts = {f"ap {number}": (number - 100.0, number % 7 * 10.0) for number in range(200)}
-    tab = show(atlas_of(masts, frame=None), Extras())
+    tab = show(result_of(masts, frame=None), ReportOptions())
     assert tab.locator("#source option").count() == 201
     pick(tab, "ap 199")
     assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, masts["ap 199"]), abs=0.11)
 
 
 def test_the_wording_of_shares_and_notes():
-    assert words.percents(0.144, 0.724, 0.132) == ["14%", "73%", "13%"]
-    assert words.percents(0.999, 0.001, 0.0) == [">99%", "<1%", "0%"]
-    assert words.without_flags("took level from 'rsrp' (--column).") == "took level from 'rsrp'."
-    assert words.without_flags("Left out 3, as in take-off; --flat keeps them.") == "Left out 3, as in take-off."
+    assert formatting.percents(0.144, 0.724, 0.132) == ["14%", "73%", "13%"]
+    assert formatting.percents(0.999, 0.001, 0.0) == [">99%", "<1%", "0%"]
+    assert formatting.without_flags("took level from 'rsrp' (--column).") == "took level from 'rsrp'."
+    assert formatting.without_flags("Left out 3, as in take-off; --flat keeps them.") == "Left out 3, as in take-off."

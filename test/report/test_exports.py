@@ -11,17 +11,17 @@ import pytest
 import rasterio
 import shapely
 import yaml
-from made_surveys import FRAME, GRID, HOSTILE, atlas_of, exact, level
+from made_surveys import FRAME, GRID, HOSTILE, exact, level, result_of
 from matplotlib import colormaps
 from PIL import Image
 from pyproj import Geod
 from rasterio.warp import transform
 
 from radiomap.core.frames import Frame
-from radiomap.formats.coverage_geojson import geojson
-from radiomap.formats.geotiff import geotiff
-from radiomap.formats.text_safety import file_stem
-from radiomap.report.contents import Extras
+from radiomap.formats.common.escaping import file_stem
+from radiomap.formats.maps.geojson import geojson
+from radiomap.formats.maps.geotiff import geotiff
+from radiomap.report.options import ReportOptions
 from radiomap.report.outputs import write_outputs
 from radiomap.store.reader import read_survey
 
@@ -44,8 +44,8 @@ def on_earth(xy, frame=FRAME):
 def out(tmp_path_factory):
     folder, blocked = tmp_path_factory.mktemp("out"), np.zeros(GRID.shape, bool)
     blocked[GRID.index(np.array(BUILDING))] = True
-    atlas = atlas_of({"lte": MAST}, grid=GRID.with_blocked(blocked), heights=(30.0, 70.0))
-    write_outputs(atlas, folder, Extras(threshold_dbm=THRESHOLD))
+    result = result_of({"lte": MAST}, grid=GRID.with_blocked(blocked), heights=(30.0, 70.0))
+    write_outputs(result, folder, ReportOptions(threshold_dbm=THRESHOLD))
     return folder
 
 
@@ -138,7 +138,7 @@ def test_the_survey_file_holds_the_readings_and_every_layer(out):
 def test_a_hostile_name_stays_text_in_every_file(tmp_path):
     folder = tmp_path / "deep" / "out"
     masts = {name: (-80.0 + 40 * number, 20.0) for number, name in enumerate(HOSTILE)}
-    written = write_outputs(atlas_of(masts), folder, Extras(title=HOSTILE[0] + HOSTILE[4], transmitters=masts))
+    written = write_outputs(result_of(masts), folder, ReportOptions(title=HOSTILE[0] + HOSTILE[4], transmitters=masts))
     assert {each for each in tmp_path.rglob("*") if each.is_file()} == {each.resolve() for each in written.paths}
     shown = [name.replace("\x1b", "\\x1b") for name in HOSTILE]
     for name, text in zip(HOSTILE, shown, strict=True):

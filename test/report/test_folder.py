@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
-from made_surveys import atlas_of, flight, sweep
+from made_surveys import flight, result_of, sweep
 
 from radiomap.core.errors import InputError
 from radiomap.localize.fix import Fix
 from radiomap.report import exports
-from radiomap.report.contents import Extras, Ranked
 from radiomap.report.folder import survey_in
+from radiomap.report.options import Ranked, ReportOptions
 from radiomap.report.outputs import check_folder, write_outputs
 from radiomap.store.reader import read_survey
 from radiomap.store.recorder import Recorder
 
-ONE = atlas_of({"a": (0, 0)}, frame=None)
+ONE = result_of({"a": (0, 0)}, frame=None)
 
 
 @pytest.fixture(autouse=True)
@@ -44,17 +44,17 @@ def test_a_disk_that_fills_leaves_the_last_outputs_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "write_bytes", fills)
     with pytest.raises(InputError, match=r"report\.html: No space left"):
-        write_outputs(ONE, tmp_path, Extras(threshold_dbm=-70))
+        write_outputs(ONE, tmp_path, ReportOptions(threshold_dbm=-70))
     assert contents(tmp_path) == before
 
 
 def test_a_survey_file_that_does_not_fit_leaves_nothing_behind(tmp_path):
-    atlas = replace(ONE, flights={"long": flight(sweep(10, 1000), frame=None)})
+    result = replace(ONE, flights={"long": flight(sweep(10, 1000), frame=None)})
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, limits[1]))
     try:
         with pytest.raises(InputError, match=r"survey\.db; check that its disk has room"):
-            write_outputs(atlas, tmp_path)
+            write_outputs(result, tmp_path)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(tmp_path) == {}
@@ -89,7 +89,7 @@ def test_a_survey_being_recorded_is_kept(tmp_path):
 
 def test_only_the_last_runs_own_files_are_cleared_away(tmp_path):
     folder, outside = tmp_path / "out", tmp_path / "thesis.txt"
-    write_outputs(atlas_of({"a": (0, 0), "b": (50, 0)}, heights=(30.0, 70.0)), folder, survey_file=False)
+    write_outputs(result_of({"a": (0, 0), "b": (50, 0)}, heights=(30.0, 70.0)), folder, survey_file=False)
     mine = folder / "sources" / "notes.txt"
     for each in (mine, outside):
         each.write_text("keep")
@@ -103,7 +103,7 @@ def test_only_the_last_runs_own_files_are_cleared_away(tmp_path):
 
 def test_a_comparison_leaves_its_ranking_and_its_pictures(tmp_path):
     ranking = [Ranked("gp", 1.25), Ranked("idw", float("nan"), failure="Too few.")]
-    write_outputs(ONE, tmp_path, Extras(ranking=ranking, pictures=[("Reliability", b"boxes", "By sensor.")]))
+    write_outputs(ONE, tmp_path, ReportOptions(ranking=ranking, pictures=[("Reliability", b"boxes", "By sensor.")]))
     first, second = json.loads((tmp_path / "summary.json").read_text())["ranking"]
     assert (first["rmse_db"], second) == (1.25, {"method": "idw", "failure": "Too few."})
     assert (tmp_path / "reliability.png").read_bytes() == b"boxes"
@@ -112,7 +112,7 @@ def test_a_comparison_leaves_its_ranking_and_its_pictures(tmp_path):
 
 def test_a_search_opens_with_the_transmitter(tmp_path):
     fix = Fix(np.array([5.0, 6.0]), 12.0, shapely.Point(5, 6).buffer(12), -30.0, 3.0)
-    write_outputs(ONE, tmp_path, Extras(fixes={"a": fix}, verdict="It is in the yard."))
+    write_outputs(ONE, tmp_path, ReportOptions(fixes={"a": fix}, verdict="It is in the yard."))
     page = (tmp_path / "report.html").read_text()
     assert page.index("It is in the yard.") < page.rindex("x 5.0 m, y 6.0 m") < page.index('id="answer"')
     assert read_survey(tmp_path / "survey.db").transmitters[0].radius_90_m == 12

@@ -12,7 +12,7 @@ from ros_harness import Harness, at
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radiomap.core.grid import Grid
-from radiomap.ros import convert, qos
+from radiomap.ros.common import conversions, qos
 from radiomap.sim.worlds import World, save_world
 from radiomap.store.reader import read_survey
 
@@ -48,7 +48,7 @@ def graph(tmp_path_factory):
         places = grid.centres()[FLOWN.ravel()]
 
         def fly(number):
-            poses.publish(convert.to_pose(at(1000.0 + number), (*places[number], 10)))
+            poses.publish(conversions.to_pose(at(1000.0 + number), (*places[number], 10)))
 
         graph.until(lambda: graph.count("radio", "readings") > 0 or fly(0), "the radio to hear the poses")
         for number in range(1, len(places)):
@@ -85,7 +85,7 @@ def test_the_occupancy_grid_is_the_true_map_the_right_way_round(graph):
 
 
 def test_uncertainty_is_higher_where_nobody_flew(graph):
-    field = convert.from_radio_map(newest(graph, RadioMap, "radio_map"))
+    field = conversions.from_radio_map(newest(graph, RadioMap, "radio_map"))
     assert field.std[:, -1].mean() > field.std[FLOWN].mean()
     assert graph.set("estimator", uncertainty_range_db=1.5 * field.std.max()).successful
     shown = newest(graph, OccupancyGrid, "uncertainty", lambda message: 30 < cells(message).max() < 98)
@@ -109,13 +109,13 @@ def test_rviz_gets_a_legend_the_building_and_any_one_source(graph):
     assert graph.set("estimator", source="").successful
     assert "must rise" in graph.set("estimator", power_range_dbm=[0.0, -1.0]).reason
 
-    walls = convert.from_points(newest(graph, MarkerArray, "obstacles").markers[-1].points)
+    walls = conversions.from_points(newest(graph, MarkerArray, "obstacles").markers[-1].points)
     assert (walls.min(axis=0).tolist(), walls.max(axis=0).tolist()) == ([-10, 145, 0], [15, 160, 20])
 
 
 def test_the_transmitters_are_published_and_drawn(graph):
     def near(message):
-        found = {each.source: convert.from_point(each.position) for each in message.transmitters}
+        found = {each.source: conversions.from_point(each.position) for each in message.transmitters}
         return len(found) == 2 and np.abs([found["tx1"], found["tx2"]] - TRANSMITTERS).max() < 6
 
     assert all(len(each.region_90) > 3 for each in newest(graph, Transmitters, "transmitters", near).transmitters)

@@ -15,8 +15,8 @@ from ros_harness import ROOT
 
 from radiomap.core.errors import InputError
 from radiomap.ros import NODES
-from radiomap.ros.parameters import declarations
-from radiomap.ros.site import SiteParameters
+from radiomap.ros.common.parameters import declarations
+from radiomap.ros.common.site import SiteParameters
 
 LAUNCH_FILES = sorted(ROOT.glob("launch/*.launch.xml"))
 PARAMETER_FILES = [path for path in sorted(ROOT.glob("config/*.yaml")) if "ros__parameters" in path.read_text()]
@@ -25,7 +25,7 @@ VARIABLE = re.compile(r"\$\(var (\w+)\)")
 
 
 def declared(executable):
-    return declarations(import_module(f"radiomap.ros.{executable}").Parameters)
+    return declarations(import_module(f"radiomap.ros.nodes.{executable}").Parameters)
 
 
 def wrong_values(values, known):
@@ -112,7 +112,7 @@ def test_the_check_finds_a_fault(file, old, new, fault):
 @pytest.mark.parametrize("name", NODES)
 def test_colcon_installs_the_executable(name):
     assert os.access(Path(get_package_prefix("radio_survey"), "lib", "radio_survey", name), os.X_OK)
-    assert callable(import_module(f"radiomap.ros.{name}").main)
+    assert callable(import_module(f"radiomap.ros.nodes.{name}").main)
 
 
 def test_the_reference_is_made_from_the_declarations():

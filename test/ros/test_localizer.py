@@ -10,7 +10,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
 from radiomap.planners import paths
 from radiomap.planners.routes import Router
-from radiomap.ros import convert
+from radiomap.ros.common import conversions
 from radiomap.sim.worlds import load_world
 from radiomap.store.survey_file import SurveyFile
 
@@ -35,12 +35,12 @@ def test_it_follows_a_vehicle_through_the_demo_city(graph, tmp_path):
     path = Router(world.grid).route(free[len(free) // 5], free[-len(free) // 5])
     track = paths.along(path, np.arange(0, paths.length(path), 5.0))
     for second, place in enumerate(track, 1000):
-        poses.publish(convert.to_pose(at(second), (*place, world.altitude_m)))
+        poses.publish(conversions.to_pose(at(second), (*place, world.altitude_m)))
         graph.until(lambda second=second: found and found[-1].header.stamp.sec == second, "a position")
 
     assert len(readings) > len(track) > 30
     last = {each.header.stamp.sec: each.pose for each in found}.values()
-    miss = np.array([convert.from_point(each.pose.position)[:2] for each in last]) + MOVED_M - track
+    miss = np.array([conversions.from_point(each.pose.position)[:2] for each in last]) + MOVED_M - track
     covariances = np.array([np.reshape(each.covariance, (6, 6))[:2, :2] for each in last])
     errors_m = np.linalg.norm(miss, axis=1)
     print(f"median error {np.median(errors_m):.1f} m over {paths.length(path):.0f} m")

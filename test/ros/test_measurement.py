@@ -13,7 +13,7 @@ from ros_harness import at, flown_past
 from sensor_msgs.msg import NavSatFix, NavSatStatus, Temperature
 
 from radiomap.core.frames import Frame
-from radiomap.ros import convert, qos
+from radiomap.ros.common import conversions, qos
 from radiomap.store.reader import read_survey
 
 LIKE_MAVROS = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -24,19 +24,19 @@ def test_readings_are_placed_at_their_stamps_and_the_rest_are_counted(graph, tmp
     runs = graph.listen(Measurements, "measurements", qos.EVENTS)
     poses, levels = graph.publisher(PoseStamped, "pose"), graph.publisher(Rss, "rss")
     for stamp_s, level in ((100.25, -50.0), (100.5, math.nan), (100.75, -math.inf), (105.0, -51.0), (300.0, -52.0)):
-        levels.publish(convert.to_rss(at(stamp_s), "wifi", "<b>ap", level))
-    poses.publish(convert.to_pose(at(100.0), (0, 0, 10)))
-    poses.publish(convert.to_pose(at(100.3, "odom"), (500, 500, 10)))
-    poses.publish(convert.to_pose(at(100.6), (math.nan, 0, 10)))
-    poses.publish(convert.to_pose(at(101.0), (8, 4, 10)))
-    poses.publish(convert.to_pose(at(110.0), (80, 40, 10)))
+        levels.publish(conversions.to_rss(at(stamp_s), "wifi", "<b>ap", level))
+    poses.publish(conversions.to_pose(at(100.0), (0, 0, 10)))
+    poses.publish(conversions.to_pose(at(100.3, "odom"), (500, 500, 10)))
+    poses.publish(conversions.to_pose(at(100.6), (math.nan, 0, 10)))
+    poses.publish(conversions.to_pose(at(101.0), (8, 4, 10)))
+    poses.publish(conversions.to_pose(at(110.0), (80, 40, 10)))
 
     graph.until(lambda: graph.count("measurement", "no pose") == 2, "the readings with no pose to be given up")
     health = graph.health("measurement")
     assert [health[key] for key in ("placed", "not finite", "bad poses", "level")] == ["2", "1", "2", 1]
     assert "no pose is near" in health["message"]
     assert graph.end("measurement", signal.SIGINT) == 0
-    published = convert.from_measurements([row for run in runs for row in run.measurements])
+    published = conversions.from_measurements([row for run in runs for row in run.measurements])
     for readings in (published, read_survey(tmp_path / "survey.db").readings):
         assert readings.xyz.tolist() == [[2, 1, 10], [6, 3, 10]]
         assert readings.rss_dbm.tolist() == [-50, -math.inf]

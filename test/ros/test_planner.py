@@ -7,7 +7,7 @@ from ros_harness import at
 
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
-from radiomap.ros import convert, qos
+from radiomap.ros.common import conversions, qos
 
 GRID = Grid((0, 0), 5, (10, 20))
 HOME = (50, 10, 0)
@@ -25,12 +25,12 @@ def test_the_planner_names_what_it_lacks_then_flies_to_the_uncertain_side_and_fi
 
     def send_map(readings, grid=GRID):
         std = np.broadcast_to(np.where(grid.x > 80, 9.0, 1.0), grid.shape)
-        message = convert.to_radio_map(at(0), Field(grid, np.full(grid.shape, -60.0), std, readings=readings))
+        message = conversions.to_radio_map(at(0), Field(grid, np.full(grid.shape, -60.0), std, readings=readings))
         message.total_readings = readings
         maps.publish(message)
 
     def send_status(state, place=HOME, home=HOME, **more):
-        points = {"position": convert.to_point(place), "home": convert.to_point(home)}
+        points = {"position": conversions.to_point(place), "home": conversions.to_point(home)}
         statuses.publish(VehicleStatus(state=state, wants_waypoints=state == "surveying", **points, **more))
 
     def says(words):
@@ -52,7 +52,7 @@ def test_the_planner_names_what_it_lacks_then_flies_to_the_uncertain_side_and_fi
     assert not plans
 
     send_status("surveying", (50, 10, 10), remaining_m=300.0)
-    waypoints = convert.from_path(graph.until(lambda: plans, "a plan")[0])
+    waypoints = conversions.from_path(graph.until(lambda: plans, "a plan")[0])
     assert waypoints[:, 0].max() > 80
     assert (waypoints[:, 2] == 10).all()
     send_status("released", (50, 10, 10), flown_m=10.0, remaining_m=290.0)

@@ -16,7 +16,7 @@ from ros_harness import ROOT
 from std_srvs.srv import Trigger
 
 from radiomap.core.grid import Grid
-from radiomap.ros import convert, qos
+from radiomap.ros.common import conversions, qos
 from radiomap.sim.worlds import gudmundson, load_world, save_world
 from radiomap.store.reader import read_survey
 
@@ -89,7 +89,7 @@ def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, sit
     assert graph.call(Trigger, "stop").success
     reaches("landed")
 
-    track = convert.from_points([each.pose.position for each in poses])
+    track = conversions.from_points([each.pose.position for each in poses])
     (wall,) = load_world(site["world"]).area().buildings
     assert shapely.distance(shapely.LineString(track[:, :2]), wall.footprint) > 1
     assert np.linalg.norm(track[-1] - track[0]) < 1
@@ -97,7 +97,7 @@ def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, sit
     assert graph.end("measurement", signal.SIGINT) == 0
     stored = read_survey(site["out"] / "survey.db")
     assert len(stored.flights) == 2
-    sent = {(convert.from_stamp(each.header.stamp), each.source, each.rss_dbm) for each in heard}
+    sent = {(conversions.from_stamp(each.header.stamp), each.source, each.rss_dbm) for each in heard}
     kept = keys(stored.readings)
     assert len(set(kept)) == len(kept)
     # Only the radio's last moment can be lost: what it had not yet delivered when it was killed.

@@ -11,13 +11,13 @@ from radio_survey.msg import RadioMap
 from ros_harness import ROOT
 
 from radiomap.core.frames import Frame
-from radiomap.ros import convert, qos
+from radiomap.ros.common import conversions, qos
 from radiomap.sim.worlds import load_world
 from radiomap.store.reader import read_survey
 
 
 def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path):
-    command = [sys.executable, "-m", "radiomap.ros.demo", "--out", tmp_path]
+    command = [sys.executable, "-m", "radiomap.ros.tools.demo", "--out", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     print(done.stdout)
     assert done.returncode == 0, done.stderr
@@ -50,7 +50,7 @@ def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path
     graph.until(lambda: maps[-1].total_readings == len(xy), "the last map")
     stored = read_survey(tmp_path / "out" / "survey.db")
     assert np.allclose(stored.frame.to_latlon(stored.readings.xyz[:, :2]), rows[:, 1:3], rtol=0, atol=1e-7)
-    field = convert.from_radio_map(maps[-1])
+    field = conversions.from_radio_map(maps[-1])
     assert abs(field.grid.sample(field.mean, stored.readings.xyz) - levels).mean() < 1
     assert (tmp_path / "out" / "report.html").exists()
     assert [graph.end(name, signal.SIGINT) for name in ("replay", "estimator")] == [0, 0]

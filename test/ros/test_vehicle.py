@@ -13,7 +13,7 @@ from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from radiomap.ros import convert, qos
+from radiomap.ros.common import conversions, qos
 
 SITE = {"bounds_m": [-20.0, -20.0, 20.0, 20.0], "resolution_m": 2.0, "heights_m": [3.0]}
 PATIENT = {"planner_timeout_s": 600.0, "pose_timeout_s": 30.0, "hold_s": 600.0}
@@ -39,7 +39,7 @@ class Operator:
         self.until_state("surveying")
 
     def fly(self, *place, frame_id="map"):
-        self.waypoints.publish(convert.to_path(Header(frame_id=frame_id), [place]))
+        self.waypoints.publish(conversions.to_path(Header(frame_id=frame_id), [place]))
 
 
 def test_the_built_in_vehicle_obeys_the_services_and_refuses_unsafe_waypoints(graph):
@@ -61,7 +61,7 @@ def test_the_built_in_vehicle_obeys_the_services_and_refuses_unsafe_waypoints(gr
     assert operator.statuses[-1].reason == "area covered"
     assert 27.5 < operator.statuses[-1].flown_m < 30.5  # The pause came between 14 and 15 m out.
     tracks = graph.listen(Path, "track", qos.LATCHED)
-    graph.until(lambda: tracks and convert.from_path(tracks[-1])[:, 0].max() > 13, "the track")
+    graph.until(lambda: tracks and conversions.from_path(tracks[-1])[:, 0].max() > 13, "the track")
 
 
 def test_ctrl_c_flies_a_real_vehicle_home_before_the_node_ends(graph):
@@ -85,8 +85,8 @@ def test_listening_only_reports_a_pilots_flight_and_its_end(graph):
         graph.until(lambda: poses and graph.health("vehicle").get("message") == "Listening.", "poses")
         assert graph.call(Trigger, "start").message == "Cannot start: listen_only is set."
         autopilot.carry_to((8, -4, 2))
-        graph.until(lambda: math.dist(convert.from_point(poses[-1].pose.position), (8, -4, 2)) < 1, "the flight")
-        assert convert.from_stamp(poses[-1].header.stamp) == pytest.approx(time.time(), abs=60)
+        graph.until(lambda: math.dist(conversions.from_point(poses[-1].pose.position), (8, -4, 2)) < 1, "the flight")
+        assert conversions.from_stamp(poses[-1].header.stamp) == pytest.approx(time.time(), abs=60)
         assert not operator.statuses[-1].finished
         autopilot.switch("land")
         operator.until(lambda status: status.finished, "the landing")

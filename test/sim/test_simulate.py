@@ -8,16 +8,16 @@ import pytest
 import rasterio
 import shapely
 
-from radiomap.mission.budget import Budget
-from radiomap.mission.limits import Limits
-from radiomap.mission.navigator import Navigator
-from radiomap.mission.survey import Survey
-from radiomap.sim.flight import Simulation
+from radiomap.flight.budget import Budget
+from radiomap.flight.limits import Limits
+from radiomap.flight.navigator import Navigator
+from radiomap.mapping.multi_source import MultiSourceEstimator
+from radiomap.sim.simulation import Simulation
 from radiomap.sim.worlds import gudmundson, load_world
 
 
 def simulated(world, budget, **settings):
-    survey = Survey(world.grid, "idw")
+    survey = MultiSourceEstimator(world.grid, "idw")
     navigator = Navigator(world.grid, world.area(), [world.altitude_m], clearance_m=2, replan_m=150, **settings)
     return Simulation(world, survey, navigator, Limits(Budget.parse(budget), speed_m_s=6)).run()
 

@@ -5,7 +5,7 @@ import pytest
 
 import radiomap
 from radiomap.core.errors import InputError
-from radiomap.sim.metrics import rmse, total_uncertainty
+from radiomap.core.metrics import rmse, total_uncertainty
 from radiomap.sim.worlds import gudmundson, load_world, save_world
 
 

@@ -18,7 +18,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.readings import NOT_HEARD, Readings
 from radiomap.store.reader import is_survey, read_site, read_survey
 from radiomap.store.recorder import Recorder
-from radiomap.store.records import VERSION, Offset, PathLoss, Transmitter
+from radiomap.store.records import VERSION, Offset, PathLossRecord, Transmitter
 from radiomap.store.survey_file import SurveyFile
 
 VERSION_1 = Path(__file__).with_name("version_1.db")
@@ -128,7 +128,7 @@ def test_version_1_still_opens_and_takes_more(tmp_path):
     assert readings.sensor.tolist() == ["wifi", "wifi", "modem", "wifi"]
     assert stored.offsets == [Offset("second", "wifi", -5.0, 0.5)]
     assert stored.transmitters == [Transmitter("café", 3.0, 4.0, 10.0, known=True)]
-    assert stored.models == [PathLoss("café", 30.0, -30.0, 2.5, 4.0)]
+    assert stored.models == [PathLossRecord("café", 30.0, -30.0, 2.5, 4.0)]
     assert stored.area == Area(shapely.box(0, 0, 30, 20), (), (Building(shapely.box(20, 0, 30, 10), 40.0),), FRAME)
     field = stored.maps[0]["café"]
     assert (field.grid.bounds, field.height_m) == ((0, 0, 30, 20), 30)

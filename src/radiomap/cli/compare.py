@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
-from radiomap.cli.progress import progress, say
 from radiomap.cli.values import method_options, transmitter_places
 from radiomap.core.errors import InputError
+from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
+    from radiomap.analysis.comparison import Comparison, Method
     from radiomap.core.readings import Readings
     from radiomap.estimators.validation import Folds
-    from radiomap.mission.comparison import Comparison, Method
 
 
 @shared_flags
@@ -49,16 +49,16 @@ def run(
     """Cross-validate the mapping methods in blocks of your own log, and rank them by error, band and time."""
     from dataclasses import replace
 
+    from radiomap.analysis import reliability
+    from radiomap.analysis.comparison import DEFAULT, ComparisonSetup, compare
     from radiomap.estimators import ESTIMATORS
-    from radiomap.mission import reliability
-    from radiomap.mission.atlas import Accuracy
-    from radiomap.mission.comparison import DEFAULT, Bench, compare
-    from radiomap.mission.mapping import MapOptions, map_flights
+    from radiomap.mapping.pipeline import MapOptions, map_flights
+    from radiomap.mapping.result import Accuracy
     from radiomap.report import boxplots
-    from radiomap.report.contents import Extras, Ranked
+    from radiomap.report.options import Ranked, ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
 
-    extras = Extras(title="Which method suits this log", threshold_dbm=threshold)
+    extras = ReportOptions(title="Which method suits this log", threshold_dbm=threshold)
     methods = _methods(method or ESTIMATORS, check=bool(method))
     loaded = logs.read()
     outline, inputs = area.read(loaded.readings.frame), [*loaded.files, *area.files]
@@ -77,54 +77,56 @@ def run(
     pictures: list[tuple[str, bytes, str]] = []
     notes: list[str] = []
     with progress("Preparing") as update:
-        atlas = map_flights(loaded.flights, options, lambda done, text: update(0.05 * done, text))
-        layer = atlas.layers[0]
-        bench, sources = Bench(layer.grid, known, time_limit), layer.readings.by_source()
+        result = map_flights(loaded.flights, options, lambda done, text: update(0.05 * done, text))
+        layer = result.layers[0]
+        bench, sources = ComparisonSetup(layer.grid, known, time_limit), layer.readings.by_source()
         splits = _splits(sources, folds, blocks, block_size, notes)
         fixed = None if sensors is None else reliability.Sensors.among(sources, sensors)
         end = 0.7 if fixed else 0.9
-        result = compare(bench, splits, methods, jobs, lambda done, text: update(0.05 + (end - 0.05) * done, text))
+        comparison = compare(bench, splits, methods, jobs, lambda done, text: update(0.05 + (end - 0.05) * done, text))
         if fixed:
             studied = methods if method else _methods(reliability.FAMILY, check=False)
             study = reliability.study(bench, fixed, studied, jobs, lambda done, text: update(end + 0.2 * done, text))
             notes += [f"The reliability study leaves out {name}. {why}" for name, why in study.failures.items()]
             pictures = [("Reliability", boxplots.boxplots(study), boxplots.CAPTION)] if study.error_db else []
-        update(0.9, f"Mapping with {result.choice.label}")
-        if result.choice.label != DEFAULT:
-            chosen = replace(options, estimator=result.choice.name, options=result.choice.options)
-            atlas = map_flights(loaded.flights, chosen)
+        update(0.9, f"Mapping with {comparison.choice.label}")
+        if comparison.choice.label != DEFAULT:
+            chosen = replace(options, estimator=comparison.choice.name, options=comparison.choice.options)
+            result = map_flights(loaded.flights, chosen)
         if len(splits) == 1:
-            own = result.scores[result.choice]
+            own = comparison.scores[comparison.choice]
             error = Accuracy(
                 next(iter(splits)), layer.height_m, own.rmse_db, own.coverage_90, own.count, own.folds.block
             )
-            atlas = replace(atlas, accuracy=[error])
-        held_out = _held_out(result, list(splits), layer.height_m)
+            result = replace(result, accuracy=[error])
+        held_out = _held_out(comparison, list(splits), layer.height_m)
         ranking = [
             Ranked(each.label, score.rmse_db, score.error_db, score.coverage_90, score.seconds)
-            for each, score in result.scores.items()
+            for each, score in comparison.scores.items()
         ]
-        ranking += [Ranked(each.label, float("nan"), failure=why) for each, why in result.failures.items()]
+        ranking += [Ranked(each.label, float("nan"), failure=why) for each, why in comparison.failures.items()]
         extras = replace(
             extras,
             area=outline,
             ranking=ranking,
-            verdict=f"{result.verdict()} {held_out}",
+            verdict=f"{comparison.verdict()} {held_out}",
             pictures=pictures,
             facts={"Files": ", ".join(path.name for path in inputs)},
             notes=[*loaded.notes, *notes],
         )
-        write_outputs(atlas, out, extras, inputs=inputs)
-    for line in (*atlas.notes, *notes, "", held_out, "", *_table(result), "", result.verdict()):
+        write_outputs(result, out, extras, inputs=inputs)
+    for line in (*result.notes, *notes, "", held_out, "", *_table(comparison), "", comparison.verdict()):
         say(line)
-    say(f"Wrote {out / 'report.html'}, with the map by {result.choice.label}{' and the box plots' * len(pictures)}.")
+    say(
+        f"Wrote {out / 'report.html'}, with the map by {comparison.choice.label}{' and the box plots' * len(pictures)}."
+    )
 
 
 def _methods(texts: Iterable[str], check: bool) -> list["Method"]:
     """Each "NAME:OPTION=VALUE:..." or "NAME,NAME,...". A wrong name or option is refused before the long work."""
+    from radiomap.analysis.comparison import Method
     from radiomap.core.grid import Grid
     from radiomap.estimators import estimator
-    from radiomap.mission.comparison import Method
 
     methods = {}
     for text in texts:
@@ -155,8 +157,8 @@ def _splits(
     return splits
 
 
-def _held_out(result: "Comparison", sources: list[str], height_m: float | None) -> str:
-    score = result.scores[result.choice]
+def _held_out(comparison: "Comparison", sources: list[str], height_m: float | None) -> str:
+    score = comparison.scores[comparison.choice]
     whose = repr(sources[0]) if len(sources) == 1 else f"{len(sources)} sources"
     where = "" if height_m is None else f" at {height_m:g} m"
     return (
@@ -165,11 +167,11 @@ def _held_out(result: "Comparison", sources: list[str], height_m: float | None) 
     )
 
 
-def _table(result: "Comparison") -> Iterator[str]:
-    width = max(len(each.label) for each in (*result.scores, *result.failures)) + 2
+def _table(comparison: "Comparison") -> Iterator[str]:
+    width = max(len(each.label) for each in (*comparison.scores, *comparison.failures)) + 2
     width = max(width, len("Method"))
     yield f"Rank  {'Method':<{width}}  RMSE dB  In 90% band  Time s"
-    for rank, (each, score) in enumerate(result.scores.items(), 1):
+    for rank, (each, score) in enumerate(comparison.scores.items(), 1):
         yield f"{rank:>4}  {each.label:<{width}}  {score.rmse_db:7.2f}  {score.coverage_90:11.0%}  {score.seconds:6.2f}"
-    for each, why in result.failures.items():
+    for each, why in comparison.failures.items():
         yield f"   -  {each.label:<{width}}  {why}"

@@ -12,8 +12,8 @@ from radiomap.core.errors import InputError
 if TYPE_CHECKING:
     from radiomap.core.area import Area
     from radiomap.core.grid import Grid
-    from radiomap.mission.limits import Limits
-    from radiomap.mission.navigator import Navigator
+    from radiomap.flight.limits import Limits
+    from radiomap.flight.navigator import Navigator
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,15 @@ class FlightFlags:
 
     def limits(self, usual_budget: str) -> "Limits":
         """The speed, and the budget if one was given or else the usual one."""
-        from radiomap.mission.budget import Budget
-        from radiomap.mission.limits import Limits
+        from radiomap.flight.budget import Budget
+        from radiomap.flight.limits import Limits
 
         text = usual_budget if self.budget is None else self.budget
         return Limits(Budget.parse(text, speed_m_s=self.speed, endurance_s=60 * self.endurance), speed_m_s=self.speed)
 
     def navigator(self, grid: "Grid", area: "Area", usual_heights_m: Sequence[float], **settings: Any) -> "Navigator":
         """The navigator for these flags, at the heights given or else the usual ones."""
-        from radiomap.mission.navigator import Navigator
+        from radiomap.flight.navigator import Navigator
 
         options = method_options(self.planner_option or [])
         if self.objective != "map":

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from radiomap.cli.progress import say
 from radiomap.core.errors import InputError
+from radiomap.report.terminal import say
 
 if TYPE_CHECKING:
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
-    from radiomap.formats.logs import Logs
+    from radiomap.formats.logs import LoadedFlights
 
 
 def _flag(metavar: str, help: str) -> Any:
@@ -63,7 +63,7 @@ class LogFlags:
     decimal: Annotated[str | None, _flag("MARK", "The decimal mark: . or ,")] = None
     date_order: Annotated[str | None, _flag("ORDER", "Of dates like 01/02/24: dmy, mdy or ymd.")] = None
 
-    def read(self) -> "Logs":
+    def read(self) -> "LoadedFlights":
         """The readings. Prints what was taken and skipped."""
         from radiomap.core.frames import Frame
         from radiomap.formats.logs import LogOptions, read_logs

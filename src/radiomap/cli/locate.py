@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from radiomap.cli.inputs import LogFlags, shared_flags
-from radiomap.cli.progress import progress, say
+from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
     from radiomap.core.frames import Frame
-    from radiomap.formats.logs import Logs
+    from radiomap.formats.logs import LoadedFlights
     from radiomap.localize import Fix
 
 VERSION = 1
@@ -30,10 +30,10 @@ def run(
     json_file: Annotated[Path | None, Option("--json", metavar="FILE", help="Also write the fixes as JSON.")] = None,
 ) -> None:
     """Find each source's transmitter: its position, its 90% region, its power and the path-loss exponent."""
+    from radiomap.analysis.locating import locate_sources
     from radiomap.core.errors import InputError
     from radiomap.core.files import atomic
-    from radiomap.mission.locating import locate_sources
-    from radiomap.report import words
+    from radiomap.report import formatting
     from radiomap.report.outputs import check_folder
 
     loaded = logs.read()
@@ -51,7 +51,7 @@ def run(
         if fix.note:
             say(f"  {fix.note}")
     if others:
-        say(f"Left out {words.counted(others, 'source')}, heard less often or never (--source, --max-sources).")
+        say(f"Left out {formatting.counted(others, 'source')}, heard less often or never (--source, --max-sources).")
     if json_file:
         rows = [_as_data(source, fix, frame) for source, fix in fixes.items()]
         with atomic(json_file) as scratch:
@@ -62,9 +62,9 @@ def run(
 
 
 def _headline(source: str, fix: "Fix", frame: "Frame | None") -> str:
-    from radiomap.report import words
+    from radiomap.report import formatting
 
-    return f"{source}: {words.place(fix.position, frame)}, within {words.distance(fix.radius_90)} (90%)"
+    return f"{source}: {formatting.place(fix.position, frame)}, within {formatting.distance(fix.radius_90)} (90%)"
 
 
 def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
@@ -72,14 +72,14 @@ def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
     import shapely
     from shapely.geometry import mapping
 
-    from radiomap.report import words
+    from radiomap.report import formatting
 
     region = shapely.transform(
         fix.region_90, lambda xy: frame.to_latlon(xy)[:, ::-1].round(7) if frame else xy.round(2)
     )
     return {
         "source": source,
-        **words.position(fix.position, frame),
+        **formatting.position(fix.position, frame),
         "radius_90_m": round(fix.radius_90, 2),
         "power_dbm": round(fix.power_dbm, 2),
         "exponent": round(fix.exponent, 2),
@@ -88,11 +88,11 @@ def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
     }
 
 
-def _report(loaded: "Logs", fixes: "dict[str, Fix]", out: Path) -> None:
+def _report(loaded: "LoadedFlights", fixes: "dict[str, Fix]", out: Path) -> None:
     import numpy as np
 
-    from radiomap.mission.mapping import MapOptions, map_flights
-    from radiomap.report.contents import Extras
+    from radiomap.mapping.pipeline import MapOptions, map_flights
+    from radiomap.report.options import ReportOptions
     from radiomap.report.outputs import REPORT, write_outputs
 
     verdict = f"The transmitter of {_headline(*next(iter(fixes.items())), loaded.readings.frame)}."
@@ -101,11 +101,11 @@ def _report(loaded: "Logs", fixes: "dict[str, Fix]", out: Path) -> None:
     facts = {"Files": ", ".join(path.name for path in loaded.files)}
     with progress("Mapping") as update:
         options = MapOptions(transmitters=loaded.transmitters, cover=cover, validate=0, replay=False)
-        atlas = map_flights(loaded.flights, options, update)
+        result = map_flights(loaded.flights, options, update)
         write_outputs(
-            atlas,
+            result,
             out,
-            Extras(title="Transmitter search", fixes=fixes, facts=facts, notes=loaded.notes, verdict=verdict),
+            ReportOptions(title="Transmitter search", fixes=fixes, facts=facts, notes=loaded.notes, verdict=verdict),
             inputs=loaded.files,
         )
     say(f"Report: {out / REPORT}")

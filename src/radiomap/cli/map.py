@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
-from radiomap.cli.progress import progress, say
 from radiomap.cli.values import method_options, transmitter_places
+from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
     from radiomap.core.area import Area
@@ -46,12 +46,12 @@ def run(
     """Turn logs or survey files into a map with its uncertainty, a report, and exports."""
     from dataclasses import replace
 
-    from radiomap.mission.mapping import MapOptions, map_flights
-    from radiomap.report import words
-    from radiomap.report.contents import Extras
+    from radiomap.mapping.pipeline import MapOptions, map_flights
+    from radiomap.report import formatting
+    from radiomap.report.options import ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
 
-    extras = Extras(title=title, threshold_dbm=threshold, mask_confidence=mask_confidence)
+    extras = ReportOptions(title=title, threshold_dbm=threshold, mask_confidence=mask_confidence)
     loaded = logs.read()
     outline = area.read(loaded.readings.frame) or _saved_area(loaded.files)
     inputs = [*loaded.files, *area.files]
@@ -71,17 +71,18 @@ def run(
         validate=validate,
     )
     with progress("Mapping") as update:
-        atlas = map_flights(loaded.flights, options, lambda done, text: update(0.8 * done, text))
+        result = map_flights(loaded.flights, options, lambda done, text: update(0.8 * done, text))
         facts = {"Files": ", ".join(path.name for path in inputs)}
         extras = replace(extras, area=outline, facts=facts, notes=loaded.notes)
         written = write_outputs(
-            atlas, out, extras, inputs=inputs, progress=lambda done: update(0.8 + done / 5, "Writing")
+            result, out, extras, inputs=inputs, progress=lambda done: update(0.8 + done / 5, "Writing")
         )
-    for note in atlas.notes:
+    for note in result.notes:
         say(note)
-    for each in atlas.offsets:
+    for each in result.offsets:
         if each.offset_db:
-            say(f"Offset taken off {each.flight} ({each.sensor}): {words.offset(each)} (--reference, --no-offsets).")
+            offset = formatting.offset(each)
+            say(f"Offset taken off {each.flight} ({each.sensor}): {offset} (--reference, --no-offsets).")
     say()
     for line in written.lines:
         say(line)

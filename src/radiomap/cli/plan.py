@@ -9,14 +9,14 @@ from typer import Argument, Option
 
 from radiomap.cli.flights import FlightFlags
 from radiomap.cli.inputs import AreaFlags, LogFlags, numbers, shared_flags
-from radiomap.cli.progress import progress, say
 from radiomap.cli.values import place
 from radiomap.core.errors import InputError, PlanningError
+from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
     from radiomap.core.area import Area
     from radiomap.core.grid import Grid
-    from radiomap.mission.atlas import Layer
+    from radiomap.mapping.result import Layer
 
 PLAN, WAYPOINTS, TABLE, PLACES, GPX = "survey.plan", "survey.waypoints", "waypoints.csv", "places.csv", "places.gpx"
 USUAL_HEIGHT_M = 30.0
@@ -76,7 +76,7 @@ def _site(logs: LogFlags, flags: AreaFlags, resolution_m: float | None) -> _Site
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
     from radiomap.core.grid import Grid
-    from radiomap.mission.mapping import MapOptions, map_flights
+    from radiomap.mapping.pipeline import MapOptions, map_flights
     from radiomap.store.reader import is_survey, read_site
 
     loaded = logs.read() if logs.log_files else None
@@ -110,14 +110,14 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
 
     import numpy as np
 
-    from radiomap.formats.missions import Mission, qgc_plan, waypoint_list
-    from radiomap.formats.places import places_csv
-    from radiomap.mission.airspace import Airspace
-    from radiomap.mission.budget import CRUISE_SHARE
-    from radiomap.mission.itinerary import whole_flight
-    from radiomap.mission.limits import Gauge
+    from radiomap.flight.airspace import Airspace
+    from radiomap.flight.budget import CRUISE_SHARE
+    from radiomap.flight.limits import BudgetTracker
+    from radiomap.flight.offline_plan import whole_flight
+    from radiomap.formats.plans.missions import Mission, qgc_plan, waypoint_list
+    from radiomap.formats.plans.places import places_csv
     from radiomap.planners import paths
-    from radiomap.report import words
+    from radiomap.report import formatting
 
     limits, frame = flags.limits("100%"), site.area.frame
     flown_at = [each.height_m for each in site.layers if each.height_m and each.height_m >= LOWEST_M]
@@ -127,9 +127,9 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
     pad = navigator.suggest_pad() if start is None else np.array(start, float)
     navigator.check(pad)
     if why := airspace.breach(np.append(pad, 0.0)[None]):
-        raise PlanningError(f"The start {words.place(pad, frame)} {why}.")
+        raise PlanningError(f"The start {formatting.place(pad, frame)} {why}.")
     climb_s = heights_m[-1] / limits.climb_m_s
-    budget_m = Gauge(limits, 0.0, knows_battery=False).left(0.0, math.nan, heights_m[-1], climb_s)[0]
+    budget_m = BudgetTracker(limits, 0.0, knows_battery=False).left(0.0, math.nan, heights_m[-1], climb_s)[0]
     path = whole_flight(navigator, airspace, site.layers, pad, max(budget_m, 0.0))
     for note in navigator.notes:
         say(note)
@@ -138,7 +138,7 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
         f"Planned {paths.length(path):,.0f} m through {len(path)} waypoints at "
         f"{', '.join(f'{each:g}' for each in np.unique(path[:, 2]))} m above the take-off: about {minutes:.1f} minutes."
     )
-    say(f"Take off from {words.place(pad, frame)}{'; --start moves that' * (start is None)}.")
+    say(f"Take off from {formatting.place(pad, frame)}{'; --start moves that' * (start is None)}.")
     if not site.area.buildings:
         say("No buildings were given, and the plan knows no terrain, trees or wires: check the height.")
     if frame is None:
@@ -151,18 +151,18 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
 def _walk(site: _Site, count: int, start: "Sequence[float] | None") -> dict[str, bytes]:
     import numpy as np
 
-    from radiomap.formats.places import places_csv, places_gpx
-    from radiomap.mission.itinerary import map_at
+    from radiomap.flight.offline_plan import map_at
+    from radiomap.formats.plans.places import places_csv, places_gpx
     from radiomap.planners import paths
     from radiomap.planners.batch import next_places
     from radiomap.planners.routes import Router
-    from radiomap.report import words
+    from radiomap.report import formatting
 
     ground, frame = site.area.flight_grid(site.grid), site.area.frame
     lowest = sorted(site.layers, key=lambda each: each.height_m or 0.0)
     places = next_places(map_at(lowest, site.grid, None), count, start, ground)
     way = Router(ground).through(places if start is None else np.vstack([start, places]))
     for number, each in enumerate(places, start=1):
-        say(f"{number:3}  {words.place(each, frame)}")
+        say(f"{number:3}  {formatting.place(each, frame)}")
     say(f"The walk is {paths.length(way):,.0f} m long. It avoids buildings and zones, but knows no paths or roads.")
     return {PLACES: places_csv(places, frame), **({GPX: places_gpx(places, way, frame)} if frame else {})}

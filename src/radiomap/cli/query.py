@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from radiomap.cli.inputs import AreaFlags, shared_flags
-from radiomap.cli.progress import progress, say
 from radiomap.cli.values import place
 from radiomap.core.errors import InputError
+from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -44,8 +44,8 @@ def run(
     import sys
     from contextlib import redirect_stdout
 
-    from radiomap.report.enquiry import Enquiry
     from radiomap.report.folder import survey_in
+    from radiomap.report.query_replies import SurveyQuery
     from radiomap.store.reader import read_survey
 
     stored = read_survey(survey_in(survey) if survey.is_dir() else survey)
@@ -54,7 +54,7 @@ def run(
     places = [place(text, "--at", stored.frame) for text in at or []]
     waypoints = None if route is None else _waypoints(route, stored.frame)
     with progress("Mapping") as update:
-        ask = Enquiry(stored, source, height, outline, update)
+        ask = SurveyQuery(stored, source, height, outline, update)
         replies = [ask.at(each) for each in places]
         replies += [] if coverage is None else [ask.coverage(coverage)]
         replies += [] if waypoints is None else [ask.route(waypoints)]

@@ -7,9 +7,9 @@ from typer import Option
 
 from radiomap.cli.flights import FlightFlags
 from radiomap.cli.inputs import AreaFlags, numbers, shared_flags
-from radiomap.cli.progress import progress, say
 from radiomap.cli.values import method_options
 from radiomap.core.errors import InputError
+from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
     from radiomap.core.area import Area
@@ -42,13 +42,13 @@ def run(
     from dataclasses import replace
 
     from radiomap.core.frames import Frame
-    from radiomap.mission.survey import Survey
-    from radiomap.report.contents import Curve, Extras
+    from radiomap.mapping.multi_source import MultiSourceEstimator
+    from radiomap.report.options import Curve, ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
-    from radiomap.sim.flight import Simulation
+    from radiomap.sim.simulation import Simulation
     from radiomap.sim.worlds import load_world
 
-    extras, inputs = Extras(title="Simulated survey", threshold_dbm=flight.threshold), [*area.files, Path(world)]
+    extras, inputs = ReportOptions(title="Simulated survey", threshold_dbm=flight.threshold), [*area.files, Path(world)]
     check_folder(out, inputs)
     site = load_world(world, seed)
     site = site.only(*range(min(sources, len(site.sources), len(site.tx_xyz))))
@@ -59,7 +59,7 @@ def run(
     outline = _with_drawn(site, drawn).in_frame(frame)
     limits = flight.limits(f"{USUAL_SIDES * max(site.grid.shape) * site.grid.resolution:.0f}m")
     navigator = flight.navigator(site.grid, outline, [site.altitude_m], stop_std_db=stop_at)
-    survey = Survey(site.grid, estimator, method_options(option or []), auto_refit=False)
+    survey = MultiSourceEstimator(site.grid, estimator, method_options(option or []), auto_refit=False)
     survey.frame = frame
     pad = None if start is None else numbers(start, "--start", 2)
     simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed)

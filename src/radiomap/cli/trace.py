@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from radiomap.cli.progress import progress, say
+from radiomap.report.terminal import progress, say
 
 
 def run(

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from radiomap.cli.progress import progress, say
 from radiomap.core.errors import InputError
+from radiomap.report.terminal import progress, say
 
 HELD_OUT_EVERY = 6
 LINES = 10

@@ -9,6 +9,8 @@ from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.grid import Grid
 
+UNKNOWN_DBM, UNKNOWN_STD_DB = -80.0, 20.0
+"""The prior before anything is heard: the span of levels that receivers report."""
 Z90 = 1.645
 """Half the width of the 90% band, in standard deviations."""
 
@@ -60,6 +62,11 @@ class Field:
         from scipy.special import ndtr
 
         return ndtr((self.mean - threshold_dbm) / np.maximum(self.std, 1e-9))
+
+
+def unknown_field(grid: Grid, height_m: float | None = None) -> Field:
+    """The prior map, before any reading."""
+    return Field(grid, np.full(grid.shape, UNKNOWN_DBM), np.full(grid.shape, UNKNOWN_STD_DB), height_m=height_m)
 
 
 def pooled(fields: Sequence[Field]) -> Field:

@@ -1,5 +1,7 @@
 """The level layers in a log's heights, as distinct from its climbs, descents and time on the ground."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from radiomap.core.arrays import Bools, Floats
@@ -13,6 +15,15 @@ MIN_SHARE = 0.08
 def at_layer(z: Floats, height_m: float) -> Bools:
     """Whether each height belongs to the layer; an unknown height belongs to every layer."""
     return ~(abs(z - height_m) > HALF_LAYER_M)
+
+
+def nearest_layer(heights_m: Sequence[float | None], height_m: float | None, within_m: float = np.inf) -> int | None:
+    """The index of the layer nearest to the height; None if there is none within this distance.
+
+    A height of None takes the first layer, and a layer of None, which ignores heights, serves every height.
+    """
+    gaps_m = [0.0 if height_m is None or each is None else abs(each - height_m) for each in heights_m]
+    return int(np.argmin(gaps_m)) if min(gaps_m, default=np.nan) <= within_m else None
 
 
 def find_layers(xyz: Floats) -> list[float]:

@@ -1,4 +1,4 @@
-"""A table of placed readings, from any number of sources and sensors."""
+"""Georeferenced signal-strength readings, as a table and as a growing buffer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +13,12 @@ from radiomap.core.frames import Frame
 NOT_HEARD = -np.inf
 """The level of a reading in which the radio listened and heard nothing."""
 
+Names = NDArray[np.object_]
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Readings as columns. Build them with `Readings.of`.
+    """A table of received signal strength readings, one array a column. Build it with `Readings.of`.
 
     Attributes:
         xyz: (n, 3) metres; the height is NaN where unknown.
@@ -24,14 +26,16 @@ class Readings:
         time: (n,) seconds, since 1970 UTC where the date is known; NaN where unknown.
         source: (n,) the name of what was heard: an access point, a cell, a channel.
         sensor: (n,) the name of the radio that listened.
+        flight: (n,) the name of the flight or log.
         frame: Where the metres lie on Earth; None if unknown.
     """
 
     xyz: Floats
     rss_dbm: Floats
     time: Floats
-    source: NDArray[np.object_]
-    sensor: NDArray[np.object_]
+    source: Names
+    sensor: Names
+    flight: Names
     frame: Frame | None = None
 
     @classmethod
@@ -43,41 +47,58 @@ class Readings:
         source: ArrayLike = "rss",
         sensor: ArrayLike = "radio",
         frame: Frame | None = None,
+        flight: ArrayLike = "flight",
     ) -> "Readings":
-        """Checked readings. A level of NaN or -inf means not heard; one name may stand for every row."""
+        """Validated copies of the columns. A level of NaN or -inf means not heard; one name may stand for every row."""
         xyz, rss, seconds = checked(xy, rss_dbm, time)
-        sources, sensors = (np.broadcast_to(np.asarray(each, dtype=object), rss.shape) for each in (source, sensor))
-        return cls(xyz, rss, seconds, sources, sensors, frame)
+        return cls(
+            xyz, rss, seconds, _names(source, len(rss)), _names(sensor, len(rss)), _names(flight, len(rss)), frame
+        )
 
     @classmethod
     def join(cls, parts: Sequence["Readings"]) -> "Readings":
-        """All the parts in one table, in the first one's frame."""
-        moved = [part.in_frame(parts[0].frame) for part in parts]
-        xyz, rss, time, source, sensor = (
-            np.concatenate([getattr(part, name) for part in moved])
-            for name in ("xyz", "rss_dbm", "time", "source", "sensor")
-        )
-        return cls(xyz, rss, time, source, sensor, parts[0].frame)
+        """The parts concatenated, in the first one's frame."""
+        if len(parts) < 2:
+            return parts[0] if parts else cls.of([], [])
+        columns = zip(*(part.in_frame(parts[0].frame)._columns for part in parts), strict=True)
+        xyz, rss, time, source, sensor, flight = map(np.concatenate, columns)
+        return cls(xyz, rss, time, source, sensor, flight, parts[0].frame)
 
     def __len__(self) -> int:
         return len(self.rss_dbm)
 
     def __getitem__(self, rows: Bools | Ints | slice) -> "Readings":
-        return Readings(
-            self.xyz[rows], self.rss_dbm[rows], self.time[rows], self.source[rows], self.sensor[rows], self.frame
-        )
+        xyz, rss, time, source, sensor, flight = (column[rows] for column in self._columns)
+        return Readings(xyz, rss, time, source, sensor, flight, self.frame)
 
     @property
     def heard(self) -> Bools:
-        """Whether each reading has a level."""
+        """(n,) whether each reading has a level."""
         return np.isfinite(self.rss_dbm)
 
     def by_source(self) -> dict[str, "Readings"]:
         """Each source's readings, in order of first appearance."""
-        codes: dict[str, int] = {}
-        code = np.fromiter((codes.setdefault(name, len(codes)) for name in self.source), np.intp, len(self))
-        groups = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code))[:-1])
-        return {name: self[rows] for name, rows in zip(codes, groups, strict=False)}
+        return {self.source[rows[0]]: self[rows] for rows in groups(self.source)}
+
+    def by_flight(self) -> dict[str, "Readings"]:
+        """Each flight's readings, in order of first appearance."""
+        return {self.flight[rows[0]]: self[rows] for rows in groups(self.flight)}
+
+    def tracks(self) -> list[Ints]:
+        """The rows of each trajectory, which is one sensor on one flight, in order of first appearance."""
+        return groups(self.flight, self.sensor)
+
+    def chronological(self) -> "Readings":
+        """The flights one after another, each sorted by time if all its readings have one."""
+        order = [
+            rows[np.argsort(self.time[rows], kind="stable")] if np.isfinite(self.time[rows]).all() else rows
+            for rows in groups(self.flight)
+        ]
+        return self[np.concatenate(order)] if order else self
+
+    def on_flight(self, name: str) -> "Readings":
+        """The same readings, all under this flight's name."""
+        return replace(self, flight=_names(name, len(self)))
 
     def in_frame(self, frame: Frame | None) -> "Readings":
         """The same readings in another frame's metres."""
@@ -87,6 +108,55 @@ class Readings:
             raise InputError("Readings in local metres cannot be mixed with readings in latitude and longitude.")
         xy = frame.to_xy(*self.frame.to_latlon(self.xyz[:, :2]).T)
         return replace(self, xyz=np.column_stack([xy, self.xyz[:, 2]]), frame=frame)
+
+    @property
+    def _columns(self) -> tuple[np.ndarray, ...]:
+        return self.xyz, self.rss_dbm, self.time, self.source, self.sensor, self.flight
+
+
+class ReadingBuffer:
+    """An append-only table of readings, at amortised constant cost a row. Its frame is the first that any had.
+
+    One thread may append while others read: a row never changes once it is written.
+    """
+
+    def __init__(self) -> None:
+        self._room = self._held = Readings.join([])[np.empty(0, np.intp)]
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def append(self, readings: Readings) -> None:
+        """Add readings at the end. Those without a frame are taken to share the buffer's."""
+        frame, start, stop = self._held.frame or readings.frame, len(self), len(self) + len(readings)
+        if stop > len(self._room):
+            spare = np.zeros(max(stop, 2 * start) - start, np.intp)
+            self._room = Readings.join([replace(self._held, frame=None), replace(readings[spare], frame=None)])
+        moved = readings.in_frame(frame) if readings.frame else readings
+        for column, values in zip(self._room._columns, moved._columns, strict=True):
+            column[start:stop] = values
+        self._held = replace(self._room[:stop], frame=frame)
+
+    def read(self, start: int = 0, stop: int | None = None) -> Readings:
+        """A view of these rows; by default of all."""
+        return self._held[start:stop]
+
+
+def groups(*labels: Names) -> list[Ints]:
+    """The rows of each combination of the labels, in order of first appearance."""
+    key = np.zeros(len(labels[0]), np.int64)
+    for column in labels:
+        names = {name: code for code, name in enumerate(dict.fromkeys(column))}
+        if len(names) > 1:
+            key = key * len(names) + np.fromiter(map(names.__getitem__, column), np.int64, len(key))
+    order = np.argsort(key, kind="stable")
+    return (
+        sorted(np.split(order, np.flatnonzero(np.diff(key[order])) + 1), key=lambda rows: rows[0]) if len(key) else []
+    )
+
+
+def _names(names: ArrayLike, count: int) -> Names:
+    return np.broadcast_to(np.asarray(names, dtype=object), count)
 
 
 def checked(xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None) -> tuple[Floats, Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
-from radiomap.drivers.vehicle import Telemetry, capped, nowhere, still
+from radiomap.drivers.vehicle import Telemetry, clamp_norm, unknown_position, zero_velocity
 
 POSITION_GAIN, TRIM_GAIN = 1.2, 0.3
 """Gazebo's speed settles some 8% low; the position loop and a slow trim make up for it."""
@@ -35,11 +35,11 @@ class GazeboVehicle:
         frame: Frame | None = None,
     ) -> None:
         self._send, self._enable, self._frame = send, enable, frame
-        self._position, self._velocity, self._stamp_s = nowhere(), still(), -math.inf
+        self._position, self._velocity, self._stamp_s = unknown_position(), zero_velocity(), -math.inf
         self._attitude, self._to_world = (0.0, 0.0, 0.0, 1.0), np.eye(3)
-        self._home = nowhere() if pad is None else np.append(pad[:2], 0.0)
-        self._target, self._target_s = nowhere(), -math.inf
-        self._now_s, self._trim = 0.0, still()
+        self._home = unknown_position() if pad is None else np.append(pad[:2], 0.0)
+        self._target, self._target_s = unknown_position(), -math.inf
+        self._now_s, self._trim = 0.0, zero_velocity()
         self._mode = "off"
 
     def observe(
@@ -67,7 +67,7 @@ class GazeboVehicle:
             sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
             self._command(np.append(self._pull()[:2], -sink_m_s))
         elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
-            self._command(still())
+            self._command(zero_velocity())
         unseen = math.isinf(self._stamp_s)
         return Telemetry(
             self._position,
@@ -82,16 +82,16 @@ class GazeboVehicle:
         )
 
     def take_control(self) -> None:
-        self._mode, self._trim, self._target_s = "following", still(), -math.inf
+        self._mode, self._trim, self._target_s = "following", zero_velocity(), -math.inf
 
     def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
         if self._mode != "following":
             return
         if 0 < (dt_s := self._now_s - self._target_s) < SETPOINT_LIFE_S:
-            self._trim = capped(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
+            self._trim = clamp_norm(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
         self._target, self._target_s = position, self._now_s
         if self._position[2] < 2 * GROUND_M:
-            self._trim = still()
+            self._trim = zero_velocity()
             self._enable(True)
         self._command(velocity + ACCELERATION_LEAD_S * acceleration + self._pull() + self._trim)
 
@@ -103,17 +103,17 @@ class GazeboVehicle:
         """Gazebo has no autopilot to fly it home, so it hovers."""
         if self._mode == "following":
             self._mode = "landing" if self._position[2] < GROUND_M else "hovering"
-            self._send(still(), 0.0)
+            self._send(zero_velocity(), 0.0)
 
     def close(self) -> None:
         if self._mode != "off":
-            self._send(still(), 0.0)
+            self._send(zero_velocity(), 0.0)
 
     def _pull(self) -> Floats:
         position = self._position + self._velocity * max(self._now_s - self._stamp_s, 0.0)
-        return capped(np.nan_to_num(POSITION_GAIN * (self._target - position)), MOST_PULL_M_S)
+        return clamp_norm(np.nan_to_num(POSITION_GAIN * (self._target - position)), MOST_PULL_M_S)
 
     def _command(self, world_velocity: Floats) -> None:
         """Turned into the tilted body's frame, or "forward" would point into the ground. Zero needs no attitude."""
         fresh = self._now_s - self._stamp_s <= POSE_LIFE_S
-        self._send(self._to_world.T @ world_velocity if fresh else still(), 0.0)
+        self._send(self._to_world.T @ world_velocity if fresh else zero_velocity(), 0.0)

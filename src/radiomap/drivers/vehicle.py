@@ -10,17 +10,17 @@ from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
 
 
-def nowhere() -> Floats:
+def unknown_position() -> Floats:
     """A position that is not known."""
     return np.full(3, np.nan)
 
 
-def still() -> Floats:
+def zero_velocity() -> Floats:
     """The velocity of rest."""
     return np.zeros(3)
 
 
-def capped(vector: Floats, limit: float) -> Floats:
+def clamp_norm(vector: Floats, limit: float) -> Floats:
     """The vector, shortened to the limit if it is longer."""
     return vector * (limit / max(math.hypot(*vector), limit))
 
@@ -46,11 +46,11 @@ class Telemetry:
         frame: Where the metres lie on Earth; None if unknown.
     """
 
-    position: Floats = field(default_factory=nowhere)
-    velocity: Floats = field(default_factory=still)
+    position: Floats = field(default_factory=unknown_position)
+    velocity: Floats = field(default_factory=zero_velocity)
     stamp_s: float = -math.inf
     attitude: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 1.0)
-    home: Floats = field(default_factory=nowhere)
+    home: Floats = field(default_factory=unknown_position)
     battery: float = math.nan
     has_battery: bool = False
     armed: bool = False

@@ -1,9 +1,9 @@
 """The default estimator: the Gaussian process, and among obstacles as much of the hybrid as the survey bears out."""
 
 from radiomap.core.threads import one_blas_thread
-from radiomap.estimators.gp.surface import Surface
+from radiomap.estimators.gp.surface import TiledPosterior
 from radiomap.estimators.hybrid import Hybrid
-from radiomap.estimators.learned.gate import Verdict, judge
+from radiomap.estimators.learned.gate import GateResult, cross_validate_gate
 
 RETEST_GROWTH = 1.4
 """The network is tested anew when the visited cells have grown by this factor."""
@@ -19,9 +19,9 @@ class Auto(Hybrid):
             layer = self._current(self._layer(None))
             return 0.0 if layer is None else self._states[layer.surface].verdict.trust
 
-    def _judge(self, surface: Surface, earlier: Verdict | None) -> Verdict:
+    def _judge(self, surface: TiledPosterior, earlier: GateResult | None) -> GateResult:
         if "obstacles" in self._without or not self.grid.blocked.any():
-            return Verdict()
+            return GateResult()
         if earlier and len(surface.visited) < RETEST_GROWTH * earlier.cells:
             return earlier
-        return judge(self._network, self._raster, surface, self._known_xy)
+        return cross_validate_gate(self._network, self._raster, surface, self._known_xy)

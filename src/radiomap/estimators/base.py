@@ -9,14 +9,12 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError, LimitError
-from radiomap.core.field import Field, Prediction
+from radiomap.core.field import UNKNOWN_DBM, UNKNOWN_STD_DB, Field, Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.heights import at_layer, find_layers
 from radiomap.core.readings import Readings, checked
 
 MAX_READINGS = 20_000_000
-UNKNOWN_DBM, UNKNOWN_STD_DB = -80.0, 20.0
-"""The map before anything is heard: the span of levels that receivers report."""
 
 
 class Estimator(ABC):
@@ -115,7 +113,7 @@ class Estimator(ABC):
         with self._lock:
             rows = self._rows[start : self._count]
         names = np.broadcast_to(np.array("", dtype=object), len(rows))
-        return Readings(rows[:, :3], rows[:, 3], rows[:, 4], names, names)
+        return Readings(rows[:, :3], rows[:, 3], rows[:, 4], names, names, names)
 
     def _layer(self, height_m: float | None) -> float | None:
         if height_m is not None and not np.isfinite(height_m):

@@ -15,10 +15,10 @@ from radiomap.core.grid import Grid
 from radiomap.core.threads import one_blas_thread
 from radiomap.estimators.gp import GaussianProcess
 from radiomap.estimators.gp.estimator import _Layer
-from radiomap.estimators.gp.surface import Surface
-from radiomap.estimators.learned.correction import Correction, Outlook, correct, look
-from radiomap.estimators.learned.evidence import Evidence, evidence_of
-from radiomap.estimators.learned.gate import Verdict
+from radiomap.estimators.gp.surface import TiledPosterior
+from radiomap.estimators.learned.correction import Correction, NetworkOutput, correct, run_network
+from radiomap.estimators.learned.evidence import NetworkInput, network_input
+from radiomap.estimators.learned.gate import GateResult
 from radiomap.estimators.learned.raster import Raster
 from radiomap.estimators.learned.runtime import Network, network
 
@@ -29,8 +29,8 @@ STALE_GROWTH = 1.3
 
 @dataclass
 class _State:
-    verdict: Verdict
-    outlook: Outlook | None = None
+    verdict: GateResult
+    outlook: NetworkOutput | None = None
     correction: Correction | None = None
     readings: int = 0
 
@@ -38,11 +38,11 @@ class _State:
 class Observer(GaussianProcess):
     """A Gaussian process that shows what the network would see of it. Training needs no more."""
 
-    def evidence(self, raster: Raster) -> Evidence | None:
+    def evidence(self, raster: Raster) -> NetworkInput | None:
         """The fullest layer's map and readings on the raster; None if nothing was heard on it."""
         with self._using, one_blas_thread:
             layer = self._current(self._layer(None))
-            return evidence_of(layer.surface, self.grid, raster, self._known_xy) if layer else None
+            return network_input(layer.surface, self.grid, raster, self._known_xy) if layer else None
 
     @property
     def _known_xy(self) -> Floats | None:
@@ -66,7 +66,7 @@ class Hybrid(Observer):
     ) -> None:
         super().__init__(grid, transmitter, floor_dbm, without)
         self._own = None if weights is None else network("hybrid", weights)
-        self._states: WeakKeyDictionary[Surface, _State] = WeakKeyDictionary()
+        self._states: WeakKeyDictionary[TiledPosterior, _State] = WeakKeyDictionary()
 
     def map(self, height_m: float | None = None) -> Field:
         """The map at the layer nearest to `height_m`; by default at the layer with the most readings."""
@@ -100,8 +100,8 @@ class Hybrid(Observer):
             self._update(layer)
         return layer
 
-    def _judge(self, surface: Surface, earlier: Verdict | None) -> Verdict:
-        return Verdict(trust=1.0)
+    def _judge(self, surface: TiledPosterior, earlier: GateResult | None) -> GateResult:
+        return GateResult(trust=1.0)
 
     def _correction(self, height_m: float | None) -> Correction | None:
         """For the layer as the process last served it, whatever another thread has added since."""
@@ -113,9 +113,9 @@ class Hybrid(Observer):
         if state.verdict.trust and state.readings != layer.readings:
             raster = self._raster
             with one_blas_thread:
-                if evidence := evidence_of(layer.surface, self.grid, raster, self._known_xy):
+                if evidence := network_input(layer.surface, self.grid, raster, self._known_xy):
                     if state.outlook is None or len(evidence.residuals.index) > STALE_GROWTH * state.outlook.cells:
-                        state.outlook = look(self._network, raster, evidence)
+                        state.outlook = run_network(self._network, raster, evidence)
                     state.correction = correct(state.outlook, raster, evidence).scaled(state.verdict.trust)
             state.readings = layer.readings
         return state.correction

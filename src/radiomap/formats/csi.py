@@ -13,7 +13,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
-from radiomap.formats import files
+from radiomap.formats.common import files
 
 AXES = ("place", "array", "antenna", "subcarrier", "time", "part")
 """`part` is a pair of real and imaginary parts."""

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from radiomap.core.arrays import Floats
 from radiomap.estimators.learned.features import UNIT_DB, drue_layers
-from radiomap.estimators.learned.raster import Raster, turned
+from radiomap.estimators.learned.raster import Raster, dihedral
 from radiomap.learn.cases import Case, Mix
 from radiomap.learn.settings import Settings
 
@@ -76,7 +76,7 @@ def example(case: Case) -> Floats:
 
 def augmented(stored: Floats, view: int) -> Floats:
     """The example in a mirrored or transposed world."""
-    return turned(stored, view).astype(np.float32)
+    return dihedral(stored, view).astype(np.float32)
 
 
 def errors(net: Net, batch: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:

@@ -10,13 +10,13 @@ from torch.nn import functional
 from radiomap.core.arrays import Floats
 from radiomap.estimators.hybrid import Observer
 from radiomap.estimators.learned import correction as out
-from radiomap.estimators.learned.features import UNIT_DB, In, hybrid_layers, viewed
+from radiomap.estimators.learned.features import UNIT_DB, InputChannel, dihedral_features, hybrid_layers
 from radiomap.estimators.learned.raster import Raster
 from radiomap.learn.cases import Case, Mix
 from radiomap.learn.settings import Settings
 
 MIX = Mix(sides=(32, 32, 32, 96, 96), open_share=0.08, dense_share=0.03)
-INPUTS = len(In)
+INPUTS = len(InputChannel)
 SCORED_CELLS = 9
 """The loss is taken at this many random cells for each cell of an example's side."""
 STD_WEIGHT = 0.3
@@ -87,7 +87,9 @@ class Net(nn.Module):
         """The outputs in their own ranges, cell by cell."""
         prior, amplitude, nugget, share, variance, basis, embedding = raw.split([1, 1, 1, 1, 3, 3, 6], dim=1)
         # The prior starts from the line-of-sight model, and gives way to the process as readings crowd in.
-        start = layers[:, In.EXPECTED : In.EXPECTED + 1] * (1 - layers[:, In.THINNED : In.THINNED + 1])
+        start = layers[:, InputChannel.EXPECTED : InputChannel.EXPECTED + 1] * (
+            1 - layers[:, InputChannel.THINNED : InputChannel.THINNED + 1]
+        )
         amplitude = 0.3 * _bounded_exp(amplitude)
         parts = [
             prior + 0.7 * start,
@@ -125,7 +127,7 @@ def example(case: Case) -> Floats:
 
 def augmented(stored: Floats, view: int) -> Floats:
     """The example in a mirrored or transposed world."""
-    return viewed(stored.astype(np.float32), view)
+    return dihedral_features(stored.astype(np.float32), view)
 
 
 def errors(net: Net, batch: Tensor, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:
@@ -137,7 +139,9 @@ def errors(net: Net, batch: Tensor, rng: np.random.Generator) -> tuple[Tensor, T
         wanted = rng.choice(len(weight), SCORED_CELLS * max(each.shape[1:]), p=weight / weight.sum())
         cells = torch.as_tensor(np.sort(wanted), device=batch.device)
         shift, variance = krige(net, each[:INPUTS], its_features, cells)
-        found.append((UNIT_DB * (flat[-2, cells] - shift), UNIT_DB * variance.sqrt(), flat[In.MEASURED, cells] == 0))
+        found.append(
+            (UNIT_DB * (flat[-2, cells] - shift), UNIT_DB * variance.sqrt(), flat[InputChannel.MEASURED, cells] == 0)
+        )
     error, std, unseen = map(torch.stack, zip(*found, strict=True))
     return error, std, unseen
 
@@ -145,7 +149,7 @@ def errors(net: Net, batch: Tensor, rng: np.random.Generator) -> tuple[Tensor, T
 def krige(net: Net, layers: Tensor, features: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor]:
     """The correction and its variance at the `wanted` flat indices: `correction.krige`, with gradients."""
     flat, columns = layers.flatten(1), layers.shape[2]
-    anchors = flat[In.ANCHOR].nonzero()[:, 0]
+    anchors = flat[InputChannel.ANCHOR].nonzero()[:, 0]
     cells, counts = torch.cat([anchors, wanted]), [len(anchors), len(wanted)]
     table = net.at(layers, features, cells)
     given, asked = table.split(counts, dim=1)
@@ -157,11 +161,15 @@ def krige(net: Net, layers: Tensor, features: Tensor, wanted: Tensor) -> tuple[T
     # Rounding leaves a cell a little way from itself, which takes from the diagonal.
     alone = given[out.NUGGET] + amplitude**2 * (1 - among.diagonal())
     covariance = among * amplitude.outer(amplitude) + basis.T @ basis + out.LEVEL_STD**2 + alone.diag()
-    weights = torch.linalg.solve(covariance, flat[In.RESIDUAL, anchors] - given[out.PRIOR])
+    weights = torch.linalg.solve(covariance, flat[InputChannel.RESIDUAL, anchors] - given[out.PRIOR])
 
     kriged = asked[out.AMPLITUDE] * (across @ (weights * amplitude)) + (basis @ weights) @ asked[out.BASIS]
     shift = asked[out.SHARE] * (asked[out.PRIOR] + kriged + out.LEVEL_STD**2 * weights.sum())
-    parts = [torch.exp(2 * flat[In.LOG_STD, wanted]) / UNIT_DB**2, 1 - across.detach().amax(1), shift.detach() ** 2]
+    parts = [
+        torch.exp(2 * flat[InputChannel.LOG_STD, wanted]) / UNIT_DB**2,
+        1 - across.detach().amax(1),
+        shift.detach() ** 2,
+    ]
     return shift, (asked[out.VARIANCE] * torch.stack(parts)).sum(0) + out.LEAST_VARIANCE
 
 

@@ -13,18 +13,18 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
-from radiomap.localize.evidence import Errors, Link, Model
 from radiomap.localize.fix import CONFIDENCE, Belief
+from radiomap.localize.likelihood import Errors, LinkPrior, Model
 from radiomap.localize.search import integrate
-from radiomap.localize.stations import Stations
+from radiomap.localize.stations import ReadingClusters
 
 CORRELATIONS = (0.1, 0.025, 0.4)
 """Lengths of the shadowing's correlation, as shares of the ground covered."""
 DRIFT_S = 10.0
 LINKS = (
-    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(2.0, 1.4), chance=0.4),
-    Link(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(0.0, 0.3), chance=0.4),
-    Link(exponent=(0.3, 0.4), least_exponent=0.05, dipoles=(0.0, 0.1), chance=0.2),
+    LinkPrior(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(2.0, 1.4), chance=0.4),
+    LinkPrior(exponent=(3.2, 1.2), least_exponent=1.0, dipoles=(0.0, 0.3), chance=0.4),
+    LinkPrior(exponent=(0.3, 0.4), least_exponent=0.05, dipoles=(0.0, 0.1), chance=0.2),
 )
 """Upright dipoles at both ends, more or less; no pattern to speak of; and a signal that barely rises out of the
 background. Without the last, levels that hardly vary could only mean a transmitter very far away."""
@@ -75,12 +75,12 @@ class Posterior:
     model: Model
 
 
-def is_blind(stations: Stations) -> bool:
+def is_blind(stations: ReadingClusters) -> bool:
     """Whether the readings are from too few places to show how the level falls."""
     return stations.extent_m < MIN_EXTENT_M or len(stations) < MIN_STATIONS
 
 
-def posterior(stations: Stations) -> Posterior:
+def posterior(stations: ReadingClusters) -> Posterior:
     """Search coarsely, choose the models that fit at the likely places, and search finely with those.
 
     One log cannot tell how far the shadowing is correlated, and that decides how much of a slope is put down to
@@ -104,11 +104,11 @@ def posterior(stations: Stations) -> Posterior:
     return Posterior(replace(belief, slack_m=_slack_m(stations, best, belief.mode())), best)
 
 
-def _regime(stations: Stations) -> Regime:
+def _regime(stations: ReadingClusters) -> Regime:
     return PATCHY if stations.patchy else STEADY
 
 
-def _families(stations: Stations) -> list[list[list[Model]]]:
+def _families(stations: ReadingClusters) -> list[list[list[Model]]]:
     """The models for each length of correlation and each kind of link; the most usual come first."""
     apart_m = cdist(stations.xyz, stations.xyz)
     course = np.exp(-cdist(stations.course, stations.course, "sqeuclidean"))
@@ -130,7 +130,7 @@ def _families(stations: Stations) -> list[list[list[Model]]]:
     return families
 
 
-def _doubt(stations: Stations, apart_m: Floats) -> Floats:
+def _doubt(stations: ReadingClusters, apart_m: Floats) -> Floats:
     """The variance of each station's own noise, about 1 for a good one."""
     level = stations.level_db
     scatter = 1 + stations.spread_db / (np.quantile(stations.spread_db, 0.25) + SPREAD_DB)
@@ -152,7 +152,7 @@ def _likeliest(models: list[Model], places: Floats) -> Model:
     return max(models, key=lambda model: np.logaddexp.reduce(model.log_evidence(places)))
 
 
-def _density(stations: Stations, models: list[Model], temper: float) -> Callable[[Floats], Floats]:
+def _density(stations: ReadingClusters, models: list[Model], temper: float) -> Callable[[Floats], Floats]:
     """Before the levels are read, the transmitter is probably within about the ground covered, but may be far off."""
     centre, scale_m = _reach(stations)
 
@@ -165,17 +165,17 @@ def _density(stations: Stations, models: list[Model], temper: float) -> Callable
     return log_density
 
 
-def _search(stations: Stations, log_density: Callable[[Floats], Floats], rounds: int, splits: int) -> Belief:
+def _search(stations: ReadingClusters, log_density: Callable[[Floats], Floats], rounds: int, splits: int) -> Belief:
     centre, scale_m = _reach(stations)
     return integrate(log_density, centre, 2 * scale_m, rounds, splits)
 
 
-def _reach(stations: Stations) -> tuple[Floats, float]:
+def _reach(stations: ReadingClusters) -> tuple[Floats, float]:
     scale_m = BLIND_M if is_blind(stations) else stations.extent_m
     return stations.xyz[:, :2].mean(axis=0), max(scale_m, min(float(np.median(abs(stations.xyz[:, 2]))), MAX_HEIGHT_M))
 
 
-def _slack_m(stations: Stations, model: Model, place: Floats) -> float:
+def _slack_m(stations: ReadingClusters, model: Model, place: Floats) -> float:
     """How far the transmitter may be from where the law puts it, given how badly the law fits.
 
     A wall or a tilted antenna can shift all the nearest levels by a large error. And where errors are large, a room

@@ -21,7 +21,7 @@ FOCUS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Stations:
+class ReadingClusters:
     """Groups of readings taken near one place on one course.
 
     Attributes:
@@ -47,7 +47,7 @@ class Stations:
     patchy: bool
 
     @classmethod
-    def of(cls, readings: Readings) -> "Stations":
+    def of(cls, readings: Readings) -> "ReadingClusters":
         """The stations of readings of which at least one was heard."""
         floor = readings.rss_dbm[readings.heard].min() - SILENCE_DB
         readings = _thinned(readings)

@@ -11,7 +11,7 @@ from radiomap.core.readings import Readings
 from radiomap.core.threads import one_blas_thread
 from radiomap.localize import baselines, bayes
 from radiomap.localize.fix import Belief, Fix
-from radiomap.localize.stations import Stations
+from radiomap.localize.stations import ReadingClusters
 
 BASELINES: dict[str, Callable[[Readings], Floats]] = {
     "ml": baselines.maximum_likelihood,
@@ -40,7 +40,7 @@ def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = 
     if not readings.heard.any():
         raise InputError("The transmitter was never heard, so it cannot be located.")
     with one_blas_thread:
-        stations = Stations.of(readings)
+        stations = ReadingClusters.of(readings)
         found = bayes.posterior(stations)
         position = found.belief.median() if method == "auto" else BASELINES[method](readings)
         law = found.model.law(found.belief.mode() if method == "auto" else position)
@@ -49,7 +49,7 @@ def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = 
     return Fix(position, radius_m, region, power_dbm, law.exponent, _note(stations, found.belief))
 
 
-def _note(stations: Stations, belief: Belief) -> str:
+def _note(stations: ReadingClusters, belief: Belief) -> str:
     if bayes.is_blind(stations):
         return "The readings come from too few places to tell where the transmitter is."
     if np.ptp(stations.level_db) == 0:

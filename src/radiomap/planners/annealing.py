@@ -26,7 +26,7 @@ class Annealer:
 
     Args:
         roadmap: The nodes.
-        masks: What a reading at each removes; see `Demand.masks`.
+        masks: What a reading at each removes; see `ExpectedError.masks`.
         budget_m: The length wanted.
         lane_m: The scale of the tour's meanders.
 

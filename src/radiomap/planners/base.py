@@ -13,7 +13,7 @@ from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
-from radiomap.planners.routes import Router, spoken
+from radiomap.planners.routes import Router, format_xy
 
 ROUNDING_M = 1e-6
 
@@ -114,7 +114,7 @@ class Planner(ABC):
     def _way_home(self, position: Floats, home: Floats, ahead: Floats | None) -> Floats:
         """The shortest way known. Straightening is inexact, so the rest of the last plan can beat a new route."""
         if not np.isfinite(self.router.distances(home).flat[self.router.cell(position)]):
-            raise PlanningError(f"Obstacles leave no way from {spoken(position)} to home at {spoken(home)}.")
+            raise PlanningError(f"Obstacles leave no way from {format_xy(position)} to home at {format_xy(home)}.")
         ways = [self.router.route(position, home)]
         if ahead is not None:
             ways.append(np.vstack([ahead, self.router.route(ahead[-1], home)[1:]]))

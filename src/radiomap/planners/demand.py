@@ -12,7 +12,7 @@ FAR = 1.5
 """Beyond this many lane spacings, the coarse search counts all distances alike."""
 
 
-class Demand:
+class ExpectedError:
     """A patch's squared error is its weight times a variogram of the distance to its nearest reading, past or planned.
 
     Args:

@@ -7,7 +7,7 @@ from scipy.linalg import solveh_banded
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.planners import paths
-from radiomap.planners.demand import Demand
+from radiomap.planners.demand import ExpectedError
 from radiomap.planners.routes import Router
 
 GENTLE_TURN = math.radians(10)
@@ -19,7 +19,7 @@ OVERSHOOT = 1.6
 """The ties make a cautious model of the error, so each step goes further than they suggest."""
 
 
-class String:
+class ElasticBand:
     """Moves a safe path downhill in expected error, and draws it towards a length. It stays safe and keeps its start.
 
     Args:
@@ -30,7 +30,9 @@ class String:
         tied: Whether the end must stay too.
     """
 
-    def __init__(self, router: Router, demand: Demand, step_m: float, heading: Floats | None, tied: bool) -> None:
+    def __init__(
+        self, router: Router, demand: ExpectedError, step_m: float, heading: Floats | None, tied: bool
+    ) -> None:
         self._router, self._demand, self._step_m, self._heading, self._tied = router, demand, step_m, heading, tied
 
     def relaxed(self, path: Floats, length_m: float, rounds: int) -> Floats:

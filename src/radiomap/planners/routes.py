@@ -45,7 +45,7 @@ class Router:
         if self.cell(start) == self.cell(goal) or self.clear(start, goal)[0]:
             return ends
         if self.regions.flat[self.cell(start)] != self.regions.flat[self.cell(goal)]:
-            raise PlanningError(f"Obstacles leave no way from {spoken(start)} to {spoken(goal)}.")
+            raise PlanningError(f"Obstacles leave no way from {format_xy(start)} to {format_xy(goal)}.")
         toward = self._toward(start, goal)
         return self.pull(np.vstack([start, self.centres(walk(toward, self.cell(start))), goal]))
 
@@ -79,9 +79,9 @@ class Router:
         """The place as (2,) metres. Raises `PlanningError`, with its `name`, unless it lies in a free cell."""
         point = np.asarray(xy, float)[:2]
         if not self.grid.contains(point):
-            raise PlanningError(f"{name} {spoken(point)} is outside the area.")
+            raise PlanningError(f"{name} {format_xy(point)} is outside the area.")
         if not self.is_free(point):
-            raise PlanningError(f"{name} {spoken(point)} is inside an obstacle or a no-fly zone.")
+            raise PlanningError(f"{name} {format_xy(point)} is inside an obstacle or a no-fly zone.")
         return point
 
     def nearest_free(self, xy: ArrayLike, among: Bools | None = None) -> Floats:
@@ -222,6 +222,6 @@ def walk(toward: Ints, start: int) -> Ints:
     return np.array(nodes)
 
 
-def spoken(xy: Floats) -> str:
+def format_xy(xy: Floats) -> str:
     """A place as it reads in a message."""
     return f"({xy[0]:.1f}, {xy[1]:.1f})"

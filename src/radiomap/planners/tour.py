@@ -12,7 +12,7 @@ from radiomap.core.grid import Grid
 from radiomap.planners import elastic, paths
 from radiomap.planners.annealing import Annealer
 from radiomap.planners.base import ROUNDING_M, Request
-from radiomap.planners.demand import Demand
+from radiomap.planners.demand import ExpectedError
 from radiomap.planners.lawnmower import Lanes, Lawnmower
 from radiomap.planners.objectives import Objective
 from radiomap.planners.roadmap import Roadmap
@@ -43,7 +43,7 @@ class _Stage:
     home: Floats | None
     budget_m: float
     roadmap: Roadmap
-    demand: Demand
+    demand: ExpectedError
 
 
 class Tour(Lawnmower):
@@ -141,7 +141,7 @@ class Tour(Lawnmower):
         measured_m = roadmap.nearest(np.vstack([field.visited, request.position]))[0]
         weight = self._objective.weights(field, request.reachable, roadmap, measured_m, self._lane_m)
         past_m = np.minimum(measured_m, roadmap.nearest(paths.along(lead, np.linspace(0, paths.length(lead), 4)))[0])
-        demand = Demand(roadmap, weight, past_m, budget_m, field.correlation_m or 0.0)
+        demand = ExpectedError(roadmap, weight, past_m, budget_m, field.correlation_m or 0.0)
         heading = last[0] / np.linalg.norm(last) if len(last) else None
         return _Stage(lead[-1], heading, request.home, budget_m, roadmap, demand)
 
@@ -168,7 +168,7 @@ class Tour(Lawnmower):
         """The error that the path leaves once relaxed, and that path. One with a free end is made a little too long."""
         step_m = max(min(stage.demand.lane_m / 2.5, stage.roadmap.spacing_m), self.grid.resolution)
         tied = stage.home is not None
-        string = elastic.String(self.router, stage.demand, step_m, stage.heading, tied)
+        string = elastic.ElasticBand(self.router, stage.demand, step_m, stage.heading, tied)
         path = string.relaxed(path, 0.998 * stage.budget_m if tied else 1.005 * stage.budget_m + step_m / 2, rounds)
         flown_m = paths.length(path) if tied else stage.budget_m
         places = paths.along(path, np.linspace(0, flown_m, int(2 * stage.budget_m / step_m) + 2))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from radiomap.analysis.reliability import Reliability
 from radiomap.core.arrays import Floats
-from radiomap.formats.text_safety import printable
-from radiomap.mission.reliability import Reliability
+from radiomap.formats.common.escaping import printable
 from radiomap.report.figures import INK, _png
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")

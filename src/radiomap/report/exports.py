@@ -6,20 +6,20 @@ import numpy as np
 
 from radiomap.core.arrays import Bools
 from radiomap.core.field import Z90
-from radiomap.formats.coverage_geojson import geojson
-from radiomap.formats.geotiff import geotiff
-from radiomap.formats.kmz import Overlay, kmz
-from radiomap.formats.map_csv import map_csv
-from radiomap.formats.nav_mask import mask_image, mask_yaml
-from radiomap.formats.text_safety import cell, file_stem, printable
-from radiomap.report.answer import Answer
-from radiomap.report.contents import Extras
+from radiomap.formats.common.escaping import cell, file_stem, printable
+from radiomap.formats.maps.csv import map_csv
+from radiomap.formats.maps.geojson import geojson
+from radiomap.formats.maps.geotiff import geotiff
+from radiomap.formats.maps.kmz import Overlay, kmz
+from radiomap.formats.maps.nav2_mask import mask_image, mask_yaml
 from radiomap.report.figures import overview, pictures
+from radiomap.report.findings import LayerFindings
+from radiomap.report.options import ReportOptions
 
 NAMES = ("map.tif", "map.png", "map.csv", "map.kmz", "coverage.geojson", "mask.yaml", "mask.pgm")
 
 
-def exports(answer: Answer, extras: Extras) -> Iterator[tuple[str, bytes]]:
+def exports(answer: LayerFindings, extras: ReportOptions) -> Iterator[tuple[str, bytes]]:
     """The files of `NAMES`, and a GeoTIFF for each of several sources. KMZ and GeoJSON need a place on Earth."""
     field, frame, fields = answer.field, answer.frame, answer.layer.fields
     grid = field.grid
@@ -44,7 +44,7 @@ def exports(answer: Answer, extras: Extras) -> Iterator[tuple[str, bytes]]:
             yield f"sources/{file_stem(source)}.tif", geotiff(each, frame, source)
 
 
-def _table(answer: Answer) -> bytes:
+def _table(answer: LayerFindings) -> bytes:
     field, servers = answer.field, answer.layer.servers
     columns = {
         "mean_dbm": field.mean.astype(float).round(2),
@@ -56,7 +56,7 @@ def _table(answer: Answer) -> bytes:
     return map_csv(field.grid, answer.frame, columns)
 
 
-def _regions(answer: Answer) -> Iterator[tuple[Bools, dict[str, object]]]:
+def _regions(answer: LayerFindings) -> Iterator[tuple[Bools, dict[str, object]]]:
     """The counted area in parts that do not overlap: by server, by covered or not, and by whether that is sure."""
     field, servers = answer.field, answer.layer.servers
     covered, sure = field.mean > answer.threshold_dbm, abs(field.mean - answer.threshold_dbm) > Z90 * field.std

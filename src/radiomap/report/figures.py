@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radiomap.core.arrays import Floats
-from radiomap.formats.text_safety import printable
-from radiomap.report import words
-from radiomap.report.answer import Answer
+from radiomap.formats.common.escaping import printable
+from radiomap.report import formatting
+from radiomap.report.findings import LayerFindings
 
 PALETTES = {"signal": "viridis", "uncertainty": "YlOrBr", "probability": "RdBu", "error": "PuOr_r", "ratio": "cividis"}
 """Matplotlib's colour maps, all readable with the common kinds of colour blindness."""
@@ -60,7 +60,7 @@ def _colour_map(palette: str) -> Any:
     return ListedColormap(colormaps[PALETTES[palette]](np.linspace(trim, 1 - trim, 256)))
 
 
-def pictures(answer: Answer) -> list[Picture]:
+def pictures(answer: LayerFindings) -> list[Picture]:
     """Signal, uncertainty and coverage probability."""
     field, threshold = answer.field, answer.threshold_dbm
     low, high = np.quantile(field.mean[answer.cells], (0.002, 0.998))
@@ -74,7 +74,7 @@ def pictures(answer: Answer) -> list[Picture]:
     ]
 
 
-def overview(answer: Answer, title: str) -> bytes:
+def overview(answer: LayerFindings, title: str) -> bytes:
     """Signal and uncertainty side by side, with the readings and the threshold, as a PNG."""
     from matplotlib.figure import Figure
 
@@ -93,7 +93,7 @@ def overview(answer: Answer, title: str) -> bytes:
     return _png(figure, 120)
 
 
-def _draw(axes: Any, answer: Answer, picture: Picture) -> Any:
+def _draw(axes: Any, answer: LayerFindings, picture: Picture) -> Any:
     field, grid = answer.field, answer.field.grid
     west, south, east, north = grid.bounds
     axes.set_facecolor("#8d96a0")
@@ -117,7 +117,7 @@ def _draw(axes: Any, answer: Answer, picture: Picture) -> Any:
     for letter, gap in answer.gaps.items():
         circle = {"boxstyle": "circle,pad=0.25", "fc": "white", "ec": INK}
         axes.text(*gap.xy, letter, ha="center", va="center", size=8, weight="bold", bbox=circle)
-    origin = "" if answer.frame is None else f" of {words.place((0, 0), answer.frame)}"
+    origin = "" if answer.frame is None else f" of {formatting.place((0, 0), answer.frame)}"
     axes.set(title=name, xlabel=f"metres east{origin}", ylabel="metres north", xlim=(west, east), ylim=(south, north))
     return image
 

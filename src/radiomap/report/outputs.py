@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from radiomap.core.area import Area
-from radiomap.formats.text_safety import file_stem
-from radiomap.mission.atlas import Atlas
-from radiomap.mission.survey import Survey
-from radiomap.report import words
-from radiomap.report.answer import Answer, own_scale_median
-from radiomap.report.contents import Extras
+from radiomap.formats.common.escaping import file_stem
+from radiomap.mapping.multi_source import MultiSourceEstimator
+from radiomap.mapping.result import MapResult
+from radiomap.report import formatting
 from radiomap.report.exports import NAMES, exports
+from radiomap.report.findings import LayerFindings, own_scale_median
 from radiomap.report.folder import SUMMARY, SUMMARY_VERSION, Folder
-from radiomap.report.page import page
+from radiomap.report.html.page import page
+from radiomap.report.options import ReportOptions
 from radiomap.store.records import Transmitter
 from radiomap.store.survey_file import SurveyFile
 
@@ -22,7 +22,7 @@ REPORT = "report.html"
 
 
 @dataclass(frozen=True)
-class Written:
+class OutputFiles:
     """The `paths` of the files, and `lines` for a terminal that give the findings and say where the files are."""
 
     paths: list[Path]
@@ -35,14 +35,14 @@ def check_folder(folder: Path | str, inputs: Iterable[Path | str] = ()) -> None:
 
 
 def write_outputs(
-    survey: Survey | Atlas,
+    survey: MultiSourceEstimator | MapResult,
     folder: Path | str,
-    extras: Extras | None = None,
+    extras: ReportOptions | None = None,
     *,
     inputs: Iterable[Path | str] = (),
     survey_file: bool = True,
     progress: Callable[[float], None] | None = None,
-) -> Written:
+) -> OutputFiles:
     """Write the report and every export. If that fails, the folder's earlier files stay as they were.
 
     Args:
@@ -53,13 +53,13 @@ def write_outputs(
         survey_file: Whether to write the readings and maps as a survey file too.
         progress: Called with the share done.
     """
-    atlas = survey if isinstance(survey, Atlas) else Atlas.of(survey)
-    extras, out = _completed(extras or Extras(), atlas), Folder(folder, inputs)
-    answers = [Answer.of(atlas, layer, extras) for layer in atlas.layers]
+    result = survey if isinstance(survey, MapResult) else MapResult.of(survey)
+    extras, out = _completed(extras or ReportOptions(), result), Folder(folder, inputs)
+    answers = [LayerFindings.of(result, layer, extras) for layer in result.layers]
     with out.writing():
         preview = b""
         for number, answer in enumerate(answers):
-            prefix = f"height_{words.height(answer.layer.height_m).replace(' ', '')}/" * (number > 0)
+            prefix = f"height_{formatting.height(answer.layer.height_m).replace(' ', '')}/" * (number > 0)
             for name, contents in exports(answer, extras):
                 out.write(prefix + name, contents)
                 preview = contents if prefix + name == "map.png" else preview
@@ -67,14 +67,14 @@ def write_outputs(
                 progress((number + 1) / (len(answers) + 1))
         for title, image, _ in extras.pictures:
             out.write(f"{file_stem(title.lower())}.png", image)
-        out.write(REPORT, page(atlas, answers, extras, preview).encode("utf-8", "backslashreplace"))
-        stored = out.survey_name(atlas.flights) if survey_file else None
+        out.write(REPORT, page(result, answers, extras, preview).encode("utf-8", "backslashreplace"))
+        stored = out.survey_name(result.flights) if survey_file else None
         if stored:
             with out.new_survey(stored) as file:
-                _store(atlas, extras, file)
+                _store(result, extras, file)
         summary = {
             "radiomap_summary": SUMMARY_VERSION,
-            "estimator": atlas.estimator,
+            "estimator": result.estimator,
             "threshold_dbm": extras.threshold,
             "layers": [each.summary() for each in answers],
             **({"ranking": [each.summary() for each in extras.ranking]} if extras.ranking else {}),
@@ -82,16 +82,16 @@ def write_outputs(
             "files": list(out.names),
         }
         out.write(SUMMARY, json.dumps(summary, indent=2).encode())
-    return Written([out.path / name for name in out.names], _lines(answers, out, stored))
+    return OutputFiles([out.path / name for name in out.names], _lines(answers, out, stored))
 
 
-def _completed(extras: Extras, atlas: Atlas) -> Extras:
-    """The extras in the atlas's frame, with its known transmitters, and a threshold that suits its levels."""
-    if extras.threshold_dbm is None and (median := own_scale_median(atlas.layers[0])) is not None:
+def _completed(extras: ReportOptions, result: MapResult) -> ReportOptions:
+    """The extras in the result's frame, with its known transmitters, and a threshold that suits its levels."""
+    if extras.threshold_dbm is None and (median := own_scale_median(result.layers[0])) is not None:
         note = f"Took the median reading, {median:.0f}, as the threshold, because the levels are not in dBm."
         extras = replace(extras, threshold_dbm=round(median), notes=[*extras.notes, note])
-    frame = atlas.layers[0].readings.frame
-    given = {each.source: (each.x, each.y) for each in atlas.transmitters if each.known}
+    frame = result.layers[0].readings.frame
+    given = {each.source: (each.x, each.y) for each in result.transmitters if each.known}
     return replace(
         extras,
         area=extras.area.in_frame(frame) if extras.area and frame else extras.area,
@@ -99,19 +99,19 @@ def _completed(extras: Extras, atlas: Atlas) -> Extras:
     )
 
 
-def _store(atlas: Atlas, extras: Extras, file: SurveyFile) -> None:
+def _store(result: MapResult, extras: ReportOptions, file: SurveyFile) -> None:
     # A located transmitter goes before an estimator's guess, and the first of a source is kept.
     fixes = [
         Transmitter(source, float(fix.position[0]), float(fix.position[1]), radius_90_m=float(fix.radius_90))
         for source, fix in extras.fixes.items()
     ]
-    file.append_all((readings, name, None) for name, readings in atlas.flights.items())
-    file.save_models([*fixes, *atlas.transmitters], atlas.models, atlas.offsets)
+    file.append_all((readings, name, None) for name, readings in result.flights.items())
+    file.save_models([*fixes, *result.transmitters], result.models, result.offsets)
     file.save_area(extras.area or Area())
-    file.save_maps([layer.fields for layer in atlas.layers], atlas.estimator)
+    file.save_maps([layer.fields for layer in result.layers], result.estimator)
 
 
-def _lines(answers: Sequence[Answer], out: Folder, stored: str | None) -> list[str]:
+def _lines(answers: Sequence[LayerFindings], out: Folder, stored: str | None) -> list[str]:
     lines = [line for answer in answers for line in answer.lines()]
     if stored not in (None, "survey.db"):
         lines.append(f"Left {out.path / 'survey.db'} as it was; this run's survey file is {stored}.")

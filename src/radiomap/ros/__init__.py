@@ -1,4 +1,4 @@
 """Thin ROS 2 nodes: parameters in, messages converted, work handed on."""
 
 NODES = ("radio", "measurement", "estimator", "planner", "vehicle", "gazebo", "replay", "localizer")
-"""The executables. Each is a module here with a class `Parameters` and a function `main`."""
+"""The executables. Each is a module in `nodes` with a class `Parameters` and a function `main`."""

@@ -8,4 +8,4 @@ from radiomap.ros import NODES
 if len(sys.argv) < 2 or sys.argv[1] not in NODES:
     print(f"Name a node: {', '.join(NODES)}.", file=sys.stderr)
     raise SystemExit(2)
-import_module(f"radiomap.ros.{sys.argv.pop(1)}").main()
+import_module(f"radiomap.ros.nodes.{sys.argv.pop(1)}").main()

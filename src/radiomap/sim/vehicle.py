@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
-from radiomap.drivers.vehicle import Telemetry, capped, still
+from radiomap.drivers.vehicle import Telemetry, clamp_norm, zero_velocity
 
 POSITION_GAIN, VELOCITY_GAIN = 1.5, 6.0
 MAX_ACCELERATION_M_S2 = 6.0
@@ -21,8 +21,8 @@ class SimulatedVehicle:
 
     def __init__(self, start: ArrayLike = (0.0, 0.0), endurance_s: float = math.inf, frame: Frame | None = None):
         self._home = np.append(np.asarray(start, float)[:2], 0.0)
-        self._position, self._velocity = self._home, still()
-        self._target, self._target_velocity, self._target_age_s = self._home, still(), 0.0
+        self._position, self._velocity = self._home, zero_velocity()
+        self._target, self._target_velocity, self._target_age_s = self._home, zero_velocity(), 0.0
         self._endurance_s, self._frame = endurance_s, frame
         self._now_s: float | None = None
         self._battery, self._yaw = 1.0, 0.0
@@ -49,7 +49,7 @@ class SimulatedVehicle:
         )
 
     def take_control(self) -> None:
-        self._mode, self._target, self._target_velocity = "following", self._position, still()
+        self._mode, self._target, self._target_velocity = "following", self._position, zero_velocity()
 
     def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
         if self._mode == "following":
@@ -65,7 +65,7 @@ class SimulatedVehicle:
 
     def release(self, go_home: bool) -> None:
         if self._mode == "following":
-            self._mode, self._target_velocity = "homing" if go_home else "hovering", still()
+            self._mode, self._target_velocity = "homing" if go_home else "hovering", zero_velocity()
             if self._position[2] < 0.1:
                 self._mode = "landing"
 
@@ -73,7 +73,7 @@ class SimulatedVehicle:
         """There is no link to free."""
 
     def _step(self, dt_s: float) -> None:
-        change = capped(VELOCITY_GAIN * (self._wanted_velocity() - self._velocity), MAX_ACCELERATION_M_S2) * dt_s
+        change = clamp_norm(VELOCITY_GAIN * (self._wanted_velocity() - self._velocity), MAX_ACCELERATION_M_S2) * dt_s
         self._position, self._velocity = self._position + (self._velocity + change / 2) * dt_s, self._velocity + change
         self._target_age_s += dt_s
         self._battery = max(self._battery - dt_s / self._endurance_s, 0.0)
@@ -84,12 +84,12 @@ class SimulatedVehicle:
         if not self._battery and self._mode != "landing":
             self._mode, self._target = "landing", self._position
         if self._mode == "landing" and self._position[2] <= 0:
-            self._mode, self._velocity = "off", still()
+            self._mode, self._velocity = "off", zero_velocity()
             self._position = self._home = self._target = np.append(self._position[:2], 0.0)
 
     def _wanted_velocity(self) -> Floats:
         if self._mode == "homing":
-            return capped((self._home - self._position) * (1, 1, 0), HOMING_M_S)
+            return clamp_norm((self._home - self._position) * (1, 1, 0), HOMING_M_S)
         pull = POSITION_GAIN * (self._target - self._position)
         if self._mode == "landing":
             return np.append(pull[:2], -LANDING_M_S)

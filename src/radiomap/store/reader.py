@@ -22,13 +22,13 @@ from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import MAX_CELLS, Grid
 from radiomap.core.readings import Readings
-from radiomap.store.records import APPLICATION_ID, Offset, PathLoss, Transmitter, explained, is_blank
+from radiomap.store.records import APPLICATION_ID, Offset, PathLossRecord, Transmitter, explained, is_blank
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredSurvey:
     """All that a survey file held at one moment, in the survey's frame.
 
     Attributes:
@@ -43,7 +43,7 @@ class Stored:
     flights: dict[str, Readings] = field(default_factory=dict)
     offsets: list[Offset] = field(default_factory=list)
     transmitters: list[Transmitter] = field(default_factory=list)
-    models: list[PathLoss] = field(default_factory=list)
+    models: list[PathLossRecord] = field(default_factory=list)
     maps: list[dict[str, Field]] = field(default_factory=list)
     area: Area | None = None
     notes: list[str] = field(default_factory=list)
@@ -67,7 +67,7 @@ def is_survey(path: Path | str) -> bool:
         return False
 
 
-def read_survey(path: Path | str, maps: bool = True) -> Stored:
+def read_survey(path: Path | str, maps: bool = True) -> StoredSurvey:
     """The contents of a survey file; without its finished maps if `maps` is False."""
     return inspect(Path(path), lambda database: contents(database, Path(path), maps))
 
@@ -121,10 +121,10 @@ def survey_frame(database: sqlite3.Connection) -> Frame | None:
     return None if row is None else Frame(*row)
 
 
-def contents(database: sqlite3.Connection, path: Path, maps: bool) -> Stored:
+def contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSurvey:
     """Everything in the open database, which lies at `path`."""
     if is_blank(database, path):
-        return Stored(Readings.of([], []))
+        return StoredSurvey(Readings.of([], []))
     named = "JOIN sources ON source = sources.id"
     try:
         return replace(
@@ -143,7 +143,7 @@ def contents(database: sqlite3.Connection, path: Path, maps: bool) -> Stored:
                 )
             ],
             models=[
-                PathLoss(*row)
+                PathLossRecord(*row)
                 for row in database.execute(
                     f"SELECT name, height_m, power_dbm, exponent, shadowing_db FROM models {named}"
                 )
@@ -155,7 +155,7 @@ def contents(database: sqlite3.Connection, path: Path, maps: bool) -> Stored:
         raise InputError(f"The survey file {path} is damaged ({str(error).rstrip('.')}).") from error
 
 
-def _readings(database: sqlite3.Connection) -> Stored:
+def _readings(database: sqlite3.Connection) -> StoredSurvey:
     cursor = database.execute("SELECT x, y, z, rss_dbm, time, source, sensor, flight FROM readings ORDER BY id")
     chunks = [np.array(rows, float) for rows in iter(lambda: cursor.fetchmany(50_000), [])]
     table = np.concatenate([np.empty((0, 8)), *chunks])
@@ -175,7 +175,7 @@ def _readings(database: sqlite3.Connection) -> Stored:
     names = _names(database, "sources", source), _names(database, "sensors", sensor)
     readings = Readings.of(table[:, :3], table[:, 3], table[:, 4], *names, frame)
     flights = {name: readings if len(rows_of) == 1 else readings[rows] for name, rows in rows_of.items()}
-    return Stored(readings, flights, notes=notes)
+    return StoredSurvey(readings, flights, notes=notes)
 
 
 def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[np.object_]:

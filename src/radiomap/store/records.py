@@ -37,7 +37,7 @@ class Transmitter:
 
 
 @dataclass(frozen=True)
-class PathLoss:
+class PathLossRecord:
     """A layer's log-distance model: `power_dbm` at 1 m, the exponent, and the spread of the map about it."""
 
     source: str

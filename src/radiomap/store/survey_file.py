@@ -25,7 +25,7 @@ from radiomap.store.records import (
     APPLICATION_ID,
     VERSION,
     Offset,
-    PathLoss,
+    PathLossRecord,
     StorageError,
     Transmitter,
     explained,
@@ -84,7 +84,7 @@ class SurveyFile:
         with self._transaction("BEGIN") as database:
             return reader.survey_frame(database)
 
-    def read(self, maps: bool = True) -> reader.Stored:
+    def read(self, maps: bool = True) -> reader.StoredSurvey:
         """All that the file holds."""
         with self._transaction("BEGIN") as database:
             return reader.contents(database, self.path, maps)
@@ -128,7 +128,7 @@ class SurveyFile:
                     database.execute(f"INSERT INTO maps VALUES ({', '.join('?' * len(row))})", row)
 
     def save_models(
-        self, transmitters: Sequence[Transmitter], models: Sequence[PathLoss], offsets: Sequence[Offset] = ()
+        self, transmitters: Sequence[Transmitter], models: Sequence[PathLossRecord], offsets: Sequence[Offset] = ()
     ) -> None:
         """Replace the estimated transmitters, the models and the offsets. A known transmitter stays unless given."""
         with self._transaction() as database:

@@ -16,10 +16,10 @@ from radiomap.estimators.gp.blocks import Block
 from radiomap.estimators.gp.kernel import Kernel, squared_gaps
 from radiomap.estimators.gp.likelihood import LEVEL_VARIANCE, Likelihood, Prior, most_probable
 from radiomap.estimators.gp.model import Model
-from radiomap.estimators.gp.obstacles import Detours
+from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.surface import Surface
-from radiomap.estimators.gp.tree import Tree, z_order
+from radiomap.estimators.gp.surface import TiledPosterior
+from radiomap.estimators.gp.tree import Quadtree, z_order
 from radiomap.estimators.gp.trend import Trend
 
 KERNEL = Kernel(rough=9.0, rough_m=40.0, smooth=4.0, smooth_m=15.0, nugget=0.5, drift=1e-9, drift_s=5.0, detour=1.0)
@@ -42,7 +42,7 @@ def samples_of(xy, level):
 
 def surface_of(grid, xy, level):
     model = Model(KERNEL, FLAT, white=0.0, heading=0.0, drift_share=0.0, caution=1.0, varied=False)
-    return Surface(grid, model, Detours(grid), samples_of(xy, level))
+    return TiledPosterior(grid, model, ObstacleEmbedding(grid), samples_of(xy, level))
 
 
 def exact(grid, xy, level):
@@ -102,7 +102,7 @@ def test_a_tiles_neighbours_hold_every_cell_once(seed, count):
     cells = np.column_stack(np.divmod(rng.choice(64 * 64, count, replace=False), 64))
     cells = cells[np.argsort(z_order(cells))]
     weight, xy = rng.uniform(0.5, 2, count), cells + 0.5
-    tree = Tree(z_order(cells), cells, weight, np.column_stack([xy, (xy**2).sum(axis=1)]))
+    tree = Quadtree(z_order(cells), cells, weight, np.column_stack([xy, (xy**2).sum(axis=1)]))
     totals, means = tree.averages(tree.neighbours(rng.uniform(0, 64, (3, 2)), np.full(3, 4.0), 64), 64)
     assert totals.min() > 0
     np.testing.assert_allclose(totals.sum(axis=1), weight.sum())
@@ -114,7 +114,7 @@ def test_the_covariance_around_any_obstacles_is_positive_definite(seed):
     rng = np.random.default_rng(seed)
     grid = Grid((0, 0), 3.0, (12, 15), rng.random((12, 15)) < 0.3)
     xy = rng.uniform(0, 36, (60, 2))
-    distance = np.sqrt(squared_gaps(np.hstack([xy, 5 * Detours(grid)(xy)]), rng.uniform(0, 20, 60)))
+    distance = np.sqrt(squared_gaps(np.hstack([xy, 5 * ObstacleEmbedding(grid)(xy)]), rng.uniform(0, 20, 60)))
     assert np.linalg.eigvalsh(KERNEL.covariance(distance)).min() > 0
 
 

@@ -5,12 +5,12 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from radiomap.drivers.mavlink.firmware import MULTICOPTERS
 from radiomap.drivers.mavlink.link import Link
-from radiomap.drivers.mavlink.news import News
+from radiomap.drivers.mavlink.telemetry import AutopilotState
 
 HEARTBEAT_S = 3.0
 
 
-def problems(link: Link, news: News) -> tuple[str, ...]:
+def problems(link: Link, news: AutopilotState) -> tuple[str, ...]:
     """Why the autopilot cannot be flown from here."""
     heartbeat = news.recent("HEARTBEAT", HEARTBEAT_S)
     if heartbeat is None:
@@ -32,7 +32,7 @@ def problems(link: Link, news: News) -> tuple[str, ...]:
     return tuple(found)
 
 
-def advice(link: Link, news: News) -> tuple[str, ...]:
+def advice(link: Link, news: AutopilotState) -> tuple[str, ...]:
     """The autopilot's parameters that would leave the vehicle unsafe if this computer failed."""
     return tuple(
         f"{each.parameter} is {value:g}: {each.otherwise}"
@@ -41,7 +41,7 @@ def advice(link: Link, news: News) -> tuple[str, ...]:
     )
 
 
-def _fails_own_checks(news: News) -> bool:
+def _fails_own_checks(news: AutopilotState) -> bool:
     status, bit = news.recent("SYS_STATUS"), mavlink.MAV_SYS_STATUS_PREARM_CHECK
     if status and status.onboard_control_sensors_enabled & bit:
         return not status.onboard_control_sensors_health & bit

@@ -12,7 +12,7 @@ from radiomap.core.frames import Frame
 from radiomap.drivers.mavlink import checks
 from radiomap.drivers.mavlink.firmware import Firmware
 from radiomap.drivers.mavlink.link import Link
-from radiomap.drivers.mavlink.news import AIRBORNE_M, News, swapped
+from radiomap.drivers.mavlink.telemetry import AIRBORNE_M, AutopilotState, enu_to_ned
 from radiomap.drivers.vehicle import Telemetry
 
 STREAMS_HZ = {
@@ -50,7 +50,7 @@ class MavlinkVehicle:
     """A `Vehicle` on a `Link`. Its metres are those of `frame`, or by default of the autopilot's own origin."""
 
     def __init__(self, link: Link, frame: Frame | None = None) -> None:
-        self._link, self._news = link, News(frame)
+        self._link, self._news = link, AutopilotState(frame)
         self._phase, self._overridden = Phase.OFF, ""
         self._now_s = self._chores_s = self._began_s = self._doubted_s = self._prodded_s = -math.inf
         self._streamed_s, self._seconds = -math.inf, 0
@@ -104,9 +104,9 @@ class MavlinkVehicle:
                 *self._link.target,
                 mavlink.MAV_FRAME_LOCAL_NED,
                 ALL_BUT_YAW,
-                *swapped(local),
-                *swapped(velocity),
-                *swapped(acceleration),
+                *enu_to_ned(local),
+                *enu_to_ned(velocity),
+                *enu_to_ned(acceleration),
                 0.0,
                 0.0,
             )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from radiomap.core.errors import InputError
 from radiomap.core.readings import NOT_HEARD
 from radiomap.drivers.radios.probe import Probe, RadioError, RadioSettings, Sample, number, run_tool
-from radiomap.formats.source_names import network_name
+from radiomap.formats.radio.source_names import network_name
 
 SCAN_TIMEOUT_S = 20.0
 MISSES = 2

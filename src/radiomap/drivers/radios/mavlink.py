@@ -6,7 +6,7 @@ from typing import Any
 
 from radiomap.core.errors import InputError
 from radiomap.drivers.radios.probe import Probe, RadioError, RadioSettings, Sample
-from radiomap.formats.radio_status import MESSAGES, levels_dbm
+from radiomap.formats.radio.radio_status import MESSAGES, levels_dbm
 
 DEFAULT_ENDPOINT = "udpin:127.0.0.1:14551"
 _WAIT_S = 0.2

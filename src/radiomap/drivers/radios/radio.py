@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from radiomap.core.readings import NOT_HEARD
 from radiomap.drivers.radios.probe import Probe, RadioError, RadioSettings, Sample, usual_stale_s
-from radiomap.formats.source_names import matches
+from radiomap.formats.radio.source_names import matches
 
 OK, WARN, ERROR, STALE = range(4)
 """The levels of `diagnostic_msgs/DiagnosticStatus`."""

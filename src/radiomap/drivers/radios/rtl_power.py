@@ -8,7 +8,7 @@ import time
 
 from radiomap.core.errors import InputError
 from radiomap.drivers.radios.probe import Probe, RadioError, RadioSettings, Sample, cannot_run, tool_environment
-from radiomap.formats.sweeps import Band, Hop, band_levels_db, parse_hop
+from radiomap.formats.radio.sweeps import Band, Hop, band_levels_db, parse_hop
 
 BIN_HZ = 10_000
 MAX_SPAN_HZ = 2e9

@@ -15,9 +15,9 @@ from radiomap.core.readings import Readings
 from radiomap.core.threads import one_blas_thread
 from radiomap.estimators.base import Estimator, unknown
 from radiomap.estimators.gp.model import learn
-from radiomap.estimators.gp.obstacles import Detours
+from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples, prepare
-from radiomap.estimators.gp.surface import Surface
+from radiomap.estimators.gp.surface import TiledPosterior
 
 PARTS = ("trend", "scales", "drift", "heading", "screening", "silence", "obstacles", "roughness")
 GROWTH = 1.1
@@ -33,7 +33,7 @@ FIT_SHARE = 0.3
 @dataclass
 class _Layer:
     height_m: float | None
-    surface: Surface
+    surface: TiledPosterior
     floor_dbm: float
     learnt_from: int
     readings: int
@@ -150,8 +150,8 @@ class GaussianProcess(Estimator):
         if self._known is not None:
             below_m = np.nan if height_m is None else abs(height_m - self._known[0, 2])
             known = self._local(self._known)[0], max(below_m, self.grid.resolution) if below_m >= 0 else None
-        detours = Detours(self.grid.with_blocked(None) if "obstacles" in self._without else self.grid)
-        surface = Surface(self.grid, learn(samples, self.grid, detours, known, self._without), detours, samples)
+        detours = ObstacleEmbedding(self.grid.with_blocked(None) if "obstacles" in self._without else self.grid)
+        surface = TiledPosterior(self.grid, learn(samples, self.grid, detours, known, self._without), detours, samples)
         return _Layer(height_m, surface, floor_dbm, len(readings), len(readings), logged)
 
     def _found(self, height_m: float | None) -> _Layer | None:

@@ -11,7 +11,7 @@ from radiomap.core.grid import Grid
 from radiomap.estimators.gp.blocks import Block, summarize
 from radiomap.estimators.gp.kernel import Kernel
 from radiomap.estimators.gp.likelihood import Likelihood, Prior, most_probable
-from radiomap.estimators.gp.obstacles import Detours
+from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples
 from radiomap.estimators.gp.trend import GAIN_STD_DB, Search, Trend, fit_trend
 
@@ -61,7 +61,11 @@ class Model:
 
 
 def learn(
-    samples: Samples, grid: Grid, detours: Detours, known: tuple[Floats, float | None] | None, without: Collection[str]
+    samples: Samples,
+    grid: Grid,
+    detours: ObstacleEmbedding,
+    known: tuple[Floats, float | None] | None,
+    without: Collection[str],
 ) -> Model:
     """Fit the kernel and the trend in turn. `known` is the transmitter's (x, y) and its height from the flight."""
     timed = bool(np.isfinite(samples.step_s).any())

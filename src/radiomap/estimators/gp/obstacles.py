@@ -21,7 +21,7 @@ WALL_COST = 6.0
 """How many metres in the open a metre through an obstacle is worth."""
 
 
-class Detours:
+class ObstacleEmbedding:
     """The extra coordinates of a grid's obstacles; there are none where it has no obstacles."""
 
     def __init__(self, grid: Grid) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.screening import dead, depth_db, outliers
+from radiomap.estimators.gp.screening import depth_db, is_censored, outliers
 
 FLOOR_SHARE = 0.01
 """The share of heard readings that lie below the floor: decodes in a deep fade do not show what the radio can hear."""
@@ -54,7 +54,7 @@ def prepare(
     silent = np.zeros(len(xy), bool)
     if "silence" not in without:
         believed = np.isfinite(level) | ~heard
-        silent[believed] = dead(xy[believed], level[believed], grid.resolution, floor_dbm)
+        silent[believed] = is_censored(xy[believed], level[believed], grid.resolution, floor_dbm)
     if silent.any():
         kept = np.isfinite(level)
         level[silent] = floor_dbm - depth_db(xy[silent], xy[kept], level[kept], floor_dbm)

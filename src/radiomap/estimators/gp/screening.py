@@ -43,7 +43,7 @@ def outliers(xy: Floats, level: Floats, grid: Grid) -> Bools:
     return far
 
 
-def dead(xy: Floats, level: Floats, cell_m: float, floor_dbm: float) -> Bools:
+def is_censored(xy: Floats, level: Floats, cell_m: float, floor_dbm: float) -> Bools:
     """Whether each reading is silence that the map should explain: among weak readings, or among much silence."""
     heard = np.isfinite(level)
     if heard.all() or not heard.any():

@@ -13,9 +13,9 @@ from radiomap.core.threads import on_two_cores
 from radiomap.estimators.gp.groups import squares, sums
 from radiomap.estimators.gp.kriging import Kriging
 from radiomap.estimators.gp.model import Model
-from radiomap.estimators.gp.obstacles import Detours
+from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.tree import MOST_NEIGHBOURS, Tree, overlap, z_order
+from radiomap.estimators.gp.tree import MOST_NEIGHBOURS, Quadtree, overlap, z_order
 
 SEARCHED, SOLVED, EVALUATED = 512, 4096, 8192
 """How many tiles, cells and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
@@ -27,10 +27,10 @@ Tile = tuple[int, ...]
 Progress = Callable[[float], None]
 
 
-class Surface:
+class TiledPosterior:
     """Results are (3, ...) arrays as `Kriging.at` gives them. Places are in metres from the grid's origin."""
 
-    def __init__(self, grid: Grid, model: Model, detours: Detours, samples: Samples) -> None:
+    def __init__(self, grid: Grid, model: Model, detours: ObstacleEmbedding, samples: Samples) -> None:
         self.model, self._grid, self.detours = model, grid, detours
         cells = samples.xy / grid.resolution
         self._corner = np.floor(np.minimum(cells.min(axis=0), 0)).astype(np.int64)
@@ -69,7 +69,7 @@ class Surface:
         weight = self.model.weights(samples.step_s)
         self._sums[np.searchsorted(self._codes, codes)] += sums(label, columns * weight[:, None])
         self._fresh = np.vstack([self._fresh, cells[first]])
-        self._tree: Tree | None = None
+        self._tree: Quadtree | None = None
         if self._levelled_from <= MOST_NEIGHBOURS or len(self._codes) > 2 * self._levelled_from:
             self._level, self._levelled_from, self._blend = self._overall_level(), len(self._codes), None
 
@@ -167,13 +167,13 @@ class Surface:
         kernel, cell_m = self.model.kernel, self._grid.resolution
         return self._grown().tiles(self._side, low, high, lambda cells: kernel.semivariance(cells * cell_m))
 
-    def _grown(self) -> Tree:
+    def _grown(self) -> Quadtree:
         if self._tree is None:
             means = self._sums[:, 1:] / self._sums[:, :1]
             xy = means[:, :2]
             residuals = means[:, 4] - self.model.trend(xy)
             columns = np.hstack([means[:, :3], self._apart(xy), means[:, 3:4], residuals.T])
-            self._tree = Tree(
+            self._tree = Quadtree(
                 self._codes,
                 self._cells(xy).astype(np.int64),
                 1 / (1 / self._sums[:, 0] + self.model.kernel.nugget),

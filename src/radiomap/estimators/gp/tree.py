@@ -27,7 +27,7 @@ def z_order(cells: Ints | Floats) -> Ints:
     return bits[..., 0] | bits[..., 1] << 1
 
 
-class Tree:
+class Quadtree:
     """Weighted averages of cells over the squares and half squares of a quadtree.
 
     Args:

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.estimators.learned.evidence import Evidence
-from radiomap.estimators.learned.features import LEAST_STD_DB, UNIT_DB, anchored, hybrid_layers, viewed
-from radiomap.estimators.learned.raster import Cells, Raster, turned
+from radiomap.estimators.learned.evidence import NetworkInput
+from radiomap.estimators.learned.features import LEAST_STD_DB, UNIT_DB, anchored, dihedral_features, hybrid_layers
+from radiomap.estimators.learned.raster import Cells, Raster, dihedral
 from radiomap.estimators.learned.runtime import Network
 
 PRIOR, AMPLITUDE, NUGGET, SHARE = range(4)
@@ -51,7 +51,7 @@ class Correction:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class NetworkOutput:
     """What the network made of a survey. It stays good while a few more readings come, and only the kriging is redone.
 
     Attributes:
@@ -65,15 +65,17 @@ class Outlook:
     cells: int
 
 
-def look(network: Network, raster: Raster, evidence: Evidence, most_views: int = len(VIEWS)) -> Outlook:
+def run_network(
+    network: Network, raster: Raster, evidence: NetworkInput, most_views: int = len(VIEWS)
+) -> NetworkOutput:
     """Run the network."""
     layers = hybrid_layers(raster, evidence)
     views = VIEWS[: int(np.clip(VIEW_CELLS // raster.grid.size, 1, most_views))]
-    outputs = [turned(network(viewed(layers, view)), view, back=True) for view in views]
-    return Outlook(outputs, evidence.mean, len(evidence.residuals.index))
+    outputs = [dihedral(network(dihedral_features(layers, view)), view, back=True) for view in views]
+    return NetworkOutput(outputs, evidence.mean, len(evidence.residuals.index))
 
 
-def correct(outlook: Outlook, raster: Raster, evidence: Evidence) -> Correction:
+def correct(outlook: NetworkOutput, raster: Raster, evidence: NetworkInput) -> Correction:
     """A blocked square takes the shift of the nearest free one, and keeps its deviation."""
     free, kept, std = ~raster.grid.blocked, anchored(evidence.residuals.index), np.maximum(evidence.std, LEAST_STD_DB)
     anchors = Cells(evidence.residuals.index[kept], evidence.residuals.value[kept] / UNIT_DB)

@@ -6,7 +6,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.surface import Surface
+from radiomap.estimators.gp.surface import TiledPosterior
 from radiomap.estimators.learned.raster import Cells, Raster
 
 MAX_POOLED_CELLS = 512 * 512
@@ -14,7 +14,7 @@ MAX_POOLED_CELLS = 512 * 512
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class NetworkInput:
     """What the hybrid's network is told of a survey.
 
     Attributes:
@@ -32,7 +32,9 @@ class Evidence:
     transmitter: Floats | None = None
 
 
-def evidence_of(surface: Surface, grid: Grid, raster: Raster, transmitter: Floats | None) -> Evidence | None:
+def network_input(
+    surface: TiledPosterior, grid: Grid, raster: Raster, transmitter: Floats | None
+) -> NetworkInput | None:
     """From a surface on `grid`, which is the raster's own or the one that it coarsens. None if no reading is on it."""
     xy = surface.visited + grid.origin
     inside = raster.grid.contains(xy)
@@ -46,4 +48,4 @@ def evidence_of(surface: Surface, grid: Grid, raster: Raster, transmitter: Float
     residuals = raster.gathered(xy[inside], surface.levels[inside] - grid.sample(mean, xy[inside]))
     if grid.shape != raster.grid.shape:
         mean, variance = raster.pooled(mean), raster.pooled(variance)
-    return Evidence(mean, np.sqrt(variance), residuals, float(np.sqrt(surface.model.noise)), transmitter)
+    return NetworkInput(mean, np.sqrt(variance), residuals, float(np.sqrt(surface.model.noise)), transmitter)

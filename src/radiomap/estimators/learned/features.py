@@ -5,8 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.estimators.learned.evidence import Evidence
-from radiomap.estimators.learned.raster import Cells, Raster, distance_to, turned
+from radiomap.estimators.learned.evidence import NetworkInput
+from radiomap.estimators.learned.raster import Cells, Raster, dihedral, distance_to
 from radiomap.estimators.learned.sight import likely_sites, sight
 
 UNIT_DB = 10.0
@@ -16,7 +16,7 @@ MAX_ANCHORS = 400
 LEAST_STD_DB = 0.05
 
 
-class In(IntEnum):
+class InputChannel(IntEnum):
     """The hybrid's input layers."""
 
     INSIDE = 0
@@ -43,7 +43,7 @@ class In(IntEnum):
     THINNED = 21
 
 
-def hybrid_layers(raster: Raster, evidence: Evidence) -> Floats:
+def hybrid_layers(raster: Raster, evidence: NetworkInput) -> Floats:
     """(len(In), rows, columns), each about as large as 1."""
     grid, mean, index = raster.grid, evidence.mean, evidence.residuals.index
     level = mean.flat[index] + evidence.residuals.value
@@ -54,24 +54,27 @@ def hybrid_layers(raster: Raster, evidence: Evidence) -> Floats:
     built = raster.built.astype(np.float32)
     seen = sight(built, likely_sites(built, np.column_stack(np.divmod(index, grid.shape[1])), level, known))
 
-    layers = np.zeros((len(In), *grid.shape), np.float32)
-    layers[In.INSIDE], layers[In.BUILT] = 1, built
-    layers[In.MEASURED].flat[index] = 1
-    layers[In.ANCHOR].flat[index[anchored(index)]] = 1
-    layers[In.RESIDUAL].flat[index] = evidence.residuals.value / UNIT_DB
-    layers[In.EXCESS].flat[index] = (level - seen.clear_db.flat[index]) / UNIT_DB
-    layers[In.MEAN] = mean / UNIT_DB
-    layers[In.LOG_STD] = np.log(np.maximum(evidence.std, LEAST_STD_DB))
-    layers[In.CLEAR], layers[In.EXPECTED] = (seen.clear_db - mean) / UNIT_DB, (seen.expected_db - mean) / UNIT_DB
-    layers[In.DOUBT], layers[In.RANGE] = np.log1p(seen.doubt_db), seen.distance - 3.5
-    layers[In.NEARNESS], layers[In.DEPTH] = seen.nearness, 2 * seen.depth
-    layers[In.NORTH], layers[In.EAST] = seen.bearing
-    layers[In.TO_READING] = np.log1p(distance_to(layers[In.MEASURED] > 0).clip(0, 60)) - 1.5
-    layers[In.TO_WALL] = np.log1p(raster.wall_cells.clip(0, 30)) - 1
-    layers[In.DENSITY] = np.log(len(index) / grid.size) / 2 + 2
-    layers[In.NOISE] = np.log(evidence.noise_db + 0.3)
-    layers[In.MISFIT] = np.log(np.median(abs(level - seen.expected_db.flat[index])) + 0.3)
-    layers[In.THINNED] = max(1 - MAX_ANCHORS / len(index), 0)
+    layers = np.zeros((len(InputChannel), *grid.shape), np.float32)
+    layers[InputChannel.INSIDE], layers[InputChannel.BUILT] = 1, built
+    layers[InputChannel.MEASURED].flat[index] = 1
+    layers[InputChannel.ANCHOR].flat[index[anchored(index)]] = 1
+    layers[InputChannel.RESIDUAL].flat[index] = evidence.residuals.value / UNIT_DB
+    layers[InputChannel.EXCESS].flat[index] = (level - seen.clear_db.flat[index]) / UNIT_DB
+    layers[InputChannel.MEAN] = mean / UNIT_DB
+    layers[InputChannel.LOG_STD] = np.log(np.maximum(evidence.std, LEAST_STD_DB))
+    layers[InputChannel.CLEAR], layers[InputChannel.EXPECTED] = (
+        (seen.clear_db - mean) / UNIT_DB,
+        (seen.expected_db - mean) / UNIT_DB,
+    )
+    layers[InputChannel.DOUBT], layers[InputChannel.RANGE] = np.log1p(seen.doubt_db), seen.distance - 3.5
+    layers[InputChannel.NEARNESS], layers[InputChannel.DEPTH] = seen.nearness, 2 * seen.depth
+    layers[InputChannel.NORTH], layers[InputChannel.EAST] = seen.bearing
+    layers[InputChannel.TO_READING] = np.log1p(distance_to(layers[InputChannel.MEASURED] > 0).clip(0, 60)) - 1.5
+    layers[InputChannel.TO_WALL] = np.log1p(raster.wall_cells.clip(0, 30)) - 1
+    layers[InputChannel.DENSITY] = np.log(len(index) / grid.size) / 2 + 2
+    layers[InputChannel.NOISE] = np.log(evidence.noise_db + 0.3)
+    layers[InputChannel.MISFIT] = np.log(np.median(abs(level - seen.expected_db.flat[index])) + 0.3)
+    layers[InputChannel.THINNED] = max(1 - MAX_ANCHORS / len(index), 0)
     return layers.clip(-8, 8)
 
 
@@ -80,13 +83,13 @@ def anchored(index: Ints) -> Ints:
     return np.sort(np.argsort(index.astype(np.int64) * 2_654_435_761 % 2**32)[:MAX_ANCHORS])
 
 
-def viewed(layers: Floats, view: int) -> Floats:
+def dihedral_features(layers: Floats, view: int) -> Floats:
     """The hybrid's layers as they would be in a mirrored or transposed world. Further layers may follow them."""
-    layers = turned(layers, view).copy()
-    layers[In.NORTH] *= -1 if view & 1 else 1
-    layers[In.EAST] *= -1 if view & 2 else 1
+    layers = dihedral(layers, view).copy()
+    layers[InputChannel.NORTH] *= -1 if view & 1 else 1
+    layers[InputChannel.EAST] *= -1 if view & 2 else 1
     if view & 4:
-        layers[[In.NORTH, In.EAST]] = layers[[In.EAST, In.NORTH]]
+        layers[[InputChannel.NORTH, InputChannel.EAST]] = layers[[InputChannel.EAST, InputChannel.NORTH]]
     return layers
 
 

@@ -7,9 +7,9 @@ from scipy.special import softmax
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.surface import Surface
-from radiomap.estimators.learned.correction import correct, look
-from radiomap.estimators.learned.evidence import evidence_of
+from radiomap.estimators.gp.surface import TiledPosterior
+from radiomap.estimators.learned.correction import correct, run_network
+from radiomap.estimators.learned.evidence import network_input
 from radiomap.estimators.learned.raster import Raster, distance_to
 from radiomap.estimators.learned.runtime import Network
 
@@ -24,21 +24,23 @@ LEAST_TRUST = 0.1
 
 
 @dataclass(frozen=True)
-class Verdict:
+class GateResult:
     """The share of the network's correction to `trust`, from 0 to 1, and on how many visited `cells` it was tested."""
 
     trust: float = 0.0
     cells: int = 0
 
 
-def judge(network: Network, raster: Raster, surface: Surface, transmitter: Floats | None) -> Verdict:
+def cross_validate_gate(
+    network: Network, raster: Raster, surface: TiledPosterior, transmitter: Floats | None
+) -> GateResult:
     """With too few readings to hold any out, there is no trust."""
     held = held_out(network, raster, surface, transmitter)
-    return Verdict() if held is None else Verdict(weigh(*held), len(surface.visited))
+    return GateResult() if held is None else GateResult(weigh(*held), len(surface.visited))
 
 
 def held_out(
-    network: Network, raster: Raster, surface: Surface, transmitter: Floats | None
+    network: Network, raster: Raster, surface: TiledPosterior, transmitter: Floats | None
 ) -> tuple[Floats, Floats, Floats, Ints] | None:
     """At each visited cell, from the other folds: the process's error, the shift, the error's likely size, the block.
 
@@ -54,11 +56,11 @@ def held_out(
     fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
     error, shift, size = np.empty((3, len(rows)))
     for held in fold == np.arange(FOLDS)[:, None]:
-        part = Surface(grid, surface.model, surface.detours, _samples(local, level, ~held))
-        evidence = evidence_of(part, grid, raster, transmitter)
+        part = TiledPosterior(grid, surface.model, surface.detours, _samples(local, level, ~held))
+        evidence = network_input(part, grid, raster, transmitter)
         if evidence is None:
             return None
-        outlook = look(network, raster, evidence, most_views=1)
+        outlook = run_network(network, raster, evidence, most_views=1)
         shift[held], log_ratio = correct(outlook, raster, evidence).at(raster, xy[held])
         error[held] = level[held] - grid.sample(evidence.mean, xy[held])
         size[held] = np.sqrt(grid.sample(evidence.std, xy[held]) ** 2 * np.exp(log_ratio) + surface.model.noise)

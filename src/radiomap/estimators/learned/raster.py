@@ -93,7 +93,7 @@ def padded(layers: Floats, multiple: int) -> Floats:
     return np.pad(layers, [(0, 0)] * (layers.ndim - 2) + [(0, -side % multiple) for side in layers.shape[-2:]])
 
 
-def turned(layers: Floats, view: int, back: bool = False) -> Floats:
+def dihedral(layers: Floats, view: int, back: bool = False) -> Floats:
     """(..., rows, columns) in one of the eight mirrored and transposed views, or `back` from it."""
     if view & 4 and back:
         layers = layers.swapaxes(-1, -2)

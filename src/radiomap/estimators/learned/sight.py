@@ -14,7 +14,7 @@ _ALONG = np.linspace(0.3, 0.97, 12, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class LineOfSight:
     """Rasters averaged over the likely sites of the transmitter.
 
     Attributes:
@@ -60,14 +60,14 @@ def likely_sites(built: Floats, places: Floats, level_db: Floats, known: Floats 
     return np.column_stack([sites, power])[_draw(score, SITES)]
 
 
-def sight(built: Floats, sites: Floats) -> Sight:
+def sight(built: Floats, sites: Floats) -> LineOfSight:
     """What each cell of a raster, `built` from 0 to 1, sees of the `likely_sites`."""
     distinct, repeats = np.unique(sites, axis=0, return_counts=True)
     views = np.array([_view(built, *site) for site in distinct.tolist()])
     shares = (repeats / len(sites)).astype(np.float32)
     mean = np.tensordot(shares, views, 1)
     doubt_db = np.sqrt(np.tensordot(shares, (views[:, 1] - mean[1]) ** 2, 1))
-    return Sight(mean[0], mean[1], doubt_db, mean[2], mean[3], mean[4], mean[5:])
+    return LineOfSight(mean[0], mean[1], doubt_db, mean[2], mean[3], mean[4], mean[5:])
 
 
 def _shadow(nearness: Floats, depth: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from typing import Any
 import shapely
 
 from radiomap.formats.areas.shapes import Shape, Shapes, described
-from radiomap.formats.projections import to_degrees
+from radiomap.formats.common.projections import to_degrees
 
 
 def read(document: dict[str, Any]) -> Shapes:

@@ -14,7 +14,7 @@ from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
 from radiomap.formats.areas.shapes import Shape, Shapes
-from radiomap.formats.files import MAX_DEPTH, check_size, decode, read_bytes, too_deep
+from radiomap.formats.common.files import MAX_DEPTH, check_size, decode, read_bytes, too_deep
 
 MAX_PIXELS = 100_000_000
 _MAX_YAML_BYTES = 2**20

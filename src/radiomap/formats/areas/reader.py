@@ -15,9 +15,9 @@ from radiomap.core.area import Area, Building
 from radiomap.core.arrays import MAX_COORDINATE_M, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats import files
 from radiomap.formats.areas import geojson, kml, map_server, osm, qgc
 from radiomap.formats.areas.shapes import Shape, Shapes, parts
+from radiomap.formats.common import files
 
 Paths = Iterable[Path | str] | Path | str
 

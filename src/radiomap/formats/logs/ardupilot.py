@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 
 from radiomap.core.errors import InputError
-from radiomap.formats.files import damaged_as, decode
-from radiomap.formats.logs.log import Levels, Log, Track
+from radiomap.formats.common.files import damaged_as, decode
+from radiomap.formats.logs.log import Levels, RawLog, Track
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.streams import TIME, Stream, above_start, named_fields, read_levels, telemetry_levels
 
@@ -20,11 +20,11 @@ _LEAP_WEEKS = (1_930, 1_851, 1_695)
 """The GPS weeks from which GPS time has been 18, 17 and 16 s ahead of UTC."""
 
 
-def read(data: bytes, options: LogOptions) -> Log:
+def read(data: bytes, options: LogOptions) -> RawLog:
     """The vehicle's track, and the levels of its telemetry link."""
     named = named_fields(options, "RAD.RSSI")
     names = {"POS", "GPS", "RAD", "RSSI", *(message for message, _ in named)}
-    log = Log()
+    log = RawLog()
     with damaged_as("ArduPilot log"), np.errstate(invalid="ignore"):
         streams = _from_binary(data, names) if _HEAD + b"\x80" in data[: 2**16] else _from_text(decode(data), names)
         streams = _timed(streams, log.notes)

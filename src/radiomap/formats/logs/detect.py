@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 
 from radiomap.core.errors import InputError
-from radiomap.formats.files import marked_encoding, opening, read_bytes, xml_root
+from radiomap.formats.common.files import marked_encoding, opening, read_bytes, xml_root
 from radiomap.formats.logs import rtl_power
-from radiomap.formats.logs.log import Log
+from radiomap.formats.logs.log import RawLog
 from radiomap.formats.logs.options import LogOptions
 
 _MAGIC = {b"PK\x03\x04": "table", b"ULog\x01\x12\x35": "ulog", b"\xa3\x95\x80": "ardupilot"}
@@ -23,7 +23,7 @@ _REFUSED = {
 }
 
 
-def read_log(path: Path, options: LogOptions) -> Log:
+def read_log(path: Path, options: LogOptions) -> RawLog:
     """What one file, or the folder of a bag, holds."""
     if options.format == "rosbag" or (options.format is None and _is_bag(path)):
         return import_module("radiomap.formats.logs.rosbag").read(path, options)

@@ -86,7 +86,7 @@ class Levels:
 
 
 @dataclass(eq=False)
-class Log:
+class RawLog:
     """Levels, a track, or both.
 
     Attributes:

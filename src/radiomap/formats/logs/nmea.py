@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from radiomap.core.errors import InputError
-from radiomap.formats.files import decode, marked_encoding
-from radiomap.formats.logs.log import Log, Track, above_take_off, counted
+from radiomap.formats.common.files import decode, marked_encoding
+from radiomap.formats.logs.log import RawLog, Track, above_take_off, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables.times import DAY_S
 
@@ -19,7 +19,7 @@ _SENTENCE = re.compile(rb"\$([A-Z]{2}(GGA|RMC|ZDA),[^$*\r\n]{0,200})(?:\*([0-9A-
 _NO_FIX = (math.nan,) * 3
 
 
-def read(data: bytes, options: LogOptions) -> Log:
+def read(data: bytes, options: LogOptions) -> RawLog:
     """The fixes whose checksum holds. Other text, and a receiver's binary messages, may lie between the sentences."""
     if encoding := options.encoding or marked_encoding(data):
         data = decode(data, encoding).encode()
@@ -29,7 +29,7 @@ def read(data: bytes, options: LogOptions) -> Log:
     for body, kind, checksum in sentences:
         if (checksum and reduce(xor, body) == int(checksum, 16)) or not summed:
             rows.append(_row(kind, body.decode("latin-1").split(",")))
-    log = Log(lack="an NMEA track holds no levels; give it with --track, beside a radio's log")
+    log = RawLog(lack="an NMEA track holds no levels; give it with --track, beside a radio's log")
     if len(rows) < len(sentences):
         log.notes.append(f"skipped {counted(len(sentences) - len(rows), 'sentence')} with a wrong checksum.")
     table = pd.DataFrame([row for row in rows if row], columns=["clock", "day", "latitude", "longitude", "altitude"])

@@ -12,14 +12,14 @@ from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
 from radiomap.formats.logs.cleaning import strays
-from radiomap.formats.logs.log import Levels, Log, Track, counted
+from radiomap.formats.logs.log import Levels, RawLog, Track, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables.times import DATED_S, DAY_S, parse_zone, spell
 
 MAX_SPAN_M = 2e6
 
 
-def place(log: Log, levels: Levels, tracks: Mapping[str, Log], options: LogOptions) -> Readings:
+def place(log: RawLog, levels: Levels, tracks: Mapping[str, RawLog], options: LogOptions) -> Readings:
     """The log's levels that have a position, from the `tracks` if there are any and else from the log itself."""
     if tracks:
         track, name = _in_metres(_merged(tracks), options, log.notes), ", ".join(tracks)
@@ -49,7 +49,7 @@ def place(log: Log, levels: Levels, tracks: Mapping[str, Log], options: LogOptio
     )
 
 
-def _merged(logs: Mapping[str, Log]) -> Track:
+def _merged(logs: Mapping[str, RawLog]) -> Track:
     tracks = [log.track for log in logs.values() if log.track is not None]
     if len({(each.degrees, each.frame) for each in tracks}) > 1:
         raise InputError("tracks in metres cannot be mixed with tracks in latitude and longitude.")
@@ -88,7 +88,7 @@ def _on_day_of(other: Floats, clock_s: Floats, zone: str | None) -> Floats:
     return clock_s + DAY_S * round((middle - np.nanmedian(clock_s)) / DAY_S)
 
 
-def _by_time(time: Floats, track: Track, name: str, options: LogOptions, log: Log) -> Floats:
+def _by_time(time: Floats, track: Track, name: str, options: LogOptions, log: RawLog) -> Floats:
     """Positions between the fixes on either side; NaN outside the track and in its gaps."""
     usable, notes = track.fixed & np.isfinite(track.time), log.notes
     if not np.isfinite(time).any():

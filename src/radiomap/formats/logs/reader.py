@@ -10,21 +10,21 @@ import pandas as pd
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
-from radiomap.formats.files import reading
+from radiomap.formats.common.files import reading
 from radiomap.formats.logs.cleaning import clean
 from radiomap.formats.logs.detect import read_log
-from radiomap.formats.logs.log import Log, counted
+from radiomap.formats.logs.log import RawLog, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.placing import MAX_SPAN_M, place
-from radiomap.formats.source_names import matches
+from radiomap.formats.radio.source_names import matches
 from radiomap.formats.tables.times import parse_zone
-from radiomap.store.reader import Stored, is_survey, read_survey
+from radiomap.store.reader import StoredSurvey, is_survey, read_survey
 
 _POSITION_ROLES = ("latitude", "longitude", "x", "y", "height")
 
 
 @dataclass(frozen=True, eq=False)
-class Logs:
+class LoadedFlights:
     """All that was read, in one frame.
 
     Attributes:
@@ -41,7 +41,7 @@ class Logs:
     transmitters: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
-def read_logs(paths: Iterable[Path | str] | Path | str, options: LogOptions | None = None) -> Logs:
+def read_logs(paths: Iterable[Path | str] | Path | str, options: LogOptions | None = None) -> LoadedFlights:
     """The readings in these logs and survey files. A file that is only a track places the logs that have none."""
     options = options or LogOptions()
     parse_zone(options.timezone)
@@ -68,7 +68,7 @@ def read_logs(paths: Iterable[Path | str] | Path | str, options: LogOptions | No
         flights |= {(f"{path}: {name}" if name in flights else name): each for name, each in parts.items() if len(each)}
     flights = _in_one_frame(flights, files, options)
     readings = Readings.join(list(flights.values())) if len(flights) > 1 else next(iter(flights.values()))
-    return Logs(readings, flights, notes, [*files, *given], _transmitters(surveys.values(), readings.frame))
+    return LoadedFlights(readings, flights, notes, [*files, *given], _transmitters(surveys.values(), readings.frame))
 
 
 def _distinct(paths: Iterable[Path | str]) -> list[Path]:
@@ -90,19 +90,19 @@ def _for_track(options: LogOptions) -> LogOptions:
     )
 
 
-def _read(path: Path, options: LogOptions) -> Log:
+def _read(path: Path, options: LogOptions) -> RawLog:
     with reading(path):
         return read_log(path, options)
 
 
-def _tracks(logs: dict[Path, Log]) -> dict[str, Log]:
+def _tracks(logs: dict[Path, RawLog]) -> dict[str, RawLog]:
     for path, log in logs.items():
         if log.track is None:
             raise InputError(f"{path}: it holds no positions, so it is no track.")
     return {path.name if len(logs) == 1 else str(path): log for path, log in logs.items()}
 
 
-def _placed(log: Log, tracks: dict[str, Log], options: LogOptions) -> Readings:
+def _placed(log: RawLog, tracks: dict[str, RawLog], options: LogOptions) -> Readings:
     if log.levels is None or not np.isfinite(log.levels.rss_dbm).any():
         raise InputError("it holds no level at all: nothing was heard.")
     readings = place(log, log.levels, tracks, options)
@@ -148,7 +148,7 @@ def _in_one_frame(flights: dict[str, Readings], files: list[Path], options: LogO
     return moved
 
 
-def _transmitters(surveys: Iterable[Stored], frame: Frame | None) -> dict[str, tuple[float, ...]]:
+def _transmitters(surveys: Iterable[StoredSurvey], frame: Frame | None) -> dict[str, tuple[float, ...]]:
     places = {}
     for survey in surveys:
         for each in filter(lambda transmitter: transmitter.known, survey.transmitters):

@@ -8,8 +8,8 @@ from typing import Any
 
 from radiomap.core.errors import InputError
 from radiomap.core.readings import NOT_HEARD
-from radiomap.formats import radio_status
-from radiomap.formats.source_names import network_name
+from radiomap.formats.radio import radio_status
+from radiomap.formats.radio.source_names import network_name
 from radiomap.formats.tables.names import understand
 
 MEASUREMENTS = "radio_survey/msg/Measurements"

@@ -13,11 +13,11 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats import radio_status
-from radiomap.formats.files import damaged_as, decode, read_bytes
+from radiomap.formats.common.files import damaged_as, decode, read_bytes
 from radiomap.formats.logs import ros_messages
-from radiomap.formats.logs.log import Levels, Log, Track, above_take_off, mark_not_heard
+from radiomap.formats.logs.log import Levels, RawLog, Track, above_take_off, mark_not_heard
 from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.radio import radio_status
 
 MAX_SKEW_S = 5.0
 """A topic's stamps are on the recorder's clock if they are this near to it."""
@@ -35,9 +35,9 @@ class Topic:
     origin: tuple[float, ...] = ()
 
 
-def read(path: Path, options: LogOptions) -> Log:
+def read(path: Path, options: LogOptions) -> RawLog:
     """A survey's own measurements if the bag has them; else the topics with levels, and the best with positions."""
-    log = Log()
+    log = RawLog()
     with damaged_as("ROS bag"), ExitStack() as stack:
         readers = [stack.enter_context(each) for each in _readers(path)]
         types = ros_messages.Types(connection for reader in readers for connection in reader.connections)
@@ -166,7 +166,7 @@ def _track(topic: Topic, time: Floats, geographic: bool, notes: list[str]) -> Tr
     return Track.of_metres(time, first, second, up)
 
 
-def _measurements(name: str, topics: dict[str, Topic], log: Log) -> Log:
+def _measurements(name: str, topics: dict[str, Topic], log: RawLog) -> RawLog:
     """A survey's readings are placed already. One that was sent again counts once."""
     rss_dbm, source, sensor, time, x, y, z = zip(*dict.fromkeys(topics[name].rows), strict=True)
     frame = Frame(*topics[name].origin) if topics[name].origin else None

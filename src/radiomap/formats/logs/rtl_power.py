@@ -7,10 +7,10 @@ import pandas as pd
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
-from radiomap.formats.files import decode
-from radiomap.formats.logs.log import Levels, Log, counted
+from radiomap.formats.common.files import decode
+from radiomap.formats.logs.log import Levels, RawLog, counted
 from radiomap.formats.logs.options import LogOptions
-from radiomap.formats.sweeps import Band, Hop, band_levels_db, parse_hop
+from radiomap.formats.radio.sweeps import Band, Hop, band_levels_db, parse_hop
 from radiomap.formats.tables.times import from_text
 
 MAX_BANDS = 64
@@ -20,9 +20,9 @@ LINE = re.compile(
 )
 
 
-def read(data: bytes, options: LogOptions) -> Log:
+def read(data: bytes, options: LogOptions) -> RawLog:
     """One reading of each band for each sweep."""
-    log = Log(lack="a spectrum log holds no positions")
+    log = RawLog(lack="a spectrum log holds no positions")
     sweeps = _sweeps(decode(data, options.encoding), options, log.notes)
     low_hz = min(hop.low_hz for sweep in sweeps for hop in sweep)
     high_hz = max(hop.high_hz for sweep in sweeps for hop in sweep)

@@ -6,9 +6,9 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
-from radiomap.formats import radio_status
 from radiomap.formats.logs.log import Levels, mark_not_heard
 from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.radio import radio_status
 
 Stream = dict[str, np.ndarray]
 """The fields of one kind of message. Under `TIME` are its seconds."""

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from radiomap.formats.files import decode
-from radiomap.formats.logs.log import Log, counted
+from radiomap.formats.common.files import decode
+from radiomap.formats.logs.log import RawLog, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.table_levels import read_levels
 from radiomap.formats.logs.table_places import Columns, read_times, read_track
@@ -18,7 +18,7 @@ _PHONE_APPS = (_WIGLE, {"networktech", "level"}, {"mcc", "mnc"})
 _WIGLE_WORST_M = 100.0
 
 
-def read(data: bytes, options: LogOptions) -> Log:
+def read(data: bytes, options: LogOptions) -> RawLog:
     """The levels and positions in a table."""
     table = _load(data, options)
     titles = {name.words.replace(" ", "") for name in table.names}
@@ -30,7 +30,7 @@ def read(data: bytes, options: LogOptions) -> Log:
     levels = read_levels(columns, times.seconds)
     lack = "levels (--column level=NAME)" if levels is None else "positions (--column latitude=NAME, or x=NAME)"
     no_header = "it has no header; name its columns by number, like --column x=1 --column y=2 --column level=3"
-    return Log(
+    return RawLog(
         levels,
         track,
         [columns.summary(), *table.notes],

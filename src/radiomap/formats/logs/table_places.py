@@ -154,7 +154,7 @@ def _interpret(raw: Track, crs: str | None, notes: list[str]) -> Track:
     if crs.lower() in ("metres", "meters"):
         return replace(raw, degrees=False)
     if crs.lower() != "degrees":
-        from radiomap.formats.projections import to_degrees
+        from radiomap.formats.common.projections import to_degrees
 
         east, north = to_degrees(crs, np.column_stack([east, north])).T
     return Track.of_fixes(raw.time, north, east, up)

@@ -9,7 +9,7 @@ from radiomap.core.arrays import Floats
 from radiomap.core.readings import NOT_HEARD
 from radiomap.formats.logs.log import counted
 from radiomap.formats.logs.table_places import Columns
-from radiomap.formats.source_names import network_name
+from radiomap.formats.radio.source_names import network_name
 from radiomap.formats.tables.table import Table
 
 FADE_DB = 15.0

@@ -10,10 +10,10 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
-from radiomap.formats import radio_status
-from radiomap.formats.logs.log import Levels, Log, Track, counted
+from radiomap.formats.logs.log import Levels, RawLog, Track, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.streams import TIME, Stream, above_start, named_fields, read_levels, telemetry_levels
+from radiomap.formats.radio import radio_status
 
 MAX_LAG_S = 3.0
 _SENDER = "(sender)"
@@ -22,10 +22,10 @@ _FRAME = re.compile(rb"(?s)\x00[\x00-\x0e].{6}[\xfd\xfe]")
 """A stamp before the year 2100, and the mark that opens a frame."""
 
 
-def read(data: bytes, options: LogOptions) -> Log:
+def read(data: bytes, options: LogOptions) -> RawLog:
     """The vehicle's track, and the levels of its telemetry link."""
     named = named_fields(options, "RADIO_STATUS.rssi")
-    log = Log(lack="it holds no RADIO_STATUS with a level (--column level=MESSAGE.FIELD, or give it as --track)")
+    log = RawLog(lack="it holds no RADIO_STATUS with a level (--column level=MESSAGE.FIELD, or give it as --track)")
     streams = _streams(data, {*_POSITIONS, *radio_status.MESSAGES, *(message for message, _ in named)}, log.notes)
     log.levels = read_levels(streams, named, lambda: _link_levels(streams, log.notes), options, log.notes)
     log.track = _track(streams, log.notes)

@@ -5,8 +5,8 @@ from contextlib import redirect_stdout
 
 import numpy as np
 
-from radiomap.formats.files import damaged_as
-from radiomap.formats.logs.log import Levels, Log, Track
+from radiomap.formats.common.files import damaged_as
+from radiomap.formats.logs.log import Levels, RawLog, Track
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.streams import (
     TIME,
@@ -37,11 +37,11 @@ class _File(io.BytesIO):
         return super().seek(offset, whence)
 
 
-def read(data: bytes, options: LogOptions) -> Log:
+def read(data: bytes, options: LogOptions) -> RawLog:
     """The vehicle's track, and the levels of its telemetry link or else of its RC link."""
     from pyulog import ULog
 
-    named, log = named_fields(options, "radio_status.rssi"), Log()
+    named, log = named_fields(options, "radio_status.rssi"), RawLog()
     with damaged_as("PX4 log"), np.errstate(invalid="ignore"):
         with redirect_stdout(io.StringIO()):  # pyulog prints what it finds wrong.
             ulog = ULog(_File(data), [*_TOPICS, *(topic for topic, _ in named)])

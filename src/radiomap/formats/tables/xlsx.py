@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from radiomap.core.errors import InputError
-from radiomap.formats.files import check_size, damaged_as, open_zip
+from radiomap.formats.common.files import check_size, damaged_as, open_zip
 from radiomap.formats.tables.table import TITLE_LINES, find_header
 
 MAX_ROWS = 2**20

@@ -18,7 +18,7 @@ CODES = (100, -200)
 
 
 @dataclass(frozen=True, eq=False)
-class Whereabouts:
+class PositionEstimate:
     """(m, d) positions in metres, and the (m, d, d) covariance of each in square metres."""
 
     position: Floats
@@ -71,7 +71,7 @@ class Localizer(ABC):
         """The (m, d) positions of (m, f) fingerprints."""
         return self.locate(fingerprints).position
 
-    def locate(self, fingerprints: ArrayLike) -> Whereabouts:
+    def locate(self, fingerprints: ArrayLike) -> PositionEstimate:
         """The positions with their covariances. A fingerprint with nothing known in it may be anywhere on the site."""
         if not self._width:
             raise InputError("The localizer has no database yet; call fit first.")
@@ -84,7 +84,7 @@ class Localizer(ABC):
             for row in np.flatnonzero(np.isfinite(levels).any(axis=1)):
                 offset, covariance[row] = self._locate(levels[row])
                 position[row] += offset
-        return Whereabouts(position, covariance)
+        return PositionEstimate(position, covariance)
 
     @abstractmethod
     def _fit(self, levels: Floats, places: Floats) -> None:

@@ -1,0 +1,1 @@
+"""Queries, coverage, method comparison and localization on maps and readings."""

@@ -1,0 +1,215 @@
+"""The questions that a radio environment map answers (Denkovski and others, 2012).
+
+`fields` holds each source's map at one height. Places are (x, y) in the grid's metres. Where `source` is None,
+the answer is for the best server.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from radiomap.core.arrays import Bools, Floats, Ints, as_points
+from radiomap.core.errors import InputError
+from radiomap.core.field import Z90, Field
+from radiomap.core.readings import Readings
+from radiomap.mapping.best_server import best_servers, extrapolated, reaches
+
+PERCENTILES = (5, 25, 50, 75, 95)
+MAX_BINS = 10_000
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A source's power at a place, the 90% band of the map there, and whether that is far from the readings."""
+
+    source: str
+    mean_dbm: float
+    std_db: float
+    low_dbm: float
+    high_dbm: float
+    extrapolated: bool
+
+
+@dataclass(frozen=True)
+class Server:
+    """The strongest source, the summed power of the rest as if all shared its channel (or -inf), and the ratio."""
+
+    signal: Signal
+    interference_dbm: float
+    sir_db: float
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The share of `area_m2` whose mean is above a threshold, and the same for each end of the 90% band."""
+
+    share: float
+    low_share: float
+    high_share: float
+    area_m2: float
+
+
+@dataclass(frozen=True)
+class Weakest:
+    """The place on a route with the lowest mean, and how far along the route it lies."""
+
+    xy: tuple[float, float]
+    along_m: float
+    length_m: float
+    signal: Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Occupancy:
+    """How busy a channel was.
+
+    Attributes:
+        source: The channel.
+        readings: How many times the radio listened to it.
+        share: The share of those times at which it was above the threshold.
+        times: The start of each equal span of time, in seconds; empty if the readings have no times.
+        shares: The share within each span; NaN where nobody listened.
+        level_edges_dbm: The edges of a histogram of the levels that were heard.
+        level_counts: Its counts.
+        percentiles_dbm: The `PERCENTILES` of those levels.
+    """
+
+    source: str
+    readings: int
+    share: float
+    times: Floats
+    shares: Floats
+    level_edges_dbm: Floats
+    level_counts: Ints
+    percentiles_dbm: dict[int, float]
+
+
+def signal_at(fields: Mapping[str, Field], xy: ArrayLike, source: str | None = None) -> Signal:
+    """The power at a place, with its band."""
+    return best_server(_chosen(fields, source), xy).signal
+
+
+def best_server(fields: Mapping[str, Field], xy: ArrayLike) -> Server:
+    """The strongest source at a place, and the interference from the others."""
+    point = _on_map(fields, xy)
+    if len(point) != 1:
+        raise InputError(f"Give one place, not {len(point)}.")
+    levels = _levels(fields, point)[:, 0]
+    best = int(levels.argmax())
+    source = list(fields)[best]
+    field, mean = fields[source], float(levels[best])
+    std = float(field.grid.sample(field.std, point)[0])
+    far = bool(extrapolated(field)[field.grid.index(point)][0])
+    others_mw = float((10 ** (np.delete(levels, best) / 10)).sum())
+    interference = 10 * math.log10(others_mw) if others_mw else -math.inf
+    return Server(Signal(source, mean, std, mean - Z90 * std, mean + Z90 * std, far), interference, mean - interference)
+
+
+def coverage(
+    fields: Mapping[str, Field], threshold_dbm: float, source: str | None = None, within: Bools | None = None
+) -> Coverage:
+    """The share of the area above a threshold. The area is the cells `within`, or all, less the buildings.
+
+    One source of several does not cover the cells that are out of its reach.
+    """
+    check_threshold(threshold_dbm)
+    servers = best_servers(fields)
+    field, level = servers.field, servers.field.mean
+    if source is not None:
+        field = fields[known_source(source, fields)]
+        level = np.where(servers.reach[servers.sources.index(source)], field.mean, -np.inf)
+    cells = ~field.grid.blocked if within is None else within & ~field.grid.blocked
+    if not cells.any():
+        raise InputError("The area holds no free cell of the map.")
+    mean, band = level[cells], Z90 * field.std[cells]
+    share, low, high = (float(np.mean(end > threshold_dbm)) for end in (mean, mean - band, mean + band))
+    return Coverage(share, low, high, float(cells.sum()) * field.grid.resolution**2)
+
+
+def weakest_point(fields: Mapping[str, Field], route: ArrayLike, source: str | None = None) -> Weakest:
+    """The weakest place along the straight legs between (k, 2) waypoints, looked for at four places a cell."""
+    fields = _chosen(fields, source)
+    corners = _on_map(fields, route)
+    if not len(corners):
+        raise InputError("The route has no waypoints.")
+    reached = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(corners, axis=0).T))])
+    step = max(next(iter(fields.values())).grid.resolution / 4, reached[-1] / 100_000)
+    along = np.union1d(reached, np.arange(0, reached[-1], step))
+    points = np.column_stack([np.interp(along, reached, axis) for axis in corners.T])
+    worst = int(_levels(fields, points).max(axis=0).argmin())
+    x, y = points[worst].tolist()
+    return Weakest((x, y), float(along[worst]), float(reached[-1]), signal_at(fields, (x, y)))
+
+
+def occupancy(readings: Readings, threshold_dbm: float, source: str | None = None, bins: int = 20) -> Occupancy:
+    """A channel's occupancy over `bins` spans of time, and its distribution of levels. Not heard counts as idle."""
+    check_threshold(threshold_dbm)
+    if not 1 <= bins <= MAX_BINS:
+        raise InputError(f"The number of time spans must be from 1 to {MAX_BINS:,}, not {bins}.")
+    names = dict.fromkeys(readings.source)
+    if not names:
+        raise InputError("There are no readings yet.")
+    if source is None and len(names) > 1:
+        raise InputError(f"Occupancy is for one source; choose from {_listed(names)}.")
+    source = next(iter(names)) if source is None else known_source(source, names)
+    own = readings[np.array([name == source for name in readings.source])]
+    busy, timed = own.rss_dbm > threshold_dbm, np.isfinite(own.time)
+    times = shares = np.empty(0)
+    if timed.any():
+        counts, edges = np.histogram(own.time[timed], bins if np.ptp(own.time[timed]) else 1)
+        times = np.maximum(edges[:-1], own.time[timed].min())
+        shares = np.histogram(own.time[timed & busy], edges)[0] / np.where(counts, counts, np.nan)
+    levels = own.rss_dbm[own.heard]
+    level_edges, level_counts, percentiles = np.empty(0), np.empty(0, int), {}
+    if len(levels):
+        step = next((step for step in (1, 2, 5, 10) if np.ptp(levels) <= 20 * step), 20)
+        level_edges = np.arange(levels.min() // step, levels.max() // step + 2) * step
+        level_counts = np.histogram(levels, level_edges)[0]
+        percentiles = dict(zip(PERCENTILES, np.percentile(levels, PERCENTILES).tolist(), strict=True))
+    return Occupancy(source, len(own), float(busy.mean()), times, shares, level_edges, level_counts, percentiles)
+
+
+def known_source(source: str, names: Collection[str]) -> str:
+    """The name, if it is one of the names."""
+    if source not in names:
+        raise InputError(f"There is no source named {source!r}; choose from {_listed(names)}.")
+    return source
+
+
+def check_threshold(threshold_dbm: float) -> None:
+    """Refuse a threshold that is no level."""
+    if not abs(threshold_dbm) <= 1000:
+        raise InputError(f"The threshold must be a level in dBm, not {threshold_dbm}.")
+
+
+def _listed(names: Collection[str]) -> str:
+    return ", ".join(map(repr, list(names)[:12])) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def _chosen(fields: Mapping[str, Field], source: str | None) -> Mapping[str, Field]:
+    return fields if source is None or not fields else {source: fields[known_source(source, fields)]}
+
+
+def _on_map(fields: Mapping[str, Field], xy: ArrayLike) -> Floats:
+    if not fields:
+        raise InputError("There is no map yet, because there are no readings.")
+    points, grid = as_points(xy, "The place")[:, :2], next(iter(fields.values())).grid
+    if not grid.contains(points).all():
+        x, y = points[grid.contains(points).argmin()]
+        west, south, east, north = grid.bounds
+        off_m = math.hypot(max(west - x, x - east, 0), max(south - y, y - north, 0))
+        raise InputError(
+            f"The place at x {x:,.1f} m, y {y:,.1f} m lies {off_m:,.1f} m off the map, which spans "
+            f"x {west:,.0f} to {east:,.0f} m and y {south:,.0f} to {north:,.0f} m."
+        )
+    return points
+
+
+def _levels(fields: Mapping[str, Field], points: Floats) -> Floats:
+    """(sources, points) means; -inf where a source is out of reach."""
+    grid = next(iter(fields.values())).grid
+    means = [grid.sample(each.mean, points) for each in fields.values()]
+    return np.where([each[grid.index(points)] for each in reaches(fields)], means, -np.inf)

@@ -1,0 +1,164 @@
+"""What an autopilot has told us, in our own axes and on our own clock."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mavlink
+
+from radiomap.core.arrays import Floats
+from radiomap.core.frames import Frame
+from radiomap.drivers.mavlink.clock import Clock
+from radiomap.drivers.mavlink.firmware import FIRMWARES, Firmware
+from radiomap.drivers.vehicle import unknown_position
+
+FRESH_S = 5.0
+"""Slow news, such as the battery's, is unknown again after this long."""
+ORIGIN_WAIT_S = 3.0
+"""How long to wait for the autopilot to name its origin, before working it out from two positions."""
+PAIRED_S = 0.3
+"""A local and a global position are compared only if they are this close in time."""
+AIRBORNE_M = 1.5
+
+
+def enu_to_ned(vector: Any) -> Floats:
+    """East, north, up as north, east, down, or the reverse."""
+    return np.array([vector[1], vector[0], -vector[2]], float)
+
+
+class AutopilotState:
+    """Positions come from latitude and longitude, as fences do.
+
+    The autopilot's local metres lie on a sphere, start wherever its estimator did, and can be reset in flight. So
+    they serve only for setpoints, through an offset that is measured all the time.
+
+    Attributes:
+        frame: The one given, or else the estimator's origin. Once known it never changes.
+        local_offset: The autopilot's local position less ours, east, north and up; NaN while unknown.
+        heard_s, heartbeat_s: When anything, and when a heartbeat, last arrived.
+        modes_seen: The mode in each heartbeat of the last batch, so that a brief one is not missed.
+        results: The newest answer to each command.
+    """
+
+    def __init__(self, frame: Frame | None) -> None:
+        self.frame = frame
+        self.firmware: Firmware | None = None
+        self.position, self.velocity, self.home, self.local_offset = (
+            unknown_position(),
+            np.zeros(3),
+            unknown_position(),
+            unknown_position(),
+        )
+        self.attitude = (0.0, 0.0, 0.0, 1.0)
+        self.stamp_s = self.heard_s = self.heartbeat_s = self._first_fix_s = -math.inf
+        self.mode, self.armed = 0, False
+        self.modes_seen: list[int] = []
+        self.results: dict[int, int] = {}
+        self.parameters: dict[str, float] = {}
+        self._clock, self._now_s = Clock(), 0.0
+        self._newest: dict[str, tuple[float, Any]] = {}
+        self._remark = -math.inf, ""
+
+    def take(self, messages: list[Any], now_s: float) -> None:
+        """Catch up with these messages, which have arrived by now."""
+        self._now_s, self.modes_seen = now_s, []
+        for message in messages:
+            kind, self.heard_s = message.get_type(), now_s
+            self._newest[kind] = now_s, message
+            if handle := getattr(self, f"_on_{kind.lower()}", None):
+                handle(message)
+
+    def recent(self, kind: str, within_s: float = FRESH_S) -> Any:
+        """The newest message of this type; None unless it came so lately."""
+        arrived_s, message = self._newest.get(kind, (-math.inf, None))
+        return message if self._now_s - arrived_s <= within_s else None
+
+    @property
+    def battery(self) -> float:
+        """From 0 to 1; NaN if unknown."""
+        status = self.recent("SYS_STATUS")
+        return status.battery_remaining / 100 if status and 0 <= status.battery_remaining <= 100 else math.nan
+
+    @property
+    def airborne(self) -> bool:
+        """Whether it has left the ground for good."""
+        state = self.recent("EXTENDED_SYS_STATE")
+        on_ground = state and state.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+        return bool(self.armed and not on_ground and self.position[2] > AIRBORNE_M)
+
+    @property
+    def remark(self) -> str:
+        """Its last warning, for half a minute, which is how often ArduCopter repeats why it cannot arm."""
+        return self._remark[1] if self._now_s - self._remark[0] < 31 else ""
+
+    def _on_heartbeat(self, message: Any) -> None:
+        self.firmware, self.mode, self.heartbeat_s = FIRMWARES.get(message.autopilot), message.custom_mode, self._now_s
+        self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        self.modes_seen.append(self.mode)
+
+    def _on_global_position_int(self, message: Any) -> None:
+        stamp_s = self._clock.stamp(message.time_boot_ms / 1e3, self._now_s)
+        if not _on_earth(message.lat, message.lon) or stamp_s <= self.stamp_s:
+            return
+        local = self._local_at(message.time_boot_ms)
+        if (frame := self.frame or self._find_frame(message, local)) is None:
+            return
+        self.frame, self.stamp_s = frame, stamp_s
+        self.position = np.append(frame.to_xy(message.lat / 1e7, message.lon / 1e7), message.relative_alt / 1e3)
+        self.velocity = enu_to_ned((message.vx, message.vy, message.vz)) / 100
+        if np.isfinite(local).all():
+            change = local - self.position - self.local_offset
+            reset = not np.linalg.norm(change) < 1
+            self.local_offset = local - self.position if reset else self.local_offset + change / 10
+        told = self.recent("HOME_POSITION", math.inf)
+        if not self.armed:
+            self.home = self.position
+        elif np.isnan(self.home).any() and told and _on_earth(told.latitude, told.longitude):
+            self.home = np.append(frame.to_xy(told.latitude / 1e7, told.longitude / 1e7), 0.0)
+
+    def _local_at(self, boot_ms: int) -> Floats:
+        local = self.recent("LOCAL_POSITION_NED")
+        if not local or abs(since_s := (boot_ms - local.time_boot_ms) / 1e3) > PAIRED_S:
+            return unknown_position()
+        return enu_to_ned((local.x, local.y, local.z)) + enu_to_ned((local.vx, local.vy, local.vz)) * since_s
+
+    def _find_frame(self, fix: Any, local: Floats) -> Frame | None:
+        origin = self.recent("GPS_GLOBAL_ORIGIN", math.inf)
+        if origin and _on_earth(origin.latitude, origin.longitude):
+            return Frame(origin.latitude / 1e7, origin.longitude / 1e7)
+        if math.isinf(self._first_fix_s):
+            self._first_fix_s = self._now_s
+        waited_s, here = self._now_s - self._first_fix_s, Frame(fix.lat / 1e7, fix.lon / 1e7)
+        if waited_s > ORIGIN_WAIT_S and np.isfinite(local).all():
+            return Frame(*here.to_latlon(-local[:2])[0].round(7).tolist())
+        return here if waited_s > ORIGIN_WAIT_S and self.armed else None
+
+    def _on_attitude(self, message: Any) -> None:
+        if all(map(math.isfinite, angles := (message.roll, -message.pitch, math.pi / 2 - message.yaw))):
+            (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in angles)
+            self.attitude = (
+                sr * cp * cy - cr * sp * sy,
+                cr * sp * cy + sr * cp * sy,
+                cr * cp * sy - sr * sp * cy,
+                cr * cp * cy + sr * sp * sy,
+            )
+
+    def _on_timesync(self, message: Any) -> None:
+        if message.tc1 and 0 <= self._now_s - message.ts1 / 1e9 < FRESH_S:
+            self._clock.answered(message.ts1 / 1e9, message.tc1 / 1e9)
+
+    def _on_command_ack(self, message: Any) -> None:
+        self.results[message.command] = message.result
+
+    def _on_param_value(self, message: Any) -> None:
+        if self.firmware:
+            self.parameters[message.param_id] = self.firmware.parameter_value(message.param_value, message.param_type)
+
+    def _on_statustext(self, message: Any) -> None:
+        if message.severity <= mavlink.MAV_SEVERITY_WARNING and not message.chunk_seq:
+            self._remark = self._now_s, "".join(filter(str.isprintable, message.text)).strip()
+
+
+def _on_earth(latitude_e7: int, longitude_e7: int) -> bool:
+    """Before its first fix an autopilot reports (0, 0), or a few centimetres from there."""
+    return abs(latitude_e7) <= 90e7 and abs(longitude_e7) <= 180e7 and max(abs(latitude_e7), abs(longitude_e7)) > 1e5

@@ -1,0 +1,96 @@
+"""A whole flight planned before take-off, for an autopilot that flies it without us."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import LimitError, PlanningError
+from radiomap.core.field import Field, pooled, unknown_field
+from radiomap.core.grid import Grid
+from radiomap.core.heights import HALF_LAYER_M, nearest_layer
+from radiomap.flight.airspace import Airspace
+from radiomap.flight.navigator import Navigator
+from radiomap.mapping.result import Layer
+from radiomap.planners import paths
+
+MAX_WAYPOINTS = 450
+"""Fewer than the smallest autopilots store."""
+MAX_PLANS = 500
+
+
+def whole_flight(
+    navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], pad: Floats, budget_m: float
+) -> Floats:
+    """(k, 3) waypoints from above the pad and back, within the budget, that improve on the earlier layers' maps."""
+    navigator.check(pad, budget_m, pad)
+    path, maps = np.array([[*pad, navigator.heights_m[0]]]), {}
+    for _ in range(MAX_PLANS):
+        height_m = navigator.height_m
+        if height_m not in maps:
+            maps[height_m] = map_at(layers, navigator.grid, height_m)
+        plan = navigator.plan(maps[height_m], path[-1], budget_m - paths.length(path), pad)
+        piece = np.vstack([path[-1], plan.waypoints])
+        if navigator.height_m != height_m and not plan.finished:
+            piece = piece[: int((piece[:, 2] == navigator.height_m).argmax()) + 1]
+        else:
+            maps[height_m] = _after(maps[height_m], piece)
+        path = np.vstack([path, piece[1:]])
+        if plan.finished:
+            break
+    else:
+        raise LimitError(f"This planner needs more than {MAX_PLANS} plans for the budget; use auto or lawnmower.")
+    if paths.length(path) < navigator.grid.resolution:
+        raise PlanningError(f"The budget leaves {max(budget_m, 0):.0f} m for the survey, which is too little to fly.")
+    path = _thinned(paths.tidy(path), airspace, navigator.replan_m / 60)
+    if why := airspace.refusal(path):
+        raise PlanningError(f"The planned flight {why}; move the start into more open space.")
+    if len(path) > MAX_WAYPOINTS:
+        raise LimitError(
+            f"The flight needs {len(path):,} waypoints, and an autopilot may hold only {MAX_WAYPOINTS}; "
+            "plan a smaller budget."
+        )
+    return path
+
+
+def map_at(layers: Sequence[Layer], grid: Grid, height_m: float | None) -> Field:
+    """What the layers know at this height, or at the first layer's for None.
+
+    A layer at another height lends its levels, but counts as unmeasured.
+    """
+    unknown, heights_m = unknown_field(grid, height_m), [each.height_m for each in layers]
+    if (index := nearest_layer(heights_m, height_m)) is None:
+        return unknown
+    nearest = pooled(list(layers[index].fields.values()))
+    if nearest_layer(heights_m, height_m, HALF_LAYER_M) is None:
+        return replace(unknown, mean=nearest.mean, std=np.full(grid.shape, nearest.std.max()))
+    return replace(nearest, height_m=height_m)
+
+
+def _after(field: Field, path: Floats) -> Field:
+    """The map as it is expected to be once the path is flown: the same levels, and less doubt near the path."""
+    from scipy.ndimage import distance_transform_edt
+
+    grid, unflown = field.grid, np.ones(field.grid.shape, bool)
+    places = paths.along(path[:, :2], np.arange(0, paths.length(path) + 1e-6, grid.resolution))
+    unflown[grid.index(places)] = False
+    range_cells = field.correlation_m / grid.resolution if field.correlation_m else max(grid.shape) / 4
+    left = np.sqrt(1 - 0.25 ** (distance_transform_edt(unflown) / range_cells))
+    return replace(field, std=field.std * left, visited=np.vstack([field.visited, places]))
+
+
+def _thinned(path: Floats, airspace: Airspace, tolerance_m: float) -> Floats:
+    """The path without the waypoints that a safe straight leg passes within the tolerance (Douglas and Peucker)."""
+    kept, spans = np.zeros(len(path), bool), [(0, len(path) - 1)]
+    while spans:
+        first, last = spans.pop()
+        kept[[first, last]] = True
+        if last - first > 1:
+            leg, offsets = path[last] - path[first], path[first + 1 : last] - path[first]
+            share = (offsets @ leg / max(leg @ leg, 1e-12)).clip(0, 1)
+            off_m = np.linalg.norm(offsets - share[:, None] * leg, axis=1)
+            if off_m.max() > tolerance_m or np.ptp(path[first : last + 1, 2]) or airspace.breach(path[[first, last]]):
+                split = first + 1 + int(off_m.argmax())
+                spans += [(first, split), (split, last)]
+    return path[kept]

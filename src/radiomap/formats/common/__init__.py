@@ -1,0 +1,1 @@
+"""What readers and writers share: file access, projections and escaping."""

@@ -1,0 +1,1 @@
+"""Writers of maps; one format a module."""

@@ -1,0 +1,1 @@
+"""Writers of flight plans and lists of places."""

@@ -1,0 +1,1 @@
+"""Radios' own messages and names, shared by the log readers and the live drivers."""

@@ -1,0 +1,1 @@
+"""The map during a flight, independent of ROS."""

@@ -1,0 +1,1 @@
+"""The pipeline from readings to finished maps."""

@@ -1,0 +1,125 @@
+"""A survey in memory: one estimator for each source."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from radiomap import estimators
+from radiomap.core.arrays import as_points
+from radiomap.core.errors import InputError, LimitError
+from radiomap.core.field import Field
+from radiomap.core.frames import Frame
+from radiomap.core.grid import Grid
+from radiomap.core.readings import Readings
+from radiomap.estimators.base import Estimator
+
+MAX_SOURCES = 2000
+
+
+class MultiSourceEstimator:
+    """Hands each reading to its source's estimator. `add`, `fields` and `refit` may each have a thread.
+
+    Args:
+        grid: The cells of every map, and the obstacles to radio.
+        estimator: The method's name.
+        options: The method's options, for every source.
+        transmitters: (x, y) or (x, y, z) in metres, for the sources whose place is known; for methods that take one.
+        auto_refit: False leaves the learning of parameters to `refit`, so that `fields` stays quick in flight.
+
+    Attributes:
+        frame: Where the grid lies on Earth. Unless it is set, the first readings that have a frame give it.
+        floors_dbm: The level below which a source is not heard, where that is known before its first reading.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        estimator: str = "auto",
+        options: Mapping[str, Any] | None = None,
+        transmitters: Mapping[str, Sequence[float]] | None = None,
+        auto_refit: bool = True,
+    ) -> None:
+        self.grid, self.estimator = grid, estimator
+        self.frame: Frame | None = None
+        self._options, self.transmitters = dict(options or {}), dict(transmitters or {})
+        self.floors_dbm: dict[str, float] = {}
+        self._parts = [Readings.of([], [])]
+        self._auto_refit = auto_refit
+        self._estimators: dict[str, Estimator] = {}
+        self._lock = threading.Lock()
+        # A wrong name or option is refused now, not at the first reading in the air.
+        estimators.estimator(estimator, grid, **self._options)
+        for source, place in self.transmitters.items():
+            if len(as_points(place, f"The transmitter of {source!r}")) != 1:
+                raise InputError(f"The transmitter of {source!r} must be one place, (x, y) or (x, y, z).")
+
+    def __len__(self) -> int:
+        return sum(len(each) for each in self.estimators.values())
+
+    @property
+    def sources(self) -> list[str]:
+        """The names of the sources, in order of first appearance."""
+        return list(self.estimators)
+
+    @property
+    def estimators(self) -> dict[str, Estimator]:
+        """Each source's estimator."""
+        with self._lock:
+            return dict(self._estimators)
+
+    @property
+    def readings(self) -> Readings:
+        """Every reading so far, in order of arrival."""
+        with self._lock:
+            self._parts = [Readings.join(self._parts)]
+            return replace(self._parts[0], frame=self.frame)
+
+    def new_estimator(self, source: str) -> Estimator:
+        """An empty estimator, set up as this survey's estimator of that source is."""
+        options, made = self._options, None
+        for name, known in (("transmitter", self.transmitters), ("floor_dbm", self.floors_dbm)):
+            if source in known:
+                with suppress(InputError):  # The other options are sound, so the method does not take this one.
+                    made = estimators.estimator(self.estimator, self.grid, **{**options, name: known[source]})
+                    options = {**options, name: known[source]}
+        if made is None:
+            made = estimators.estimator(self.estimator, self.grid, **options)
+        made.auto_refit = self._auto_refit
+        return made
+
+    def add(self, readings: Readings) -> None:
+        """Take more readings, in the grid's metres. Past `MAX_SOURCES`, known sources still get theirs."""
+        with self._lock:
+            self.frame = self.frame or readings.frame
+            self._parts.append(replace(readings, frame=None))
+            # Parts of like size are joined, so that a flight's many single readings cost little time or memory.
+            while len(self._parts) > 1 and len(self._parts[-2]) <= len(self._parts[-1]):
+                self._parts[-2:] = [Readings.join(self._parts[-2:])]
+        refused = 0
+        for source, own in readings.by_source().items():
+            with self._lock:
+                if source not in self._estimators and len(self._estimators) < MAX_SOURCES:
+                    self._estimators[source] = self.new_estimator(source)
+                target = self._estimators.get(source)
+            if target is None:
+                refused += 1
+            else:
+                target.add(own.xyz, own.rss_dbm, own.time)
+        if refused:
+            raise LimitError(f"{MAX_SOURCES + refused:,} sources are past the limit of {MAX_SOURCES:,}.")
+
+    def heights(self) -> list[float]:
+        """The heights in metres of the layers of the source with the most readings, the fullest first."""
+        fullest = max(self.estimators.values(), key=len, default=None)
+        return [] if fullest is None else fullest.heights()
+
+    def fields(self, height_m: float | None = None) -> dict[str, Field]:
+        """Each source's map at its layer nearest to `height_m`; by default at its fullest."""
+        return {source: each.map(height_m) for source, each in self.estimators.items()}
+
+    def refit(self) -> None:
+        """Let each estimator learn its parameters anew, where that is due."""
+        for each in self.estimators.values():
+            each.refit()

@@ -1,0 +1,160 @@
+"""A finished survey: its maps at each height, and what was learned in making them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.core.field import Field
+from radiomap.core.grid import Grid
+from radiomap.core.heights import at_layer
+from radiomap.core.readings import Readings
+from radiomap.mapping.best_server import BestServers, best_servers
+from radiomap.mapping.multi_source import MultiSourceEstimator
+from radiomap.store.records import Offset, PathLossRecord, Transmitter
+
+STAGES = 8
+STAGE_CELLS = 64
+STAGE_READINGS = 1500
+STAGE_SOURCES = 4
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A map's error on `readings` that it had not seen, and the share of them inside its 90% band.
+
+    `block` says in words what was held out at a time.
+    """
+
+    source: str
+    height_m: float | None
+    rmse_db: float
+    band_share: float
+    readings: int
+    block: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Coarse maps from the first `share` of a layer's readings, for the replay."""
+
+    share: float
+    fields: Mapping[str, Field]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Each source's map at one height, and the readings behind them in the order in which they were taken."""
+
+    height_m: float | None
+    fields: Mapping[str, Field]
+    readings: Readings
+    stages: Sequence[Stage] = ()
+
+    @cached_property
+    def servers(self) -> BestServers:
+        """The best server in each cell."""
+        return best_servers(self.fields)
+
+    @property
+    def grid(self) -> Grid:
+        """The cells, and the buildings that reach this height."""
+        return self.servers.field.grid
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MapResult:
+    """All that the outputs are written from.
+
+    Attributes:
+        layers: The main layer first.
+        flights: The readings as they were taken, with no offset applied, all in one frame.
+        estimator: The method's name.
+        notes: What was left out or assumed.
+    """
+
+    layers: Sequence[Layer]
+    flights: Mapping[str, Readings]
+    estimator: str
+    offsets: Sequence[Offset] = ()
+    transmitters: Sequence[Transmitter] = ()
+    models: Sequence[PathLossRecord] = ()
+    accuracy: Sequence[Accuracy] = ()
+    notes: Sequence[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, survey: MultiSourceEstimator) -> "MapResult":
+        """The survey as it stands now."""
+        readings = survey.readings
+        if not len(readings):
+            raise InputError("There is no map yet, because there are no readings.")
+        heights: list[float | None] = [*survey.heights()] or [None]
+        layers: list[Layer] = []
+        for height in heights:
+            own = readings if height is None else readings[at_layer(readings.xyz[:, 2], height)]
+            sources = set(own.source)
+            fields = {name: each.map(height) for name, each in survey.estimators.items() if name in sources}
+            layers.append(Layer(height, fields, own, () if layers else intermediate_maps(survey, own)))
+        transmitters = transmitters_of(survey)
+        return cls(
+            layers=layers,
+            flights={"flight": readings},
+            estimator=survey.estimator,
+            transmitters=transmitters,
+            models=path_losses(layers, transmitters),
+        )
+
+
+def intermediate_maps(survey: MultiSourceEstimator, readings: Readings) -> list[Stage]:
+    """The maps as they stood along the way, from a sample of one layer's readings. None of many sources."""
+    if len(survey.sources) > STAGE_SOURCES or len(readings) < 2 * STAGES:
+        return []
+    grid, step = survey.grid, -(-max(survey.grid.shape) // STAGE_CELLS)
+    coarse = Grid(grid.origin, grid.resolution * step, [-(-side // step) for side in grid.shape])
+    estimators = {name: survey.new_estimator(name) for name in survey.sources}
+    kept = np.sort(np.random.default_rng(0).permutation(len(readings))[:STAGE_READINGS])
+    stages = []
+    for number in range(1, STAGES):
+        part = readings[kept[kept * STAGES // len(readings) == number - 1]]
+        for name, own in part.by_source().items():
+            estimators[name].add(own.xyz, own.rss_dbm, own.time)
+        fields = {}
+        for name, each in estimators.items():
+            if len(each):
+                each.auto_refit = True
+                at = each.predict(coarse.centres())
+                fields[name] = Field(coarse, at.mean.reshape(coarse.shape), at.std.reshape(coarse.shape))
+        stages.append(Stage(number / STAGES, fields))
+    return stages
+
+
+def transmitters_of(survey: MultiSourceEstimator) -> list[Transmitter]:
+    """The transmitters that were given, and those that the estimators placed for their trend."""
+    found = []
+    for source, estimator in survey.estimators.items():
+        place = survey.transmitters.get(source, getattr(estimator, "transmitter", None))
+        if place is not None and np.ndim(place) == 1:
+            x, y, *z = (float(each) for each in place)
+            found.append(Transmitter(source, x, y, z[0] if z and np.isfinite(z[0]) else None))
+    return [replace(each, known=each.source in survey.transmitters) for each in found]
+
+
+def path_losses(layers: Sequence[Layer], transmitters: Sequence[Transmitter]) -> list[PathLossRecord]:
+    """The log-distance law that fits each map where it was measured, if those places span enough distance to tell."""
+    models = []
+    for layer in layers:
+        for each in transmitters:
+            own = layer.fields.get(each.source)
+            if own is None or len(own.visited) < 10:
+                continue
+            rise_m = 0.0 if layer.height_m is None or each.z is None else layer.height_m - each.z
+            loss: Floats = -5 * np.log10(np.maximum(((own.visited - (each.x, each.y)) ** 2).sum(axis=1) + rise_m**2, 1))
+            if np.ptp(loss) > 1:
+                levels = own.grid.sample(own.mean, own.visited)
+                exponent, power = np.polyfit(loss, levels, 1).tolist()
+                spread = float(np.std(levels - exponent * loss))
+                models.append(PathLossRecord(each.source, layer.height_m, power, exponent, spread))
+    return models

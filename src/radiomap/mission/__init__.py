@@ -1,1 +1,0 @@
-"""The survey loop, its budget and its safety state machine."""

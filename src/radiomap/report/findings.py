@@ -1,0 +1,175 @@
+"""What a survey found at one height: coverage, error, and where to measure next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from string import ascii_uppercase
+
+import numpy as np
+
+from radiomap.analysis.coverage import Hole, SampleSuggestion, counted_cells, coverage_holes, next_places
+from radiomap.analysis.queries import Coverage, coverage
+from radiomap.core.arrays import Bools, Floats
+from radiomap.core.errors import InputError
+from radiomap.core.field import Z90, Field
+from radiomap.core.frames import Frame
+from radiomap.mapping.best_server import extrapolated
+from radiomap.mapping.result import Accuracy, Layer, MapResult
+from radiomap.report import formatting
+from radiomap.report.options import ReportOptions
+
+
+def own_scale_median(layer: Layer) -> float | None:
+    """The median level, if that is above 0 and so on some receiver's own scale; None for levels that can be dBm."""
+    levels = layer.readings.rss_dbm[layer.readings.heard]
+    return float(np.median(levels)) if len(levels) and np.median(levels) > 0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class LayerFindings:
+    """The findings for the best server of one layer.
+
+    Attributes:
+        cells: The area that `coverage` is a share of.
+        fenced: Whether that area was given, rather than drawn around the readings.
+        far: The cells where the map is extrapolated.
+        gaps: Where to measure next, by letter.
+        holes: The largest parts of the area that are not covered.
+        accuracy: The cross-validated error of each source that has one.
+        truth: Each source's true map, in a simulation.
+    """
+
+    layer: Layer
+    threshold_dbm: float
+    cells: Bools
+    fenced: bool
+    far: Bools
+    coverage: Coverage
+    gaps: dict[str, SampleSuggestion]
+    holes: list[Hole]
+    accuracy: dict[str, Accuracy]
+    truth: dict[str, Floats]
+
+    @classmethod
+    def of(cls, result: MapResult, layer: Layer, extras: ReportOptions) -> "LayerFindings":
+        """The findings at one of the result's layers. The area of `extras` must be in the result's frame."""
+        field = layer.servers.field
+        cells = counted_cells(field, extras.area)
+        truth = {name: np.asarray(each, float) for name, each in extras.truth.items() if name in layer.fields}
+        if any(each.shape != field.grid.shape for each in truth.values()):
+            raise InputError(f"A true map does not have the grid's shape, {field.grid.shape}.")
+        return cls(
+            layer,
+            extras.threshold,
+            cells,
+            extras.area is not None and extras.area.fence is not None,
+            extrapolated(field),
+            coverage({"": field}, extras.threshold, within=cells),
+            dict(zip(ascii_uppercase, next_places(field, extras.threshold, extras.area), strict=False)),
+            coverage_holes(field, extras.threshold, cells),
+            {each.source: each for each in result.accuracy if each.height_m == layer.height_m},
+            truth if layer is result.layers[0] else {},
+        )
+
+    @property
+    def field(self) -> Field:
+        """The best server's map."""
+        return self.layer.servers.field
+
+    @property
+    def frame(self) -> Frame | None:
+        """Where the map lies on Earth."""
+        return self.layer.readings.frame
+
+    @property
+    def extrapolated_share(self) -> float:
+        """The share that is extrapolated: of the fenced area, or else of the whole map."""
+        return float(self.far[self.cells if self.fenced else ~self.field.grid.blocked].mean())
+
+    @property
+    def uncalibrated(self) -> bool:
+        """Whether the levels are too high to be dBm."""
+        return own_scale_median(self.layer) is not None
+
+    @property
+    def uncertainty_db(self) -> float:
+        """The map's own standard deviation over the area, as a root mean square."""
+        return float(np.sqrt(np.mean(self.field.std[self.cells] ** 2)))
+
+    @property
+    def held_out(self) -> Accuracy | None:
+        """The cross-validated error over all the sources that have one."""
+        parts = [*self.accuracy.values()]
+        if not parts:
+            return None
+        counts = [each.readings for each in parts]
+        squared, inside = np.average([(each.rmse_db**2, each.band_share) for each in parts], axis=0, weights=counts)
+        return Accuracy("", self.layer.height_m, float(np.sqrt(squared)), float(inside), sum(counts), parts[0].block)
+
+    @property
+    def against_truth(self) -> Accuracy | None:
+        """The error of every source's map over the area's cells, in a simulation."""
+        return self.true_error(list(self.truth))
+
+    def true_error(self, sources: Sequence[str]) -> Accuracy | None:
+        """The same for some of the sources; None unless their true maps are known."""
+        fields, names = self.layer.fields, [name for name in sources if name in self.truth]
+        errors = np.array([(fields[name].mean - self.truth[name])[self.cells] for name in names])
+        bands = np.array([Z90 * fields[name].std[self.cells] for name in names])
+        known = np.isfinite(errors)
+        if not known.any():
+            return None
+        rmse_db, inside = np.sqrt(np.mean(errors[known] ** 2)), np.mean(abs(errors[known]) <= bands[known])
+        return Accuracy("", self.layer.height_m, float(rmse_db), float(inside), int(known.sum()))
+
+    @property
+    def headline(self) -> str:
+        """The answer in one sentence."""
+        height_m = self.layer.height_m
+        return (
+            f"{formatting.percent(self.coverage.share)} of the {'' if self.fenced else 'surveyed '}area has a signal above "
+            f"{self.threshold_dbm:g} dBm{'' if height_m is None else f' at a height of {formatting.height(height_m)}'}."
+        )
+
+    @property
+    def levels(self) -> str:
+        """How strong the signal is, whatever the threshold, in one sentence."""
+        weak, median = np.quantile(self.field.mean[self.cells], (0.05, 0.5))
+        return f"The median level is {median:.0f} dBm, and 95% of the area has {np.floor(weak):.0f} dBm or more."
+
+    def lines(self) -> list[str]:
+        """The findings for a terminal."""
+        lines = [
+            f"{self.headline[:-1]}{formatting.band(self.coverage.low_share, self.coverage.high_share)}.",
+            self.levels,
+        ]
+        for what, unit, error in (
+            ("Cross-validated error", "held-out readings", self.held_out),
+            ("Error against the true map", "the true map", self.against_truth),
+        ):
+            if error:
+                held = formatting.percent(error.band_share)
+                lines.append(f"{what}: {error.rmse_db:.1f} dB RMS; the 90% band holds {held} of {unit}.")
+        if places := [formatting.place(gap.xy, self.frame) for gap in self.gaps.values()]:
+            lines.append(f"Measure next at {'; '.join(places)}.")
+        return lines
+
+    def summary(self) -> dict[str, object]:
+        """The findings for a program."""
+        held_out, true = self.held_out, self.against_truth
+        return {
+            "height_m": self.layer.height_m,
+            "sources": list(self.layer.fields),
+            "readings": len(self.layer.readings),
+            "area_m2": round(self.coverage.area_m2, 2),
+            "coverage": round(self.coverage.share, 4),
+            "coverage_low": round(self.coverage.low_share, 4),
+            "coverage_high": round(self.coverage.high_share, 4),
+            "uncertainty_db": round(self.uncertainty_db, 3),
+            "cross_validated_rmse_db": held_out and round(held_out.rmse_db, 3),
+            "cross_validated_band_share": held_out and round(held_out.band_share, 4),
+            "true_rmse_db": true and round(true.rmse_db, 3),
+            "holes": [
+                {**formatting.position(hole.xy, self.frame), "area_m2": round(hole.area_m2, 2)} for hole in self.holes
+            ],
+            "measure_next": [formatting.position(gap.xy, self.frame) for gap in self.gaps.values()],
+        }

@@ -1,0 +1,118 @@
+"""Where a survey takes place: the parameters that all its nodes share, and the grid and area that they give."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+from rclpy.node import Node
+from sensor_msgs.msg import NavSatFix
+
+from radiomap.core.area import Area
+from radiomap.core.errors import InputError
+from radiomap.core.frames import Frame
+from radiomap.core.grid import Grid
+from radiomap.live.live_map import CELLS
+from radiomap.ros.common import qos
+from radiomap.ros.common.parameters import parameter
+from radiomap.sim.worlds import World, load_world
+
+DEFAULT_HEIGHT_M = 30.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteParameters:
+    """Give these to every node alike, under `/**` in the parameter file."""
+
+    frame_id: str = parameter("map", "The frame of poses, maps and paths: x east, y north, z up.")
+    out: str = parameter("out", "The survey's folder. Readings go on in the survey.db that it holds.")
+    world: str = parameter("", "A simulated site: demo, open, or the path of an .npz file. Empty for a real one.")
+    seed: int = parameter(0, "Seeds the world `open` and the simulated noise.", low=0)
+    area: tuple[str, ...] = parameter((), "Files that hold the fence, no-fly zones and buildings.")
+    bounds_m: tuple[float, ...] = parameter(
+        (), "West, south, east and north edges of the fence, in place of a file's.", unit="m", lengths=(0, 4)
+    )
+    resolution_m: float = parameter(
+        0.0, f"The side of a cell. 0 takes the world's, or gives about {CELLS} cells a side.", unit="m", low=0
+    )
+    origin: tuple[float, ...] = parameter(
+        (), "Latitude and longitude of (0, 0). Empty takes them from the topic `origin`.", unit="deg", lengths=(0, 2)
+    )
+    heights_m: tuple[float, ...] = parameter(
+        (), f"The heights to survey. Empty takes the world's, or {DEFAULT_HEIGHT_M:g}.", unit="m", low=1, high=1000
+    )
+    clearance_m: float = parameter(2.0, "The distance to keep from buildings and no-fly zones.", unit="m", low=0)
+
+    @property
+    def survey_path(self) -> Path:
+        """The survey file."""
+        return Path(self.out).expanduser() / "survey.db"
+
+
+class Site:
+    """Reads the files at once, so that a wrong one stops the node before any flight.
+
+    Attributes:
+        world: The simulated world; None at a real site.
+        heights_m: The heights to survey, the lowest first.
+        frame: Where (0, 0) lies on Earth; None until that is known.
+    """
+
+    def __init__(self, settings: SiteParameters) -> None:
+        self._settings = settings
+        self.world: World | None = load_world(settings.world, settings.seed) if settings.world else None
+        self.heights_m = sorted(settings.heights_m or [self.world.altitude_m if self.world else DEFAULT_HEIGHT_M])
+        self.frame = Frame(*settings.origin) if settings.origin else None
+        self._drawn = Area()
+        if settings.area:
+            from radiomap.formats.areas import read_area
+
+            self._drawn = read_area([Path(path).expanduser() for path in settings.area], self.frame)
+        if settings.bounds_m and not np.less(settings.bounds_m[:2], settings.bounds_m[2:]).all():
+            raise InputError(f"bounds_m must be west, south, east and north, not {list(settings.bounds_m)}.")
+
+    @property
+    def ready(self) -> bool:
+        """False while the area is in latitude and longitude, and the origin is unknown."""
+        return self.frame is not None or self._drawn.frame is None
+
+    def follow_origin(self, node: Node, on_change: Callable[[], None] = lambda: None) -> None:
+        """Keep `frame` at the topic `origin`, unless a parameter fixed it."""
+
+        def on_origin(fix: NavSatFix) -> None:
+            if has_fix(fix) and Frame(fix.latitude, fix.longitude) != self.frame:
+                self.frame = Frame(fix.latitude, fix.longitude)
+                on_change()
+
+        if not self._settings.origin:
+            node.create_subscription(NavSatFix, "origin", on_origin, qos.LATCHED)
+
+    def area(self) -> Area:
+        """The fence, which may be None, the zones and the buildings, in the frame's metres. Needs `ready`."""
+        area = self._drawn.in_frame(self.frame)
+        if self._settings.bounds_m:
+            area = replace(area, fence=shapely.box(*self._settings.bounds_m))
+        if self.world:
+            own = self.world.area()
+            area = replace(area, fence=area.fence or own.fence, buildings=own.buildings + area.buildings)
+        return area
+
+    def grid(self) -> Grid | None:
+        """The map's cells, blocked where buildings reach the lowest height; None without a fence. Needs `ready`."""
+        area, side_m = self.area(), self._settings.resolution_m
+        if area.fence is None:
+            return None
+        west, south, east, north = area.fence.bounds
+        if not side_m:
+            corners = [(west, south), (east, north)]
+            side_m = (self.world.grid if self.world else Grid.around(corners, cells=CELLS, margin=0)).resolution
+        shape = [max(math.ceil(span_m / side_m - 1e-6), 1) for span_m in (north - south, east - west)]
+        return area.radio_grid(Grid((west, south), side_m, shape), self.heights_m[0])
+
+
+def has_fix(fix: NavSatFix) -> bool:
+    """Whether the message names a place: receivers say "no fix" with a negative status, NaN, or (0, 0)."""
+    on_earth = abs(fix.latitude) <= 90 and abs(fix.longitude) <= 180
+    return fix.status.status >= 0 and on_earth and (fix.latitude, fix.longitude) != (0, 0)

@@ -1,0 +1,1 @@
+"""The executables; one module or package a node."""

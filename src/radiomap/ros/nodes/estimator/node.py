@@ -1,0 +1,201 @@
+"""The estimator node: measurements in; maps, transmitters, answers and the report out."""
+
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+from nav_msgs.msg import OccupancyGrid
+from radio_survey.msg import RadioMap, Transmitters, VehicleStatus
+from radio_survey.srv import SaveMap
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from radiomap.core.grid import Grid
+from radiomap.core.metrics import total_uncertainty
+from radiomap.core.readings import Readings
+from radiomap.live.live_map import LiveMap, Snapshot
+from radiomap.live.transmitters import LiveTransmitterLocator
+from radiomap.mapping.multi_source import MultiSourceEstimator
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
+from radiomap.ros.common.site import Site
+from radiomap.ros.common.streams import Receiver
+from radiomap.ros.common.worker import Worker
+from radiomap.ros.nodes.estimator import visualization
+from radiomap.ros.nodes.estimator.outputs import OutputWriter
+from radiomap.ros.nodes.estimator.parameters import Parameters
+from radiomap.ros.nodes.estimator.services import QueryServices, serve
+
+SETTLE_S, GIVE_UP_S = 1.0, 60.0
+"""The report waits for the readings up to `SETTLE_S` after the landing, but not for a sender that stays silent."""
+LOCATE_SHARE = 0.2
+"""The share of the time that may go to locating transmitters."""
+
+
+class EstimatorNode(SurveyNode[Parameters]):
+    """Callbacks only queue readings. One worker maps, a second learns and locates, and a third saves."""
+
+    def __init__(self) -> None:
+        super().__init__("estimator", Parameters)
+        settings = self.settings
+        self._site, self._troubles = Site(settings), DropWarnings()
+        self._live = LiveMap(self._new_survey, settings.resolution_m or None)
+        self._locator, self._locate_s = LiveTransmitterLocator(settings.locate, settings.known()), 0.0
+        self._handover = OutputWriter(settings, self._site, self._live)
+        self._snapshot: Snapshot | None = None
+        self._shown: dict[str, object] = {}
+        self._stale, self._refresh_s, self._saved = True, 0.0, ""
+        self._landing: tuple[float, float] | None = None
+        self._flying, self._flown_m, self._learnt = True, 0.0, 0
+        self._place()
+        # A wrong method or option is refused now, not at the first reading in the air.
+        self._new_survey(Grid((0, 0), 1, (2, 2)))
+
+        kinds = {"radio_map": RadioMap, "power": OccupancyGrid, "uncertainty": OccupancyGrid}
+        kinds |= {"transmitters": Transmitters} | dict.fromkeys(
+            ("legend", "obstacles", "transmitter_markers"), MarkerArray
+        )
+        self._topics = {name: self.create_publisher(kind, name, qos.LATCHED) for name, kind in kinds.items()}
+        self._mapper, self._learner = Worker(self, self._refresh), Worker(self, self._learn)
+        self._saver = Worker(self, lambda: self._save(""))
+        self._receiver = Receiver(self, self._on_readings)
+        self._site.follow_origin(self, self._place)
+        self.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
+        QueryServices(self, self._mapper, self._live, lambda: self._snapshot)
+        serve(self, self._saver, SaveMap, "save", lambda request: self._save(request.directory))
+        self.every(settings.refresh_s, self._tick)
+
+    def health(self) -> Health:
+        snapshot, receiver = self._snapshot, self._receiver
+        fields = snapshot.fields if snapshot else {}
+        warnings = (
+            not self._site.ready and "Waiting for the geographic origin, to place the area.",
+            receiver.missing
+            and not receiver.catching_up
+            and "Some readings have not come, and their sender is silent.",
+            fields and self.settings.source not in ("", *fields) and f"No source is named {self.settings.source!r}.",
+            self._troubles.current({"Measurements are dropped, because they are not finite.": receiver.invalid}),
+        )
+        return Health(
+            "Mapping." if fields else "Waiting for readings.",
+            next((each for each in warnings if isinstance(each, str)), self._live.warning),
+            self._mapper.error or self._learner.error or self._saver.error,
+            {
+                "received": len(self._live),
+                "mapped": snapshot.readings if snapshot else 0,
+                "missing": receiver.missing,
+                "not finite": receiver.invalid,
+                "sources": len(fields),
+                "uncertainty (dB)": f"{total_uncertainty(snapshot.pooled) if snapshot else math.nan:.2f}",
+                **({"true error (dB)": f"{self._handover.error_db:.2f}"} if self._site.world else {}),
+                "refresh (s)": f"{self._refresh_s:.3f}",
+                "saved": self._saved,
+            },
+        )
+
+    def on_parameters_changed(self, settings: Parameters) -> None:
+        self._stale = True
+
+    def close(self) -> None:
+        for worker in (self._saver, self._mapper, self._learner):
+            worker.close()
+
+    def _new_survey(self, grid: Grid) -> MultiSourceEstimator:
+        settings = self.settings
+        return MultiSourceEstimator(
+            grid, settings.estimator, settings.method_options(), settings.known(), auto_refit=False
+        )
+
+    def _place(self) -> None:
+        if self._site.ready:
+            self._live.place(self._site.area(), self._site.grid())
+            self._stale = True
+
+    def _on_readings(self, flight: str, readings: Readings) -> None:
+        if readings.frame and not self._site.frame:
+            self._site.frame = readings.frame
+            self._place()
+        self._live.add(flight, readings)
+        self._stale = True
+
+    def _on_status(self, status: VehicleStatus) -> None:
+        self._flown_m = status.flown_m
+        if status.finished and self._flying and self.settings.save_on_landing:
+            self._landing = conversions.from_stamp(status.header.stamp) + SETTLE_S, time.monotonic() + GIVE_UP_S
+        self._flying = not status.finished
+
+    def _tick(self) -> None:
+        if self._stale:
+            self._stale = False
+            self._mapper.wake()
+        self._learner.wake()
+        if self._landing and not self._receiver.catching_up:
+            settled_s, give_up_s = self._landing
+            if (len(self._live) and self._receiver.has_all_until(settled_s)) or time.monotonic() > give_up_s:
+                self._landing = None
+                self._saver.wake()
+
+    def _refresh(self) -> None:
+        began_s, flown_m = time.monotonic(), self._flown_m
+        heights_m = self._site.heights_m if self.settings.heights_m or self._site.world else None
+        if snapshot := self._live.refresh(heights_m):
+            self._snapshot = snapshot
+            self._publish(snapshot)
+            self._handover.note(snapshot, flown_m)
+        self._refresh_s = time.monotonic() - began_s
+
+    def _learn(self) -> None:
+        survey = self._live.survey
+        if survey is None:
+            return
+        if (count := len(survey)) != self._learnt:
+            for estimator in survey.estimators.values():
+                if self.done:
+                    return
+                estimator.refit()
+            self._learnt, self._stale = count, True
+        if (began_s := time.monotonic()) < self._locate_s:
+            return
+        located = self._locator.update(survey.readings)
+        self._locate_s = began_s + (time.monotonic() - began_s) / LOCATE_SHARE
+        if located:
+            fixes = self._locator.fixes
+            self._topics["transmitters"].publish(visualization.to_transmitters(self.header(), fixes))
+            self._topics["transmitter_markers"].publish(visualization.transmitters(self.header(), survey.grid, fixes))
+
+    def _publish(self, snapshot: Snapshot) -> None:
+        settings, grid = self.settings, snapshot.pooled.grid
+        header = Header(stamp=conversions.to_stamp(snapshot.newest_s), frame_id=settings.frame_id)
+        message = conversions.to_radio_map(header, snapshot.pooled)
+        message.sources, message.total_readings = [*snapshot.fields], snapshot.readings
+        self._topics["radio_map"].publish(message)
+
+        title = settings.source if settings.source in snapshot.fields else ""
+        shown, free = snapshot.fields[title] if title else snapshot.pooled, ~grid.blocked
+        power = settings.power_range_dbm or visualization.span_of(shown.mean[free], 10.0)
+        doubt = 0.0, settings.uncertainty_range_db or visualization.span_of(shown.std[free], 2.0)[1]
+        self._topics["power"].publish(visualization.to_occupancy(header, grid, shown.mean, power))
+        self._topics["uncertainty"].publish(visualization.to_occupancy(header, grid, shown.std, doubt, z_m=0.2))
+        self._show("legend", visualization.legend, grid, title or "power", power, doubt)
+        self._show("obstacles", visualization.obstacles, grid, self._live.area, 2 * self._site.heights_m[-1])
+
+    def _show(self, topic: str, draw: Any, *subject: object) -> None:
+        """Markers are drawn again only when what they show has changed."""
+        if self._shown.get(topic) != subject:
+            self._shown[topic] = subject
+            self._topics[topic].publish(draw(self.header(), *subject))
+
+    def _save(self, directory: str) -> dict[str, Any]:
+        folder = Path(directory or self.settings.out).expanduser().absolute()
+        self.get_logger().info(f"Writing the report to {folder}.")
+        written = self._handover.write(folder)
+        for line in written.lines:
+            self.get_logger().info(line)
+        self._saved, self._saver.error = next(str(each) for each in written.paths if each.suffix == ".html"), None
+        return {"message": "\n".join(written.lines), "files": [str(path) for path in written.paths]}
+
+
+def main() -> None:
+    """Run the node."""
+    run(EstimatorNode)

@@ -1,0 +1,95 @@
+"""The estimator's services: questions about the live map, answered off the callback thread."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import shapely
+from radio_survey.msg import Signal
+from radio_survey.srv import GetMap, QueryCoverage, QueryOccupancy, QuerySignal, QueryWeakest
+from rclpy.callback_groups import ReentrantCallbackGroup
+
+from radiomap.analysis import queries
+from radiomap.core.errors import InputError, RadiomapError
+from radiomap.core.field import Field, pooled
+from radiomap.core.readings import Readings
+from radiomap.live.live_map import LiveMap, Snapshot
+from radiomap.ros.common import conversions
+from radiomap.ros.common.node import SurveyNode
+from radiomap.ros.common.worker import Worker
+
+
+def serve(node: SurveyNode, worker: Worker, kind: Any, name: str, answer: Callable[[Any], dict[str, Any]]) -> None:
+    """Offer a service whose response has `success` and `message`; `answer` gives its other fields on the worker."""
+
+    async def respond(request: Any, _: Any) -> Any:
+        try:
+            return kind.Response(success=True, **await worker.call(lambda: answer(request)))
+        except RadiomapError as error:
+            return kind.Response(success=False, message=str(error))
+
+    node.create_service(kind, name, respond, callback_group=ReentrantCallbackGroup())
+
+
+class QueryServices:
+    """Serves the questions on the `worker` that refreshes the map, from the newest `snapshot`."""
+
+    def __init__(
+        self, node: SurveyNode, worker: Worker, live: LiveMap, snapshot: Callable[[], Snapshot | None]
+    ) -> None:
+        self._node, self._live, self._snapshot = node, live, snapshot
+        serve(node, worker, GetMap, "get_map", self._map)
+        serve(node, worker, QuerySignal, "query_signal", self._signal)
+        serve(node, worker, QueryCoverage, "query_coverage", self._coverage)
+        serve(node, worker, QueryWeakest, "query_weakest", self._weakest)
+        serve(node, worker, QueryOccupancy, "query_occupancy", self._occupancy)
+
+    @property
+    def _fields(self) -> dict[str, Field]:
+        snapshot = self._snapshot()
+        if snapshot is None or not snapshot.fields:
+            raise InputError("There is no map yet, because there are no readings.")
+        return snapshot.fields
+
+    def _map(self, request: Any) -> dict[str, Any]:
+        fields = self._live.fields(request.height_m[0]) if len(request.height_m) else self._fields
+        source = request.source and queries.known_source(request.source, fields)
+        found = conversions.to_radio_map(self._node.header(), fields[source] if source else pooled([*fields.values()]))
+        found.source, found.sources, found.total_readings = source, [*fields], len(self._live)
+        return {"map": found}
+
+    def _signal(self, request: Any) -> dict[str, Any]:
+        fields = self._fields
+        if request.source:
+            fields = {request.source: fields[queries.known_source(request.source, fields)]}
+        best = queries.best_server(fields, (request.place.x, request.place.y))
+        return {**asdict(best), "signal": Signal(**asdict(best.signal))}
+
+    def _coverage(self, request: Any) -> dict[str, Any]:
+        fields, fence = self._fields, self._live.area.fence
+        grid = next(iter(fields.values())).grid
+        within = None if fence is None else shapely.contains_xy(fence, grid.x[None, :], grid.y[:, None])
+        return asdict(queries.coverage(fields, request.threshold_dbm, request.source or None, within))
+
+    def _weakest(self, request: Any) -> dict[str, Any]:
+        route = conversions.from_points(request.route)[:, :2]
+        found = queries.weakest_point(self._fields, route, request.source or None)
+        signal = Signal(**asdict(found.signal))
+        return {
+            "place": conversions.to_point(found.xy),
+            "along_m": found.along_m,
+            "length_m": found.length_m,
+            "signal": signal,
+        }
+
+    def _occupancy(self, request: Any) -> dict[str, Any]:
+        readings = Readings.join([*self._live.flights().values()] or [Readings.of([], [])])
+        found = queries.occupancy(readings, request.threshold_dbm, request.source or None, request.bins)
+        return {
+            "readings": found.readings,
+            "share": found.share,
+            "times_s": conversions.packed("d", found.times),
+            "shares": conversions.packed("f", found.shares),
+            "level_edges_dbm": conversions.packed("f", found.level_edges_dbm),
+            "level_counts": conversions.packed("Q", found.level_counts),
+        }

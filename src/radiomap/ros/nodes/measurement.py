@@ -1,0 +1,155 @@
+"""The measurement node: places each reading at the pose of its stamp, records it, and passes it on."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from radio_survey.msg import Rss
+from sensor_msgs.msg import NavSatFix
+
+from radiomap.core.frames import Frame
+from radiomap.live.pose_sync import PoseSynchronizer
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.adaptive_subscription import AdaptiveQosSubscription
+from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
+from radiomap.ros.common.parameters import parameter
+from radiomap.ros.common.site import Site, SiteParameters, has_fix
+from radiomap.ros.common.streams import Sender
+from radiomap.store.reader import read_survey
+from radiomap.store.recorder import Recorder
+
+CATCH_UP_S = 30.0
+"""After a restart, the history of poses may take this much longer to come than that of the readings."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(SiteParameters):
+    """Of the measurement node."""
+
+    position: str = parameter(
+        "pose", "The topic that says where the radio is: a PoseStamped, or a NavSatFix.", choices=("pose", "fix")
+    )
+    ground_altitude_m: float = parameter(0.0, "Taken off a fix's altitude to give its height.", unit="m")
+    max_pose_gap_s: float = parameter(
+        1.5, "A reading between two poses further apart than this is not placed.", unit="s", low=0.01, high=60
+    )
+
+
+class MeasurementNode(SurveyNode[Parameters]):
+    """Each run is a new flight in the survey file; the earlier flights are offered to the estimator too."""
+
+    def __init__(self) -> None:
+        super().__init__("measurement", Parameters)
+        self._site, self._placer = Site(self.settings), PoseSynchronizer(self.settings.max_pose_gap_s)
+        self._sender, self._troubles = Sender(self), DropWarnings()
+        self._recorder = Recorder(self.settings.survey_path)
+        self._flight, self._frame = _flight_name(), self._site.frame
+        self._placed = self._resumed = self._bad_poses = 0
+        self._bad_pose = ""
+        self._stored_frame = self._resume()
+        self._caught_up_s = time.monotonic() + (CATCH_UP_S if self._resumed else 0.0)
+        self._site.follow_origin(self, self._on_origin)
+        AdaptiveQosSubscription(self, Rss, "rss", self._on_rss)
+        if self.settings.position == "pose":
+            AdaptiveQosSubscription(self, PoseStamped, "pose", self._on_pose)
+        else:
+            self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
+            AdaptiveQosSubscription(self, NavSatFix, "fix", self._on_fix)
+        self.every(0.1, lambda: self._pass_on(time.monotonic()))
+
+    def health(self) -> Health:
+        placer, recorder = self._placer, self._recorder
+        no_pose = f"Readings are dropped, because no {self.settings.position} is near their stamps."
+        no_pose += f" {self._bad_pose}" * bool(self._bad_pose)
+        counts = {
+            no_pose: placer.unplaced,
+            self._bad_pose: self._bad_poses,
+            "Readings are dropped, because their level is not finite.": placer.invalid,
+        }
+        return Health(
+            "Placing readings." if self._placed else "Waiting for readings and poses.",
+            self._troubles.current(counts),
+            recorder.error and f"{recorder.error} New readings wait in memory, and are still mapped.",
+            {
+                "placed": self._placed,
+                "no pose": placer.unplaced,
+                "not finite": placer.invalid,
+                "bad poses": self._bad_poses,
+                "resumed": self._resumed,
+                "recorded": recorder.written,
+                "not recorded": recorder.backlog + recorder.dropped,
+            },
+        )
+
+    def close(self) -> None:
+        self._pass_on(math.inf)
+        self._recorder.close()
+        if lost := self._recorder.backlog + self._recorder.dropped:
+            self.get_logger().error(f"{lost} readings are not in the survey file. {self._recorder.error or ''}")
+
+    def _resume(self) -> Frame | None:
+        if self._recorder.file is None and not self._recorder.path.is_file():
+            return None
+        stored = read_survey(self._recorder.path, maps=False)
+        self._placer.remember(stored.readings)
+        for name, readings in stored.flights.items():
+            self._sender.append(name, readings)
+        self._resumed = len(stored.readings)
+        earlier = f", which holds {self._resumed} readings already" if self._resumed else ""
+        self.get_logger().info(f"Recording to {self._recorder.path.absolute()}{earlier}.")
+        return stored.frame
+
+    def _on_origin(self) -> None:
+        if self._frame is not None:
+            self._pass_on(time.monotonic())
+            self._placer.forget_poses()
+            self._flight = _flight_name()
+        self._frame = self._site.frame
+
+    def _on_rss(self, rss: Rss) -> None:
+        level_dbm, source, sensor = conversions.level_of(rss), rss.source or "rss", rss.sensor or "radio"
+        self._placer.add_reading(
+            self._stamp_s(rss), level_dbm, source, sensor, max(time.monotonic(), self._caught_up_s)
+        )
+
+    def _on_pose(self, pose: PoseStamped) -> None:
+        frame_id, at = pose.header.frame_id, pose.pose.position
+        if frame_id not in ("", self.settings.frame_id):
+            self._refuse(f"Poses are in the frame {frame_id!r}, but frame_id is {self.settings.frame_id!r}.")
+        elif not self._placer.add_pose(self._stamp_s(pose), (at.x, at.y, at.z)):
+            self._refuse("Poses are not finite.")
+
+    def _on_fix(self, fix: NavSatFix) -> None:
+        if not has_fix(fix):
+            self._refuse("The receiver has no fix.")
+            return
+        if self._frame is None:
+            self._frame = self._site.frame = self._stored_frame or Frame(fix.latitude, fix.longitude)
+            self._origin.publish(conversions.to_origin(self.header(), self._frame))
+        x, y = self._frame.to_xy(fix.latitude, fix.longitude)[0].tolist()
+        height_m = fix.altitude - self.settings.ground_altitude_m if math.isfinite(fix.altitude) else math.nan
+        self._placer.add_pose(self._stamp_s(fix), (x, y, height_m))
+
+    def _refuse(self, why: str) -> None:
+        self._bad_pose, self._bad_poses = why, self._bad_poses + 1
+
+    def _stamp_s(self, message: Any) -> float:
+        return conversions.from_stamp(message.header.stamp) or self.now_s()
+
+    def _pass_on(self, now_s: float) -> None:
+        if self._placer.waiting and len(readings := replace(self._placer.take(now_s), frame=self._frame)):
+            self._recorder.append(readings, self._flight)
+            self._sender.append(self._flight, readings)
+            self._placed += len(readings)
+
+
+def _flight_name() -> str:
+    return datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M:%S.%f")[:-3]
+
+
+def main() -> None:
+    """Run the node."""
+    run(MeasurementNode)

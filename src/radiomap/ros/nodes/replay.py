@@ -1,0 +1,94 @@
+"""The replay node: logs or survey files as if they were being flown now."""
+
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path as File
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from radio_survey.msg import VehicleStatus
+from sensor_msgs.msg import NavSatFix
+
+from radiomap.core.errors import InputError
+from radiomap.core.frames import Frame
+from radiomap.formats.logs import LogOptions, read_logs
+from radiomap.live.playback import Playback
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.node import Health, SurveyNode, run
+from radiomap.ros.common.parameters import parameter
+from radiomap.ros.common.site import SiteParameters
+from radiomap.ros.common.streams import Sender
+from radiomap.ros.common.track_publisher import TrackPublisher
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(SiteParameters):
+    """Plays logs or survey files in place of the vehicle, the radio and the measurement node."""
+
+    logs: tuple[str, ...] = parameter((), "The files, in any format that `radiomap map` reads.")
+    tracks: tuple[str, ...] = parameter((), "Files whose positions place a log that has none.")
+    clock_offset_s: float = parameter(0.0, "Added to the logs' times to give the tracks'.", unit="s")
+    sources: tuple[str, ...] = parameter((), "Keep only these sources; `*` and `?` are wildcards.")
+    speed: float = parameter(20.0, "How many times as fast as it was recorded. 0 pauses.", low=0, live=True)
+
+
+class ReplayNode(SurveyNode[Parameters]):
+    """Playing begins once an estimator listens. The node stays up afterwards, for one that starts later."""
+
+    def __init__(self) -> None:
+        super().__init__("replay", Parameters)
+        settings = self.settings
+        if not settings.logs:
+            raise InputError("There is nothing to replay; set the parameter logs.")
+        options = LogOptions(
+            tracks=[File(each).expanduser() for each in settings.tracks],
+            clock_offset_s=settings.clock_offset_s,
+            sources=settings.sources,
+            origin=Frame(*settings.origin) if settings.origin else None,
+        )
+        logs = read_logs([File(each).expanduser() for each in settings.logs], options)
+        for note in logs.notes:
+            self.get_logger().info(note)
+        frame = options.origin or logs.readings.frame
+        self._playback = Playback({name: each.in_frame(frame) for name, each in logs.flights.items()})
+        self._sender, self._track = Sender(self), TrackPublisher(self)
+        self._pose = self.create_publisher(PoseStamped, "pose", qos.HISTORY)
+        self._status = self.create_publisher(VehicleStatus, "vehicle_status", qos.LATCHED)
+        if frame:
+            self.create_publisher(NavSatFix, "origin", qos.LATCHED).publish(conversions.to_origin(self.header(), frame))
+        self._ticked_s, self._position = time.monotonic(), np.full(3, math.nan)
+        self._timer = self.every(0.1, self._tick)
+
+    def health(self) -> Health:
+        playback = self._playback
+        summary = "Finished." if playback.finished else "Playing." if playback.played else "Waiting for an estimator."
+        return Health(summary, values={"played": playback.played, "readings": len(playback)})
+
+    def _tick(self) -> None:
+        elapsed_s, self._ticked_s = time.monotonic() - self._ticked_s, time.monotonic()
+        playback = self._playback
+        if not playback.played and not self.count_publishers(self.resolve_topic_name("radio_map")):
+            return
+        for flight, readings in playback.advance(elapsed_s * self.settings.speed).items():
+            self._sender.append(flight, readings)
+            for self._position in np.nan_to_num(readings.xyz[:: -(len(readings) // 20 + 1)][::-1]):
+                self._track.add(self._position)
+            self._pose.publish(conversions.to_pose(self.header(), self._position))
+        status = VehicleStatus(
+            header=self.header(),
+            state="landed" if playback.finished else "replaying",
+            finished=playback.finished,
+            position=conversions.to_point(self._position),
+            home=conversions.to_point(np.full(3, math.nan)),
+            flown_m=playback.flown_m,
+            battery=math.nan,
+        )
+        self._status.publish(status)
+        if playback.finished:
+            self._timer.cancel()
+
+
+def main() -> None:
+    """Run the node."""
+    run(ReplayNode)

@@ -1,0 +1,60 @@
+"""The vehicle node's parameters, and the flight limits that they give."""
+
+from dataclasses import dataclass
+
+from radiomap.flight.budget import Budget
+from radiomap.flight.limits import Limits
+from radiomap.ros.common.parameters import parameter
+from radiomap.ros.common.site import SiteParameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(SiteParameters):
+    """Flies the planner's waypoints under the safety state machine."""
+
+    backend: str = parameter("sim", "What flies.", choices=("sim", "gazebo", "mavlink"))
+    autostart: bool = parameter(False, "Start once the pre-flight checks pass. Refused for mavlink.")
+    budget: str = parameter("", "What a flight may spend: 1500m, 2km, 600s, 12min or 60%. Empty for the battery.")
+    reserve: float = parameter(Limits.reserve, "The share of a full battery to land with.", low=0, high=0.9)
+    endurance_s: float = parameter(
+        1200.0, "How long a full battery lasts, until its drain has been measured.", unit="s", low=10
+    )
+    speed_m_s: float = parameter(Limits.speed_m_s, "The cruising speed.", unit="m/s", low=0.5, high=20)
+    climb_m_s: float = parameter(Limits.climb_m_s, "The speed up and down.", unit="m/s", low=0.2, high=10)
+    acceleration_m_s2: float = parameter(
+        Limits.acceleration_m_s2, "For speeding up, braking and turning.", unit="m/s²", low=0.2, high=5
+    )
+    ceiling_m: float = parameter(120.0, "No setpoint is higher above the place of take-off.", unit="m", low=1)
+    pose_timeout_s: float = parameter(Limits.pose_timeout_s, "An older pose leads to a hold.", unit="s", low=0.2)
+    planner_timeout_s: float = parameter(
+        Limits.planner_timeout_s, "A planner that is silent for longer leads to a hold.", unit="s", low=0.5
+    )
+    hold_s: float = parameter(Limits.hold_s, "How long trouble may last before the return.", unit="s", low=0.1)
+    start_m: tuple[float, ...] = parameter(
+        (), "sim, gazebo: where it starts. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
+    )
+    time_scale: float = parameter(
+        0.0, "sim: publish /clock, this many times as fast as real time. 0 publishes none.", low=0.1, high=100
+    )
+    connection: str = parameter(
+        "udpin:127.0.0.1:14540", "mavlink: a serial device, udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."
+    )
+    baud: int = parameter(921600, "mavlink: the speed of a serial device.", unit="bit/s", low=1200)
+    target_system: int = parameter(0, "mavlink: the autopilot's system ID. 0 takes the only one.", low=0, high=255)
+    source_system: int = parameter(245, "mavlink: our own system ID.", low=1, high=255)
+    listen_only: bool = parameter(False, "mavlink: send nothing, and report a flight that someone else flies.")
+    forward: str = parameter("", "mavlink: udpout:HOST:PORT gets a copy of all that the autopilot sends.")
+
+    def limits(self) -> Limits:
+        """The limits of each flight."""
+        pace = {"speed_m_s": self.speed_m_s, "endurance_s": self.endurance_s}
+        return Limits(
+            Budget.parse(self.budget, **pace) if self.budget else Budget(**pace),
+            self.speed_m_s,
+            self.climb_m_s,
+            self.acceleration_m_s2,
+            self.reserve,
+            self.pose_timeout_s,
+            self.planner_timeout_s,
+            self.hold_s,
+        )

@@ -1,0 +1,1 @@
+"""The demo, and a launcher for machines without `ros2 launch`."""

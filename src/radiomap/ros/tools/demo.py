@@ -1,0 +1,123 @@
+"""`make demo`: a whole simulated survey by five node processes over DDS, with no need of `ros2 launch`."""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from diagnostic_msgs.msg import DiagnosticArray
+from radio_survey.msg import SurveyProgress, VehicleStatus
+from radio_survey.srv import SaveMap
+
+from radiomap.core.errors import RadiomapError
+from radiomap.report.outputs import check_folder
+from radiomap.report.terminal import progress, say
+from radiomap.ros.common import qos
+from radiomap.ros.tools.launcher import NodeLauncher
+
+NODES = ("estimator", "planner", "measurement", "radio", "vehicle")
+PATIENCE_S = 600.0
+LINES = 10
+
+
+class Demo:
+    """Starts the nodes with the parameters of sim.launch.xml, and watches them."""
+
+    def __init__(self, graph: NodeLauncher) -> None:
+        self._graph = graph
+        self._status, self._progress = VehicleStatus(), SurveyProgress()
+        self._health: dict[str, dict[str, str]] = {name: {} for name in NODES}
+        node = graph.node
+        node.create_subscription(
+            VehicleStatus, "vehicle_status", lambda new: setattr(self, "_status", new), qos.LATCHED
+        )
+        node.create_subscription(SurveyProgress, "progress", lambda new: setattr(self, "_progress", new), qos.COMMAND)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVENTS)
+        config = Path(get_package_share_directory("radio_survey"), "config", "sim.yaml")
+        for name in NODES:
+            own = {"save_on_landing": False} if name == "estimator" else {}
+            graph.start(name, {"out": graph.folder / "survey", **own}, config=config)
+
+    def fly(self) -> None:
+        """Show the survey's progress until the vehicle has landed."""
+        say(f"Starting {', '.join(NODES)} on localhost, ROS domain {self._graph.domain}.")
+        self._until(lambda: self._status.state not in ("", "idle"), "the take-off")
+        began_s = time.monotonic()
+        say(f"{'flown':>8} {'readings':>9} {'uncertainty':>12} {'true error':>11}")
+        with progress("Surveying") as update:
+            shown = -1
+
+            def landed() -> bool:
+                nonlocal shown
+                update(self._progress.done, self._status.state.replace("_", " ").capitalize())
+                if int(self._progress.done * LINES) > shown and int(self._health["estimator"].get("mapped", 0)):
+                    shown = int(self._progress.done * LINES)
+                    self._say_line()
+                return bool(self._status.finished)
+
+            self._until(landed, "the landing")
+        say(
+            f"Landed after {self._status.flown_m:,.0f} m and {time.monotonic() - began_s:.0f} s: {self._status.reason}."
+        )
+
+    def save(self, folder: Path) -> None:
+        """Have the estimator write the report and the map, once it has every reading."""
+        estimator, measurement = self._health["estimator"], self._health["measurement"]
+        self._until(lambda: estimator.get("received") == measurement.get("placed"), "the last readings")
+        say("Writing the report.")
+        client = self._graph.node.create_client(SaveMap, "save")
+        self._until(client.service_is_ready, "the service save")
+        answer = client.call_async(SaveMap.Request(directory=str(folder.absolute())))
+        self._until(answer.done, "the report")
+        if not answer.result().success:
+            raise RadiomapError(answer.result().message)
+        for line in answer.result().message.splitlines():
+            say(line)
+
+    def _say_line(self) -> None:
+        known = self._health["estimator"]
+        decibels = (
+            f"{float(known[key]):>{width}.1f} dB" for key, width in (("uncertainty (dB)", 9), ("true error (dB)", 8))
+        )
+        say(" ".join([f"{self._status.flown_m:>6,.0f} m", f"{int(known['mapped']):>9,}", *decibels]))
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            own = self._health.setdefault(status.name, {})
+            own.update({each.key: each.value for each in status.values}, message=status.message)
+
+    def _until(self, condition: Callable[[], object], what: str) -> None:
+        deadline_s = time.monotonic() + PATIENCE_S
+        while not condition():
+            for name in self._graph.failed():
+                print(self._graph.log(name), file=sys.stderr)
+                raise RadiomapError(f"The {name} node ended before {what}; its log is above.")
+            if time.monotonic() > deadline_s:
+                states = " ".join(f"{name}: {own.get('message', 'Silent.')}" for name, own in self._health.items())
+                raise RadiomapError(f"Gave up waiting for {what}. {states}")
+            self._graph.executor.spin_once(0.1)
+
+
+def main() -> None:
+    """Run the demo."""
+    parser = argparse.ArgumentParser(prog="python -m radiomap.ros.tools.demo", description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the report and the map")
+    out = parser.parse_args().out
+    try:
+        check_folder(out)
+        with tempfile.TemporaryDirectory(prefix="radiomap-demo-") as folder, NodeLauncher(Path(folder)) as graph:
+            demo = Demo(graph)
+            demo.fly()
+            demo.save(out)
+    except RadiomapError as error:
+        print(error, file=sys.stderr)
+        raise SystemExit(2) from None
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""The live map as flights come, move and repeat; and the live fixes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from radiomap.core.area import Area
+from radiomap.core.frames import Frame
+from radiomap.core.grid import Grid
+from radiomap.core.readings import Readings
+from radiomap.live.live_map import LiveMap
+from radiomap.live.transmitters import LiveTransmitterLocator
+from radiomap.mapping.multi_source import MultiSourceEstimator
+
+GRID = Grid((0, 0), 5, (20, 20))
+
+
+def scattered(count, seed=0, height_m=20.0, source="ap", frame=None):
+    """Free-space levels of a transmitter at (30, 60)."""
+    xy = np.random.default_rng(seed).uniform(0, 100, (count, 2))
+    levels = -30 - 10 * np.log10(((xy - (30, 60)) ** 2).sum(axis=1) + 100)
+    xyz = np.column_stack([xy, np.full(count, height_m)])
+    return Readings.of(xyz, levels, 1000.0 * seed + np.arange(count), source, frame=frame)
+
+
+@pytest.fixture
+def live():
+    return LiveMap(lambda grid: MultiSourceEstimator(grid, "knn", {"neighbours": 3}))
+
+
+def test_readings_wait_for_the_site_and_a_site_has_a_blank_map_without_them(live):
+    assert live.refresh() is None
+    live.place(Area(), GRID)
+    assert (live.refresh().fields, live.refresh().pooled.grid) == ({}, GRID)
+    live.add("one", scattered(30))
+    assert live.refresh().readings == 30
+
+
+def test_readings_placed_again_after_a_restart_count_once(live):
+    live.place(Area(), GRID)
+    live.add("before", scattered(30)[:20])
+    live.add("after", scattered(30)[15:])
+    assert {name: len(own) for name, own in live.flights().items()} == {"before": 20, "after": 10}
+    assert live.refresh().readings == 30
+
+
+def test_the_next_battery_with_another_origin_moves_the_earlier_flight(live):
+    first = Frame(48.0, 11.0)
+    second = Frame(*first.to_latlon([20, 0])[0])
+    live.place(Area(frame=first), GRID)
+    live.add("one", scattered(300, frame=first))
+    before = live.refresh().pooled.mean
+    live.place(Area(frame=second), GRID)
+    assert abs(live.refresh().pooled.mean[:, :-4] - before[:, 4:]).mean() < 0.05
+    assert np.allclose(live.survey.readings.xyz, scattered(300).xyz - np.array([20, 0, 0]), atol=0.05)
+
+
+def test_with_no_fence_the_map_follows_the_readings_but_not_a_stray_fix(live):
+    live.place(Area(), None)
+    live.add("one", scattered(300))
+    grid = live.refresh().pooled.grid
+    live.add("one", Readings.of([[5e6, 0, 20]], [-60], [5000], "ap"))
+    assert live.refresh().pooled.grid == grid
+    further = replace(scattered(100, 6), xyz=scattered(100, 6).xyz + np.array([400, 0, 0]))
+    live.add("one", further)
+    snapshot = live.refresh()
+    assert snapshot.readings == 401
+    assert snapshot.pooled.grid.contains(further.xyz).all()
+    assert snapshot.pooled.grid.bounds[2] < 1000
+
+
+def test_the_map_is_of_the_layer_being_flown(live):
+    live.place(Area(), GRID)
+    live.add("one", scattered(200))
+    live.add("one", scattered(60, seed=1, height_m=40))
+    assert (live.refresh([20, 40]).pooled.height_m, live.refresh().pooled.height_m) == (40, 20)
+
+
+def test_the_strongest_unknown_source_is_located_and_only_anew_when_it_has_grown():
+    weak = scattered(60, 1, source="weak")
+    others = [replace(weak, rss_dbm=weak.rss_dbm - 30), scattered(60, 2, source="known")]
+    locator = LiveTransmitterLocator(1, known=["known"])
+    assert locator.update(Readings.join([scattered(60), *others]))
+    assert list(locator.fixes) == ["ap"]
+    assert np.hypot(*(locator.fixes["ap"].position - (30, 60))) < 10
+    assert not locator.update(Readings.join([scattered(62), *others]))
+
+
+def test_past_the_limit_on_sources_the_others_are_still_mapped(live, monkeypatch):
+    monkeypatch.setattr("radiomap.mapping.multi_source.MAX_SOURCES", 1)
+    live.place(Area(), GRID)
+    live.add("one", Readings.join([scattered(30), scattered(30, 1, source="one too many")]))
+    assert list(live.refresh().fields) == ["ap"]
+    assert "past the limit" in live.warning
