@@ -3,6 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import UNKNOWN_DBM, UNKNOWN_STD_DB, Field, Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.heights import at_layer, find_layers
-from radiomap.core.readings import Readings, checked
+from radiomap.core.readings import ReadingBuffer, Readings
 
 MAX_READINGS = 20_000_000
 
@@ -35,34 +36,31 @@ class Estimator(ABC):
         self.grid = grid
         self.auto_refit = True
         self.progress: Callable[[float], None] = lambda done: None
-        self._rows = np.empty((64, 5))
-        self._count = 0
+        self._log = ReadingBuffer()
         self._lock = threading.Lock()
         self._fitted: tuple[int, float | None] | None = None
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._log)
 
     def add(self, xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None = None) -> None:
         """Take more readings: (n, 2) or (n, 3) metres, (n,) dB(m) with NaN or -inf for not heard, (n,) seconds.
 
         If any row is refused, none is taken.
         """
-        rows = np.column_stack(checked(xy, rss, time))
+        self.add_readings(Readings.of(xy, rss, time))
+
+    def add_readings(self, readings: Readings) -> None:
+        """Add a table of one source's readings, in the grid's metres. Each keeps its flight and its sensor."""
         with self._lock:
-            count = self._count + len(rows)
+            count = len(self) + len(readings)
             if count > MAX_READINGS:
                 raise LimitError(f"{count:,} readings of one source are past the limit of {MAX_READINGS:,}.")
-            if count > len(self._rows):
-                grown = np.empty((max(count, 2 * self._count), 5))
-                grown[: self._count] = self._rows[: self._count]
-                self._rows = grown
-            self._rows[self._count : count] = rows
-            self._count = count
+            self._log.append(replace(readings, frame=None) if readings.frame else readings)
 
     def heights(self) -> list[float]:
         """The heights in metres of the layers that the readings form, the fullest first; none without heights."""
-        return find_layers(self._logged().xyz)
+        return find_layers(self._log.read().xyz)
 
     def map(self, height_m: float | None = None) -> Field:
         """The map at the layer nearest to `height_m`; by default at the layer with the most readings."""
@@ -108,13 +106,6 @@ class Estimator(ABC):
         """The distance at which the fitted correlation falls to a half, if the method has one."""
         return None
 
-    def _logged(self, start: int = 0) -> Readings:
-        """A view of the readings added so far, from the `start`th on."""
-        with self._lock:
-            rows = self._rows[start : self._count]
-        names = np.broadcast_to(np.array("", dtype=object), len(rows))
-        return Readings(rows[:, :3], rows[:, 3], rows[:, 4], names, names, names)
-
     def _layer(self, height_m: float | None) -> float | None:
         if height_m is not None and not np.isfinite(height_m):
             raise InputError(f"The height must be a finite number of metres, not {height_m}.")
@@ -124,7 +115,7 @@ class Estimator(ABC):
         return layers[0] if height_m is None else min(layers, key=lambda layer: abs(layer - height_m))
 
     def _prepare(self, layer: float | None) -> Readings:
-        readings = self._logged()
+        readings = self._log.read()
         state = len(readings), layer
         if layer is not None:
             readings = readings[at_layer(readings.xyz[:, 2], layer)]

@@ -115,7 +115,7 @@ def cross_validate(
     for fold in range(split.count):
         given, held = readings[split.fold != fold], (split.fold == fold) & readings.heard
         estimator = make_estimator()
-        estimator.add(given.xyz, given.rss_dbm, given.time)
+        estimator.add_readings(given)
         at = estimator.predict(readings.xyz[held])
         error_db[held], reading_std[held] = at.mean - readings.rss_dbm[held], at.reading_std
         if progress:

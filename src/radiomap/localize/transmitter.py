@@ -34,9 +34,13 @@ def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = 
         method: One of `METHODS`. It chooses the position; the region always comes from the model behind `auto`,
             so that a poor method's `radius_90` is as wide as it has to be.
     """
+    return locate_readings(Readings.of(xyz, rss, time), method)
+
+
+def locate_readings(readings: Readings, method: str = "auto") -> Fix:
+    """`locate_transmitter` for a table of one source's readings, which may come from several flights and sensors."""
     if method not in METHODS:
         raise InputError(f"There is no way to locate named {method!r}; choose from {', '.join(METHODS)}.")
-    readings = Readings.of(xyz, rss, time)
     if not readings.heard.any():
         raise InputError("The transmitter was never heard, so it cannot be located.")
     with one_blas_thread:

@@ -139,7 +139,7 @@ class Online(Bayesian[Posterior]):
         ):
             return super()._predict_layer(layer, xy)
         first = max(logged - RECENT, 0)
-        recent = self._logged(first)
+        recent = self._log.read(first)
         own = np.ones(len(recent), bool) if layer is None else at_layer(recent.xyz[:, 2], layer)
         self._take(recent if own.all() else recent[own], int(own[logged - first :].sum()))
         if self._fitted:  # A refit on another thread may have cleared it meanwhile.

@@ -28,7 +28,7 @@ class Tuned(Estimator, Generic[Model]):
         self._models: dict[float, tuple[int, Model]] = {}
 
     def refit(self) -> None:
-        logged = self._logged()
+        logged = self._log.read()
         for readings in [logged[at_layer(logged.xyz[:, 2], layer)] for layer in self.heights()] or [logged]:
             if readings.heard.any():
                 self._model_for(readings, renew=True)

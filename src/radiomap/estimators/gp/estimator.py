@@ -163,7 +163,7 @@ class GaussianProcess(Estimator):
             self._layers = [new, *filter(None, map(self._found, wanted))]
 
     def _at(self, height_m: float | None, start: int = 0, stop: int | None = None) -> Readings:
-        readings = self._logged(start)[: None if stop is None else stop - start]
+        readings = self._log.read(start, stop)
         return readings if height_m is None else readings[at_layer(readings.xyz[:, 2], height_m)]
 
     def _samples(self, readings: Readings, floor_dbm: float | None) -> tuple[Samples, float]:
