@@ -1,4 +1,4 @@
-"""Array types, and the checks that turn a caller's values into them."""
+"""NumPy array type aliases, and validation of the arrays that callers pass in."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

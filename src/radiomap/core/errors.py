@@ -1,8 +1,12 @@
-"""Failures that a user can cause and mend. Each message is one sentence that names the cause."""
+"""Exceptions for failures that a user can cause and mend. Each message is one sentence that names the cause."""
 
 
 class RadiomapError(Exception):
-    """Base of every expected failure. The command prints it and exits with status 2."""
+    """Base class of every expected failure: bad input, a limit on size, or a flight that cannot be planned.
+
+    The message is one sentence that names the cause. The command prints it and exits with status 2. The library's
+    functions raise subclasses that are also `ValueError`s.
+    """
 
 
 class InputError(RadiomapError, ValueError):

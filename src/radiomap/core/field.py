@@ -1,4 +1,4 @@
-"""What an estimator knows: a map with its uncertainty, or the same at chosen points."""
+"""An estimator's outputs: a radio map with its uncertainty, on a grid or at chosen points."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -17,7 +17,14 @@ Z90 = 1.645
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The map's `mean` and `std` at chosen points, and the `reading_std` of one new reading there, in dB(m)."""
+    """The predictive distribution of signal strength at n points, taken to be Gaussian in dB.
+
+    Attributes:
+        mean: (n,) local mean power in dBm, or in dB on the readings' own scale.
+        std: (n,) standard deviation of that mean's error in dB, without fading. The 90% band is 1.645 of these
+            on either side.
+        reading_std: (n,) standard deviation in dB of one new reading there, fading and noise included.
+    """
 
     mean: Floats
     std: Floats
@@ -26,18 +33,23 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """One source's map, and all that a planner needs to improve it.
+    """A radio map of one source: mean power and its standard deviation on a grid.
+
+    It also carries all that a planner needs to improve it, so a planner never sees the estimator.
 
     Attributes:
         grid: The cells.
-        mean: Power in dB(m), shaped like the grid; finite everywhere, obstacles included.
-        std: The standard deviation of the map's error in dB, shaped like the grid.
-        correlation_m: The distance at which the correlation of the shadowing falls to a half; None if unknown.
-        visited: (n, 2) places where readings were taken, at most one a cell.
-        noise_db: The standard deviation of one reading about the map.
-        prior_std: How much the field varies around each cell, whatever was measured there; None if unknown.
+        mean: (rows, columns) local mean power in dBm, or in dB on the readings' own scale; finite everywhere,
+            obstacles included.
+        std: (rows, columns) standard deviation of the map's error in dB.
+        correlation_m: The distance in metres at which the correlation of the shadowing falls to a half, as in
+            Gudmundson's model; None if unknown.
+        visited: (n, 2) places in metres where readings were taken, at most one a cell.
+        noise_db: The standard deviation in dB of one reading about the map.
+        prior_std: (rows, columns) standard deviation in dB of the field around each cell, whatever was measured
+            there; None if unknown.
         readings: How many readings made the map.
-        height_m: The height of the layer; None if the readings had none.
+        height_m: The height of the layer in metres; None if the readings had none.
     """
 
     grid: Grid
@@ -58,7 +70,14 @@ class Field:
                 raise InputError(f"{name} has shape {np.shape(layer)}, but the grid has shape {self.grid.shape}.")
 
     def probability_above(self, threshold_dbm: float) -> Floats:
-        """For each cell, the probability that the power there is above the threshold."""
+        """The coverage probability of each cell, under a Gaussian error in dB.
+
+        Args:
+            threshold_dbm: The level that counts as covered, on the scale of `mean`.
+
+        Returns:
+            (rows, columns) probabilities that the local mean power is above the threshold.
+        """
         from scipy.special import ndtr
 
         return ndtr((self.mean - threshold_dbm) / np.maximum(self.std, 1e-9))

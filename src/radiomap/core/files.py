@@ -1,4 +1,4 @@
-"""Writing a file so that a crash leaves the old one or the new one, never a part."""
+"""Atomic file writes: a crash leaves the old file or the new one, never a part."""
 
 import os
 import secrets

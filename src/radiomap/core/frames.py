@@ -1,4 +1,4 @@
-"""The tie between local metres and the Earth."""
+"""Conversion between WGS 84 latitude and longitude and a local east-north frame in metres."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from radiomap.core.errors import InputError
 
 @dataclass(frozen=True)
 class Frame:
-    """Local metres, x east and y north, about a WGS 84 origin: the azimuthal equidistant projection."""
+    """A local map frame in metres, x east and y north: the azimuthal equidistant projection about a WGS 84 origin."""
 
     latitude: float
     longitude: float

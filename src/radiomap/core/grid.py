@@ -13,13 +13,18 @@ MAX_CELLS = 4096 * 4096
 
 
 class Grid:
-    """Square cells in metres, x east and y north. Arrays on it are indexed [row, column], row 0 in the south.
+    """A regular raster of square cells with an obstacle mask, in metres, x east and y north.
+
+    Arrays on it are indexed [row, column], with row 0 in the south, as in a ROS OccupancyGrid.
 
     Args:
-        origin: The south-west corner (x, y) of the south-west cell.
-        resolution: The side of a cell.
+        origin: (x, y) in metres of the south-west corner of the south-west cell.
+        resolution: The side of a cell in metres.
         shape: (rows, columns).
-        blocked: True where a cell is an obstacle; none by default.
+        blocked: (rows, columns) booleans, True where a cell is an obstacle; none by default. It is copied.
+
+    Raises:
+        RadiomapError: An argument is malformed, or there are more than 4096 x 4096 cells.
     """
 
     def __init__(
@@ -47,9 +52,16 @@ class Grid:
 
     @classmethod
     def around(cls, xy: ArrayLike, resolution: float | None = None, cells: int = 256, margin: float = 0.05) -> "Grid":
-        """The grid that covers the points, with a `margin` as a share of its longer side.
+        """The grid that covers a set of points.
 
-        Without a `resolution`, takes a round one that gives at most about `cells` cells along that side.
+        Args:
+            xy: (n, 2) or (n, 3) metres.
+            resolution: The side of a cell in metres; by default a round one, chosen by `cells`.
+            cells: About how many cells the longer side may have, if there is no `resolution`.
+            margin: The border around the points, as a share of their longer extent.
+
+        Returns:
+            A grid with no obstacles, whose origin is a multiple of its resolution.
         """
         points = as_points(xy)[:, :2]
         if not len(points):
@@ -75,22 +87,22 @@ class Grid:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """(west, south, east, north) edges."""
+        """The (west, south, east, north) edges in metres."""
         west, south = self.origin
         return west, south, west + self.shape[1] * self.resolution, south + self.shape[0] * self.resolution
 
     @property
     def x(self) -> Floats:
-        """The centre of each column."""
+        """The (columns,) x of the cell centres in metres."""
         return self.origin[0] + (np.arange(self.shape[1]) + 0.5) * self.resolution
 
     @property
     def y(self) -> Floats:
-        """The centre of each row."""
+        """The (rows,) y of the cell centres in metres."""
         return self.origin[1] + (np.arange(self.shape[0]) + 0.5) * self.resolution
 
     def centres(self) -> Floats:
-        """The (size, 2) centres of the cells, in the order of `array.ravel()`."""
+        """The (size, 2) centres of the cells in metres, in the order of `array.ravel()`."""
         return np.column_stack([np.tile(self.x, self.shape[0]), np.repeat(self.y, self.shape[1])])
 
     def contains(self, xy: Floats) -> Bools:
@@ -105,7 +117,15 @@ class Grid:
         return rows.astype(np.intp), columns.astype(np.intp)
 
     def sample(self, values: Floats, xy: Floats) -> Floats:
-        """`values` on this grid, interpolated bilinearly at the (n, 2) points and held constant past the edge."""
+        """Interpolate a raster bilinearly, holding it constant past the edge.
+
+        Args:
+            values: (rows, columns) array on this grid.
+            xy: (n, 2) array of metres.
+
+        Returns:
+            (n,) values.
+        """
         from scipy.ndimage import map_coordinates
 
         cells = (xy[:, :2] - self.origin)[:, ::-1].T / self.resolution - 0.5

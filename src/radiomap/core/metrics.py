@@ -1,4 +1,4 @@
-"""How good a map is, and how good it believes itself to be."""
+"""Accuracy and uncertainty metrics of a map."""
 
 import numpy as np
 

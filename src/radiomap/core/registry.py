@@ -1,4 +1,4 @@
-"""Methods by name, imported on first use."""
+"""Factory for methods that are registered by name and imported on first use."""
 
 import inspect
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Small matrices are quicker one to a thread than on BLAS's pool."""
+"""Control of BLAS threading. Small matrices are quicker one to a thread than on BLAS's pool."""
 
 import threading
 from collections import deque
@@ -22,7 +22,7 @@ def on_two_cores(work: Callable[..., Result], jobs: Iterable[tuple]) -> Iterator
 
 
 class _OneBlasThread:
-    """Holds BLAS to one thread while any thread is inside, and then gives the caller's setting back."""
+    """A context manager that limits BLAS to one thread until the last Python thread has left it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -1,1 +1,1 @@
-"""Autopilots and radios."""
+"""Hardware drivers: autopilots, Gazebo and radios."""

@@ -1,4 +1,7 @@
-"""A multicopter in Gazebo, whose controller takes a velocity in the body's frame and keeps it for ever."""
+"""The vehicle back end for a Gazebo multicopter.
+
+Gazebo's controller takes a velocity in the body frame, and keeps it until it gets another.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What the pilot needs of a vehicle, whichever back end flies it."""
+"""The interface between the pilot and a vehicle back end: the simulator, Gazebo or MAVLink."""
 
 import math
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ def clamp_norm(vector: Floats, limit: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Telemetry:
-    """The newest news of a vehicle. Metres are x east, y north and z above the place of take-off.
+    """A vehicle's newest state. Metres are x east, y north and z above the place of take-off.
 
     Attributes:
         position: NaN while unknown.
@@ -63,7 +63,7 @@ class Telemetry:
 
 
 class Vehicle(Protocol):
-    """A multicopter. Each tick begins with `read`, and only `close` may block."""
+    """The interface of a multicopter back end. Each tick begins with `read`, and only `close` may block."""
 
     def read(self, now_s: float) -> Telemetry:
         """Catch up to this time."""

@@ -1,4 +1,4 @@
-"""Where a setpoint may be, in three dimensions, and safe ways through it."""
+"""The 3-D geofence: checks of setpoints against it, and collision-free routes through it."""
 
 import math
 from bisect import bisect_right
@@ -22,7 +22,7 @@ FLOOR_M = 2.0
 
 
 class Airspace:
-    """The room inside the fence and under the ceiling that keeps the clearance from zones and buildings.
+    """The permitted flight volume: inside the fence, under the ceiling, and clear of zones and buildings.
 
     Checks use the area's own geometry, not the planner's cells. `grid` bounds an area without a fence, and gives
     the cells on which ways are found at each of `heights_m`.

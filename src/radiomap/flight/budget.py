@@ -1,4 +1,4 @@
-"""What a survey may spend, in metres, seconds or battery, as the metres that it may still fly."""
+"""The flight budget in distance, time or battery, and its conversion to the metres left to fly."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""What the operator allows a flight, and the gauge that says how much of it is left."""
+"""The operator's flight limits, and the tracking of budget and battery against them."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Limits:
-    """How a flight is flown, and when it is cut short.
+    """The operator's limits on a flight: speeds, budget, battery reserve and failsafe timeouts.
 
     Attributes:
         budget: What it may spend; its `endurance_s` is how long a full battery is expected to last.
@@ -47,7 +47,9 @@ class Limits:
 
 
 class BudgetTracker:
-    """One flight's spending since `start_s`. The battery limits it too if its charge is known.
+    """An account of the distance, time and battery that a flight has used since `start_s`.
+
+    The battery limits the flight too, if its charge is known.
 
     Attributes:
         flown_m: The metres that count against the budget, which the climb from the ground and the landing do not.

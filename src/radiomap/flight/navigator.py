@@ -1,4 +1,4 @@
-"""From a map and what is left of the budget to the next waypoints: the part of a survey that decides where to fly."""
+"""Mission planning in flight: from the map and the remaining budget to the next 3-D waypoints."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ FIRST_PASS_SIDES = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The navigator's answer.
+    """The waypoints that the navigator chose, and whether the survey is over.
 
     Attributes:
         waypoints: (k, 3) metres to fly next, without the position. Once finished, the way home.
@@ -56,7 +56,7 @@ def inset(area: Area, clearance_m: float) -> Area:
 
 
 class Navigator:
-    """Runs a planner over an area, a layer at a time from the lowest, each with an equal share of the budget.
+    """A mission planner: it runs a path planner on each height layer, lowest first, with equal shares of the budget.
 
     Call `check` before take-off. In flight, whenever `due`, call `plan` with the map at `height_m`.
 

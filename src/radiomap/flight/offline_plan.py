@@ -1,4 +1,4 @@
-"""A whole flight planned before take-off, for an autopilot that flies it without us."""
+"""Offline mission planning: a whole flight as waypoints, for an autopilot with no companion computer."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Turns a path into a setpoint that moves along it as a multicopter can."""
+"""Path following: a setpoint that moves along a polyline within a multicopter's speed and acceleration limits."""
 
 import math
 from copy import copy
@@ -24,14 +24,14 @@ CREEP_M_S = 0.5
 
 
 class Motion(NamedTuple):
-    """Where the vehicle is now, and how fast it goes."""
+    """The vehicle's present position and velocity."""
 
     position: Floats
     velocity: Floats
 
 
 class PathFollower:
-    """A setpoint that never leaves its path, slows for corners, and waits for the vehicle.
+    """A trajectory generator whose setpoint stays on the path, slows for corners, and waits for a lagging vehicle.
 
     Attributes:
         position: The setpoint.

@@ -22,7 +22,9 @@ LONGEST_TICK_S = 0.5
 
 
 class Pilot:
-    """Call `tick` 5 to 20 times a second, and everything else from the same thread.
+    """The flight executive: it checks plans, sends setpoints, and acts on the safety state machine.
+
+    Call `tick` 5 to 20 times a second, and everything else from the same thread.
 
     Attributes:
         airspace: Where it may fly; None while that is unknown, which fails the pre-flight checks.

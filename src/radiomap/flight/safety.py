@@ -5,7 +5,7 @@ from enum import Enum
 
 
 class State(str, Enum):
-    """What the vehicle is being made to do."""
+    """The states of the safety machine."""
 
     IDLE = "idle"
     TAKING_OFF = "taking_off"
@@ -24,7 +24,7 @@ PAUSED = "the operator paused the survey"
 
 @dataclass(frozen=True)
 class SafetyInputs:
-    """What is true at one tick. A text is a reason, and empty when it does not apply.
+    """The inputs of the safety machine at one tick. A string is a reason, and empty when it does not apply.
 
     Attributes:
         start: The operator asked to start just now, and the pre-flight checks passed.

@@ -1,4 +1,4 @@
-"""Channel state with the places where it was taken, from NumPy's .npz and MATLAB's .mat."""
+"""Reader of channel state information (CSI) with its positions, from NumPy's .npz and MATLAB's .mat."""
 
 import io
 import math
@@ -28,7 +28,12 @@ Loaders = dict[str, Callable[[], np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Complex `csi` shaped (places, arrays, antennas, subcarriers, times), and `positions` in metres."""
+    """Channel state information, and where it was measured.
+
+    Attributes:
+        csi: Complex channel coefficients, shaped (places, arrays, antennas, subcarriers, times).
+        positions: (places, 2) or (places, 3) metres.
+    """
 
     csi: np.ndarray
     positions: Floats
@@ -37,13 +42,23 @@ class Channels:
 def read_csi(
     path: Path | str, *, csi: str | None = None, positions: str | None = None, axes: Sequence[str] | str | None = None
 ) -> Channels:
-    """The file's channels. Its kind is told from its contents.
+    """Read channel state information (CSI) and its positions. The format is told from the file's contents.
 
     Args:
-        path: An .npz file, or a .mat file up to version 7.
-        csi, positions: The variables' names, where they are not among `CSI_NAMES` and `POSITION_NAMES`.
-        axes: What each axis of the channels is, from `AXES`, as in "subcarrier,antenna,place"; by default
-            `USUAL_AXES`. A shape that speaks against the default is refused, not guessed at.
+        path: An .npz file, or a .mat file up to version 7; at most 1 GiB.
+        csi: The channels' variable; by default `csi`, `H`, `channel`, `channels` or `cfr`, in any case.
+        positions: The positions' variable; by default `positions`, `xy`, `locations` or the like.
+        axes: The channels' axes in order, as in "subcarrier,antenna,place", from place, array, antenna,
+            subcarrier, time and part (real and imaginary). By default "place,antenna,subcarrier"; with four axes
+            array comes second, and with five time comes last.
+
+    Returns:
+        `csi`, complex and shaped (places, arrays, antennas, subcarriers, times), and `positions`, (places, 2)
+        or (places, 3) metres.
+
+    Raises:
+        RadiomapError: The file is damaged, or its variables or axes are ambiguous. A shape that speaks against
+            the default axes is refused, not guessed at.
     """
     with files.reading(Path(path)):
         data = files.read_bytes(Path(path))

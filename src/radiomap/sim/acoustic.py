@@ -1,4 +1,4 @@
-"""An underwater sound field.
+"""A simulated underwater acoustic field, the test case of the matrix completion methods.
 
 Sun and Chen, "Propagation Map Reconstruction via Interpolation Assisted Matrix Completion", section V.
 """
@@ -27,11 +27,26 @@ def acoustic(
     depth_m: float = 400.0,
     shadowing_db: float = 1.0,
 ) -> World:
-    """The sources' powers P d^-1.5 1.8^-d, with d in km and P exponential of mean 1, plus log-normal shadowing.
+    """Simulate the received power of several underwater sound sources, with log-normal shadowing.
 
-    The sum is in linear power, as in the paper; the world holds 10 log10 of it. The default grid is the paper's, 30 x
-    30 cells over 2 km. The paper gives no `depth_m`, without which the field is unbounded at a source. It prints a
-    spread of 1 for log10 of the shadowing, which is `shadowing_db` 10 and buries the sources; we read that as 1 dB.
+    A source gives P d^-1.5 1.8^-d, with d in km and P exponential of mean 1. Sources and shadowing are summed in
+    linear power, as in the paper.
+
+    Args:
+        grid: The cells; by default the paper's 30 x 30 over 2 km.
+        sources: How many sources to place, uniformly at random.
+        seed: Seeds the places, powers and shadowing.
+        depth_m: The sources' depth in metres below the sensors. The paper gives none, but without one the field is
+            unbounded at a source.
+        shadowing_db: The shadowing's standard deviation in dB. The paper prints a spread of 1 for its log10, which
+            is 10 dB and buries the sources; we read that as 1 dB.
+
+    Returns:
+        A world whose `rss_dbm` is 10 log10 of the sum, shaped (1, rows, columns), and whose `tx_xyz` is
+        (sources, 3) metres.
+
+    References:
+        Sun and Chen, "Propagation Map Reconstruction via Interpolation Assisted Matrix Completion", section V.
     """
     if sources < 1 or not 0 < depth_m < math.inf or not 0 <= shadowing_db <= 100:
         raise InputError("An acoustic world needs a source, a positive depth and a spread from 0 to 100 dB.")

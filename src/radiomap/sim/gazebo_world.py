@@ -1,4 +1,4 @@
-"""A Gazebo world with the buildings that the radio simulation and the planner see."""
+"""Generation of a Gazebo world (SDF) with the buildings that the radio simulation and the planner see."""
 
 import math
 from collections.abc import Iterator, Sequence

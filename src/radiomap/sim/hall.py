@@ -1,7 +1,8 @@
-"""The factory hall of Li, Al-Tous and Tirkkonen, "Adaptive Sampling for Fingerprinting Localization", section V.
+"""A geometric channel simulator of an indoor factory hall, for CSI fingerprinting.
 
-The paper draws its channels from QuaDRiGa. Here every path bounces once off a scatterer that stands still, and is
-shadowed by a smooth random field, so that angles, delays and powers change continuously from place to place.
+The paper that `Hall` follows draws its channels from QuaDRiGa. Here every path bounces once off a scatterer that
+stands still, and is shadowed by a smooth random field, so that angles, delays and powers change continuously from
+place to place.
 """
 
 import numpy as np
@@ -23,10 +24,18 @@ SHADOWING_DB, SHADOWING_M, WAVES = 5.7, 10.0, 8
 
 
 class Hall:
-    """Four arrays of eight antennas at the corners of a 20 m square, facing its centre, with no line of sight.
+    """A single-bounce multipath channel model of a factory hall at 3.5 GHz, with no line of sight.
+
+    Four linear arrays of eight antennas stand at the corners of a 20 m square about (0, 0), facing its centre.
+
+    Args:
+        seed: Seeds the scatterers, the shadowing and the noise.
 
     Attributes:
-        places: The paper's (2000, 2) places, 0.4 m apart.
+        places: The paper's (2000, 2) candidate places in metres, 0.4 m apart.
+
+    References:
+        Li, Al-Tous and Tirkkonen, "Adaptive Sampling for Fingerprinting Localization", section V.
     """
 
     def __init__(self, seed: int = 0) -> None:
@@ -48,11 +57,20 @@ class Hall:
     def csi(
         self, xy: ArrayLike, subcarriers: int = 16, times: int = 4, walk_m: float = WALK_M
     ) -> NDArray[np.complex64]:
-        """Noisy channels at (n, 2) places, shaped (n, arrays, antennas, subcarriers, times).
+        """Simulate noisy channel state information.
 
-        The samples are spread evenly over the paper's 10 MHz and 25 ms. Its 333 subcarriers and 50 times are far
-        closer together than the channel changes, so a few give nearly the same covariance. They leave much
-        fast fading in it; a `walk_m` of several wavelengths, with more `times`, averages that out.
+        The paper's 333 subcarriers and 50 times are far closer together than the channel changes, so a few give
+        nearly the same covariance. They leave much fast fading in it; a `walk_m` of several wavelengths, with more
+        `times`, averages that out.
+
+        Args:
+            xy: (n, 2) places in metres.
+            subcarriers: How many frequencies, spread evenly over the paper's 10 MHz.
+            times: How many snapshots, spread evenly over the walk.
+            walk_m: The metres that the user moves meanwhile; by default the paper's 25 ms at 5 km/h.
+
+        Returns:
+            Complex amplitude gains, shaped (n, 4, 8, subcarriers, times).
         """
         if subcarriers < 1 or times < 1:
             raise InputError("The hall needs at least one subcarrier and one time.")

@@ -1,4 +1,4 @@
-"""A PX4 or ArduCopter multicopter over MAVLink."""
+"""The vehicle back end for a PX4 or ArduCopter multicopter over MAVLink."""
 
 from radiomap.drivers.mavlink.link import Link
 from radiomap.drivers.mavlink.vehicle import MavlinkVehicle

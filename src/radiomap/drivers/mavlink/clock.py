@@ -1,4 +1,4 @@
-"""The autopilot's clock on ours, so that late telemetry is stamped with when it was measured."""
+"""Time synchronization with the autopilot, so that late telemetry is stamped with when it was measured."""
 
 import math
 
@@ -9,9 +9,10 @@ REBOOT_S = 5.0
 
 
 class Clock:
-    """Keeps the offset between two bounds: no message arrives before it is sent, nor is answered before it is asked.
+    """An estimate of the offset between the autopilot's clock and ours.
 
-    Without answers, in listen-only mode, the quickest message so far is taken to have taken no time.
+    Two bounds hold it: no message arrives before it is sent, and none is answered before it is asked. Without
+    answers, in listen-only mode, the quickest message so far is taken to have had no latency.
     """
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""What differs between PX4 and ArduCopter."""
+"""Flight modes and failsafe parameters of PX4 and ArduCopter."""
 
 import struct
 from collections.abc import Callable, Mapping
@@ -14,7 +14,7 @@ MULTICOPTERS = frozenset(
 
 @dataclass(frozen=True)
 class Advice:
-    """A parameter that decides what happens when we fall silent. `sound` gets its value and our system ID."""
+    """A check of one failsafe parameter. `sound` takes its value and our system ID, and says if it is safe."""
 
     parameter: str
     sound: Callable[[float, int], bool]
@@ -23,7 +23,7 @@ class Advice:
 
 @dataclass(frozen=True)
 class Firmware:
-    """An autopilot's modes, as its heartbeat's `custom_mode`, and its habits.
+    """One firmware's flight modes, as its heartbeat's `custom_mode`, and its protocol quirks.
 
     Attributes:
         guided, hover, home, land: The modes that follow setpoints, stand still, return, and land.

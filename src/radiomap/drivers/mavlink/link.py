@@ -1,4 +1,4 @@
-"""Messages to and from one autopilot, over a port that is reopened whenever it breaks."""
+"""The MAVLink connection to one autopilot, over a port that is reopened whenever it breaks."""
 
 import math
 import os
@@ -16,7 +16,7 @@ MOST_READS = 500
 
 
 class Link:
-    """Nothing here blocks, and a port that is missing at first is no error: the autopilot may boot later.
+    """A non-blocking MAVLink connection. A port that is missing at first is no error: the autopilot may boot later.
 
     Args:
         connection: A serial device, or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT.

@@ -13,7 +13,7 @@ CHUNK = 65536
 
 
 class Port(Protocol):
-    """Every method raises `OSError` once the port is broken, and `BlockingIOError` rather than wait."""
+    """A non-blocking byte stream. Methods raise `OSError` once it is broken, and `BlockingIOError` rather than wait."""
 
     def read(self) -> tuple[bytes, Any]:
         """Some bytes, and who sent them."""

@@ -1,4 +1,4 @@
-"""What an autopilot has told us, in our own axes and on our own clock."""
+"""Autopilot telemetry, converted to east-north-up axes and to our clock."""
 
 import math
 from typing import Any
@@ -27,7 +27,7 @@ def enu_to_ned(vector: Any) -> Floats:
 
 
 class AutopilotState:
-    """Positions come from latitude and longitude, as fences do.
+    """The newest telemetry of one autopilot. Positions come from latitude and longitude, as fences do.
 
     The autopilot's local metres lie on a sphere, start wherever its estimator did, and can be reset in flight. So
     they serve only for setpoints, through an offset that is measured all the time.

@@ -1,4 +1,4 @@
-"""Flies an autopilot in its guided mode, for only as long as it stays in the modes that we asked for."""
+"""Offboard (PX4) and Guided (ArduCopter) control, given up as soon as anyone else changes the flight mode."""
 
 import math
 import time
@@ -37,7 +37,7 @@ CLOSE_S = 3.0
 
 
 class Phase(Enum):
-    """How far our control goes. In `OFF` we send no command and no setpoint."""
+    """The stage of our control over the autopilot. In `OFF` we send no command and no setpoint."""
 
     OFF = auto()
     LAUNCHING = auto()
@@ -47,7 +47,7 @@ class Phase(Enum):
 
 
 class MavlinkVehicle:
-    """A `Vehicle` on a `Link`. Its metres are those of `frame`, or by default of the autopilot's own origin."""
+    """A `Vehicle` flown over MAVLink. Positions are metres in `frame`, by default about the autopilot's origin."""
 
     def __init__(self, link: Link, frame: Frame | None = None) -> None:
         self._link, self._news = link, AutopilotState(frame)

@@ -1,4 +1,4 @@
-"""Radios that measure signal strength, behind one interface. One kind a module; `open_radio` is the way in."""
+"""Drivers of radios that measure signal strength, one a module. `open_radio` starts one."""
 
 from radiomap.core.registry import build
 from radiomap.drivers.radios.probe import Probe, RadioSettings, Sample

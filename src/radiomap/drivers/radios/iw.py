@@ -19,7 +19,7 @@ _JITTER_S = 0.25
 
 @dataclass(frozen=True)
 class Network:
-    """What `iw` says of one access point.
+    """One access point (BSS), as parsed from the output of `iw`.
 
     Attributes:
         level_dbm: NaN if the driver gives none in dBm.
@@ -75,7 +75,7 @@ class _Interface(Probe):
 
 
 class Link(_Interface):
-    """The access point that the interface is connected to. Needs no privilege, and does not disturb the link."""
+    """A probe of the connected access point, by `iw link`. It needs no privilege, and does not disturb the link."""
 
     def __init__(self, settings: RadioSettings) -> None:
         super().__init__(settings)
@@ -105,7 +105,7 @@ class _Known:
 
 
 class Scan(_Interface):
-    """Every access point on the chosen channels. Without the right to scan, it reads other programs' scans."""
+    """A probe of all access points, by `iw scan`. Without the right to scan, it reads other programs' scans."""
 
     def __init__(self, settings: RadioSettings) -> None:
         super().__init__(settings)

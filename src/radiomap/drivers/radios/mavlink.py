@@ -13,7 +13,7 @@ _WAIT_S = 0.2
 
 
 class RadioStatus(Probe):
-    """The source `local` is what the reporting radio hears, and `remote` is what the far end hears of it."""
+    """A probe of a telemetry link's RSSI at both ends: `local` at the reporting radio, and `remote` at the far end."""
 
     def __init__(self, settings: RadioSettings) -> None:
         super().__init__(settings)

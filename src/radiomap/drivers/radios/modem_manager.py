@@ -36,7 +36,10 @@ def cell_name(technology: str, cell_id: str) -> str:
 
 
 class Modem(Probe):
-    """ModemManager asks the modem once a second at most, and serves the same values until it asks again."""
+    """A probe of the serving cell's level, by `mmcli`.
+
+    ModemManager asks the modem once a second at most, and serves the same values until it asks again.
+    """
 
     def __init__(self, settings: RadioSettings) -> None:
         super().__init__(settings)

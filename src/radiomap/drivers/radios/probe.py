@@ -1,4 +1,4 @@
-"""What a kind of radio has to provide, and the settings that it is given."""
+"""The interface that a radio driver implements, and the settings that it is given."""
 
 import math
 import os
@@ -15,7 +15,7 @@ class RadioError(RadiomapError):
 
 @dataclass(frozen=True)
 class RadioSettings:
-    """One sensor.
+    """The configuration of one sensor.
 
     Attributes:
         kind: A key of `RADIOS`.
@@ -63,11 +63,14 @@ class RadioSettings:
 
 @dataclass(frozen=True)
 class Sample:
-    """One uncalibrated level: -inf for not heard, NaN for no measurement.
+    """One uncalibrated signal level, as a driver reports it.
 
     Attributes:
-        stamp_s: When it was reported, on the clock that `Radio.read` is given; None for a radio that does not say.
-        age_s: With no stamp, how long before now it was reported.
+        source: The name of what was heard: an access point, a cell or a band.
+        level_dbm: The level in dBm, or in dB on the device's scale; -inf for not heard, NaN for no measurement.
+        stamp_s: When it was reported, in seconds on the clock that `Radio.read` is given; None for a radio that
+            does not say.
+        age_s: With no stamp, how many seconds before now it was reported.
     """
 
     source: str
@@ -77,11 +80,16 @@ class Sample:
 
 
 class Probe:
-    """One kind of hardware. The constructor only checks the settings; all else runs on the radio's thread.
+    """Base class of radio drivers: it reads levels from one kind of hardware.
+
+    The constructor only checks the settings; all else runs on the radio's thread.
+
+    Args:
+        settings: The sensor's device, bands, period and so on.
 
     Attributes:
-        pause_s: The least time from the start of one `measure` to the next.
-        stale_s: How long it is usual to go without a new level.
+        pause_s: The least time in seconds from the start of one `measure` to the next.
+        stale_s: How many seconds it is usual to go without a new level.
         warning: What makes the levels worse than they could be; empty if nothing does.
     """
 
@@ -92,7 +100,14 @@ class Probe:
         self.warning = ""
 
     def measure(self) -> list[Sample]:
-        """The levels that are new since the last call. May block for a moment, and raise `RadioError`."""
+        """Read the hardware once. It may block for a moment.
+
+        Returns:
+            The samples that are new since the last call.
+
+        Raises:
+            RadioError: The hardware failed. The probe is closed, and tried again later.
+        """
         raise NotImplementedError
 
     def close(self) -> None:

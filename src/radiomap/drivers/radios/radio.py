@@ -1,4 +1,4 @@
-"""What every radio shares: its thread, calibration, latency, retuning and health."""
+"""The part of a radio that all drivers share: its thread, calibration, latency, retuning and health."""
 
 import math
 import threading
@@ -29,7 +29,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Health:
-    """How a radio is doing. `level` is 0 for well, 1 for a warning, 2 for an error and 3 for stale."""
+    """A radio's diagnostic status. `level` is 0 for OK, 1 for a warning, 2 for an error and 3 for stale."""
 
     level: int
     message: str
@@ -37,9 +37,13 @@ class Health:
 
 
 class Radio:
-    """A sensor. With `make_probe` it measures on a thread of its own; without, it takes what `offer` brings.
+    """A signal-strength sensor: it turns a driver's samples into calibrated, time-stamped readings.
 
     `offer` may be called from any thread; the other methods belong to one. Only `close` blocks.
+
+    Args:
+        settings: The sensor's name, offset in dB, latency in seconds and so on.
+        make_probe: Builds the driver, which then runs on a thread of its own. Without it, samples come by `offer`.
     """
 
     def __init__(self, settings: RadioSettings, make_probe: Callable[[RadioSettings], Probe] | None = None) -> None:
@@ -66,7 +70,14 @@ class Radio:
         self._waiting.extend([(sample, arrived_s, self.settings) for sample in samples])
 
     def read(self, now_s: float) -> list[Reading]:
-        """The readings that are new since the last call, oldest first, stamped on the clock that shows `now_s`."""
+        """Collect the readings that are new since the last call. Stale and repeated samples are dropped.
+
+        Args:
+            now_s: The caller's time in seconds. Readings are stamped on this clock, less the radio's latency.
+
+        Returns:
+            Readings with `stamp_s`, `sensor`, `source` and `rss_dbm` (-inf for not heard), oldest first.
+        """
         if now_s < self._now_s:  # The clock was set back, as when a bag starts again.
             self._stamps_s.clear()
             self._fresh_s = now_s

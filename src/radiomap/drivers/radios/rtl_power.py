@@ -18,7 +18,7 @@ _QUIET_S = 0.1
 
 
 class RtlPower(Probe):
-    """Keeps one rtl_power running over all the bands. The gain is fixed: an automatic one would flatten the map."""
+    """A probe of band power, by one running rtl_power. The gain is fixed: an automatic one would flatten the map."""
 
     def __init__(self, settings: RadioSettings) -> None:
         super().__init__(settings)

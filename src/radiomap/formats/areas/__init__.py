@@ -1,4 +1,4 @@
-"""Fences, no-fly zones and buildings from files. One format a module; `read_area` is the way in."""
+"""Readers of geofences, no-fly zones and buildings, one format a module. `read_area` reads any of them."""
 
 from radiomap.formats.areas.reader import read_area, read_route
 

@@ -1,4 +1,4 @@
-"""From files to one `Area` in local metres."""
+"""Reading area files of any format, and merging them into one `Area` in local metres."""
 
 import math
 import re

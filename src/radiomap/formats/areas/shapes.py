@@ -1,4 +1,4 @@
-"""What an area file holds, before it is put into metres."""
+"""The geometry of an area file, before it is projected to local metres."""
 
 import re
 from collections.abc import Mapping

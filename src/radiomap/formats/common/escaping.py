@@ -1,4 +1,4 @@
-"""A stranger's text, such as an SSID, made safe for a spreadsheet cell or a file name."""
+"""Escaping of untrusted text, such as an SSID, for a spreadsheet cell or a file name."""
 
 import hashlib
 import re

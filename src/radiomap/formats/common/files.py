@@ -1,4 +1,4 @@
-"""The one place where input files are opened and decoded, and the limits on their size and nesting."""
+"""Opening, unpacking and decoding of input files, with limits on their size and nesting."""
 
 import codecs
 import gzip

@@ -1,4 +1,4 @@
-"""Coordinates in a named reference system, as WGS 84 degrees."""
+"""Conversion from a named coordinate reference system to WGS 84 degrees."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A map as a table, one row a cell."""
+"""Export of a map as CSV, one row a cell."""
 
 from collections.abc import Mapping
 

@@ -17,7 +17,7 @@ from radiomap.formats.common.escaping import printable
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """A `name`, (rows, columns, 4) bytes of `colours` on the grid, and a PNG of their `legend`."""
+    """A KML ground overlay: a `name`, (rows, columns, 4) bytes of `colours` on the grid, and a PNG `legend`."""
 
     name: str
     colours: NDArray[np.uint8]

@@ -1,4 +1,4 @@
-"""A planned flight for a ground station: QGroundControl's .plan, and the plain-text waypoint list (QGC WPL 110)."""
+"""Mission files for ground stations: QGroundControl's .plan, and the plain-text waypoint list (QGC WPL 110)."""
 
 import json
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _Item = tuple[int, int, Sequence[float | None]]
 
 @dataclass(frozen=True, eq=False)
 class Mission:
-    """Take off below the first of the (k, 3) waypoints, fly them all, and land below the last.
+    """A waypoint mission: take off below the first of the (k, 3) waypoints, fly them all, and land below the last.
 
     It lands rather than returns to launch, because an autopilot's return is straight and knows no obstacles.
     """

@@ -1,4 +1,4 @@
-"""Places to visit in order: a table, and GPX for a phone."""
+"""Export of an ordered list of places to measure, as CSV and as GPX for a phone."""
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame

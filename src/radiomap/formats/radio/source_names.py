@@ -1,4 +1,4 @@
-"""What a source is called: the same in a log as from a live radio, so that the two merge."""
+"""Naming of access points and cells: the same in a log as from a live radio, so that the two merge."""
 
 import re
 from collections.abc import Sequence

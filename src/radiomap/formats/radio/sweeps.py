@@ -1,4 +1,4 @@
-"""The lines that rtl_power writes, as hackrf_sweep and soapy_power do too, and the power in a band of them."""
+"""Parser of the spectrum sweeps of rtl_power, hackrf_sweep and soapy_power, and the mean power in a band."""
 
 import re
 from collections.abc import Sequence
@@ -42,7 +42,7 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Hop:
-    """One line: the bins of one tuning. Bin i is centred on `low_hz + i * step_hz`; its level is NaN if undefined."""
+    """One tuning's power spectrum. Bin i is centred on `low_hz + i * step_hz`; its level is NaN if undefined."""
 
     stamp: str
     low_hz: float

@@ -1,1 +1,1 @@
-"""Tables as people save them: finding the header, telling what each column holds, and reading its cells."""
+"""Parsing of CSV and spreadsheet tables: finding the header, each column's role, and the values of its cells."""

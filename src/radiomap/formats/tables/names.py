@@ -1,4 +1,4 @@
-"""What a column's name says that it holds."""
+"""Recognition of a column's role, such as latitude or level, from its title."""
 
 import re
 import unicodedata
@@ -82,7 +82,7 @@ _FILLER = re.compile(r"\b(serving|serv|srv|primary|p ?cell|cell|lte|pcc|s|avg|av
 
 @dataclass(frozen=True)
 class Name:
-    """A column's name, understood.
+    """A column's title, parsed.
 
     Attributes:
         words: In lower case, with no accent, unit or punctuation.

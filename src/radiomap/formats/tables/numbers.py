@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets spell them."""
+"""Parsing of numbers in table cells, as people and spreadsheets spell them."""
 
 import re
 from collections.abc import Iterable

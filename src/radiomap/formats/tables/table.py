@@ -1,4 +1,4 @@
-"""From delimited text to cells: the separator, the header under any title, and rows of the wrong length."""
+"""Parser of delimited text: it finds the separator and the header, and mends rows of the wrong length."""
 
 import csv
 import io
@@ -35,7 +35,7 @@ _TEXT_ROLES = ("identity", "ssid", "sensor", "node")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells under a header. Columns go by their number from 0, and the index of `cells` is the line in the file."""
+    """A parsed table. Columns go by their number from 0, and the index of `cells` is the line in the file."""
 
     titles: list[str]
     cells: pd.DataFrame
@@ -79,7 +79,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Header:
-    """Where the titles are. `line` counts from 0, and is -1 if there are none."""
+    """The place of a table's header row. `line` counts from 0, and is -1 if there is none."""
 
     score: tuple[int, int]
     line: int

@@ -1,4 +1,4 @@
-"""Dates and times as people and loggers spell them."""
+"""Parsing of dates and times in table cells, as people and loggers spell them."""
 
 import re
 from dataclasses import dataclass

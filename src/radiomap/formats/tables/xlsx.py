@@ -1,4 +1,4 @@
-"""Excel workbooks, as comma-separated text."""
+"""Conversion of an Excel workbook's sheet to comma-separated text."""
 
 import csv
 import io

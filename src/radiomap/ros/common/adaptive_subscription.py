@@ -1,4 +1,4 @@
-"""A subscription that suits itself to the topic's publishers."""
+"""A subscription that picks its QoS to match the topic's publishers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,11 @@ BATCH = 500
 
 
 class AdaptiveQosSubscription:
-    """Best effort, which matches any publisher; but while all keep a history, it asks for that, to miss nothing."""
+    """A subscription that picks its QoS to match its publishers.
+
+    It starts as best effort, which matches any publisher. While all of them keep a history (transient local), it
+    asks for that history, so that a restarted node misses nothing.
+    """
 
     def __init__(self, node: SurveyNode, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback

@@ -1,4 +1,4 @@
-"""What every node shares: its parameters, its health on /diagnostics, and its `main`."""
+"""The base class of the nodes, with parameters and /diagnostics, and the loop that spins one."""
 
 import math
 import re
@@ -29,7 +29,7 @@ QUIET_S = 4.0
 
 @dataclass(frozen=True)
 class Health:
-    """A node's line on /diagnostics: its `error` if it has one, or else its `warning`, or else `ok`."""
+    """A node's diagnostic status: its `error` if it has one, or else its `warning`, or else `ok`."""
 
     ok: str = "Running."
     warning: str | None = None

@@ -38,7 +38,7 @@ def parameter(
 
 @dataclass(frozen=True)
 class Declaration:
-    """All that is known of one parameter."""
+    """One ROS parameter's type, default, unit, limits and description."""
 
     name: str
     kind: type

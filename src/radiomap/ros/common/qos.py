@@ -1,4 +1,4 @@
-"""Quality of service, by purpose."""
+"""QoS profiles, named by purpose."""
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 

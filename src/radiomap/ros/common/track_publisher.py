@@ -14,7 +14,7 @@ MAX_POINTS = 600
 
 
 class TrackPublisher:
-    """Publishes `track` once a second while it grows. A full track drops every other point."""
+    """A publisher of the flown `track`, once a second while it grows. A full track drops every other point."""
 
     def __init__(self, node: SurveyNode) -> None:
         self._node, self._publisher = node, node.create_publisher(Path, "track", qos.LATCHED)

@@ -1,4 +1,4 @@
-"""Heavy work on a thread of its own, so that no callback waits for it."""
+"""A worker thread for heavy jobs, so that no ROS callback waits for one."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class Worker:
-    """Runs `job` when woken. Wakes that come while it runs make one more run, not a queue.
+    """A thread that runs `job` when woken. Wakes that come while it runs make one more run, not a queue.
 
     Attributes:
         error: Why the last run failed in an expected way; None if it did not. Any other failure ends the node.

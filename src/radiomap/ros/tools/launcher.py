@@ -1,4 +1,4 @@
-"""Nodes as separate processes on a private, local ROS domain: what the demo and the tests use for `ros2 launch`."""
+"""A stand-in for `ros2 launch` in the demo and the tests: nodes as processes on a private, local ROS domain."""
 
 import json
 import os
