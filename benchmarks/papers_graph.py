@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from radiomap.core.frames import Frame
+from radiomap.core.groups import squares
 from radiomap.estimators.classical.bandlimited import WEIGHTS
 from radiomap.estimators.classical.graph import interpolate_sources
 from radiomap.estimators.classical.idw import idw
 from radiomap.estimators.classical.path_loss import fit_path_loss
-from radiomap.estimators.classical.places import Places, squares
+from radiomap.estimators.classical.places import Places
 from radiomap.estimators.classical.rbf import rbf
 from radiomap.sim.worlds import load_world
 

@@ -8,9 +8,9 @@ from radiomap.estimators.base import Estimator
 from radiomap.estimators.classical import CLASSICAL
 
 ESTIMATORS = {
-    "auto": "auto:Auto",
-    "gp": "gp:GaussianProcess",
-    "hybrid": "hybrid:Hybrid",
+    "auto": "presets:auto",
+    "gp": "presets:gp",
+    "hybrid": "presets:hybrid",
     "drue": "drue:Drue",
     **CLASSICAL,
 }

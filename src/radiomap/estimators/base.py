@@ -4,6 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import UNKNOWN_DBM, UNKNOWN_STD_DB, Field, Prediction
 from radiomap.core.grid import Grid
-from radiomap.core.heights import at_layer, find_layers
+from radiomap.core.heights import at_layer, find_layers, nearest_layer
 from radiomap.core.readings import ReadingBuffer, Readings
 
 MAX_READINGS = 20_000_000
@@ -37,11 +38,18 @@ class Estimator(ABC):
         self.auto_refit = True
         self.progress: Callable[[float], None] = lambda done: None
         self._log = ReadingBuffer()
-        self._lock = threading.Lock()
+        self._adding, self._mapping = threading.Lock(), threading.RLock()
         self._fitted: tuple[int, float | None] | None = None
 
     def __len__(self) -> int:
         return len(self._log)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("progress", "_adding", "_mapping")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Estimator.__init__(self, state["grid"])
+        vars(self).update(state)
 
     def add(self, xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None = None) -> None:
         """Take more readings: (n, 2) or (n, 3) metres, (n,) dB(m) with NaN or -inf for not heard, (n,) seconds.
@@ -52,7 +60,7 @@ class Estimator(ABC):
 
     def add_readings(self, readings: Readings) -> None:
         """Add a table of one source's readings, in the grid's metres. Each keeps its flight and its sensor."""
-        with self._lock:
+        with self._adding:
             count = len(self) + len(readings)
             if count > MAX_READINGS:
                 raise LimitError(f"{count:,} readings of one source are past the limit of {MAX_READINGS:,}.")
@@ -110,15 +118,12 @@ class Estimator(ABC):
         if height_m is not None and not np.isfinite(height_m):
             raise InputError(f"The height must be a finite number of metres, not {height_m}.")
         layers = self.heights()
-        if not layers:
-            return None
-        return layers[0] if height_m is None else min(layers, key=lambda layer: abs(layer - height_m))
+        index = nearest_layer(layers, height_m)
+        return None if index is None else layers[index]
 
     def _prepare(self, layer: float | None) -> Readings:
-        readings = self._log.read()
-        state = len(readings), layer
-        if layer is not None:
-            readings = readings[at_layer(readings.xyz[:, 2], layer)]
+        log = self._log.read()
+        readings, state = in_layer(log, layer), (len(log), layer)
         if state != self._fitted and readings.heard.any():
             self._fitted = None
             self._fit(readings)
@@ -130,6 +135,11 @@ class Estimator(ABC):
 
     def _predict_ready(self, readings: Readings, xy: Floats) -> Prediction:
         return self._predict(xy) if readings.heard.any() else unknown(len(xy), silent=len(readings) > 0)
+
+
+def in_layer(readings: Readings, height_m: float | None) -> Readings:
+    """The readings of the layer at this height; all of them for None."""
+    return readings if height_m is None else readings[at_layer(readings.xyz[:, 2], height_m)]
 
 
 def unknown(count: int, silent: bool = False) -> Prediction:

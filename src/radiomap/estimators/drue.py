@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from radiomap.core.arrays import Floats
-from radiomap.core.field import Prediction
+from radiomap.core.field import UNKNOWN_STD_DB, Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
-from radiomap.estimators.base import UNKNOWN_STD_DB, Estimator
+from radiomap.estimators.base import Estimator
 from radiomap.estimators.classical.places import gather
 from radiomap.estimators.learned.features import UNIT_DB, drue_layers
 from radiomap.estimators.learned.raster import Raster

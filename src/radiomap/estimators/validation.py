@@ -14,6 +14,7 @@ import numpy as np
 from radiomap.core.arrays import Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Z90
+from radiomap.core.groups import shuffled, squares
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator
 
@@ -93,9 +94,7 @@ def blocked_folds(readings: Readings, folds: int = 5, by: str = "auto", block_si
         if by == "time" or (split.count > 1 and not _revisits(xy, split.fold)):
             return _usable(split)
     metres = block_size or _side_m(xy[heard], wanted)
-    squares = _squares(xy, metres)
-    shuffled = np.random.default_rng(0).permutation(squares.max() + 1)[squares]
-    return _usable(_deal(shuffled, readings, folds, f"a square of {metres:.3g} m"))
+    return _usable(_deal(shuffled(squares(xy, metres)), readings, folds, f"a square of {metres:.3g} m"))
 
 
 def cross_validate(
@@ -129,24 +128,19 @@ def _stretch_s(seconds: Floats, wanted: int) -> float:
     return min(float(steps[steps < MAX_BLOCK_S].sum()) / wanted, MAX_BLOCK_S) or MAX_BLOCK_S
 
 
-def _squares(xy: Floats, side_m: float) -> Ints:
-    cells = (xy - xy.min(axis=0)) // side_m
-    return np.unique(cells[:, 0] * (cells[:, 1].max() + 1) + cells[:, 1], return_inverse=True)[1]
-
-
 def _side_m(xy: Floats, wanted: int) -> float:
     """The side of the largest squares of which at least `wanted` hold readings, or as many as there are places."""
     xy = xy[:: len(xy) // 20_000 + 1]
     side = longest = max(float(np.ptp(xy, axis=0).max()), 1e-3)
-    wanted = min(wanted, int(_squares(xy, longest / 1000).max()) + 1)
-    while side > longest / 1000 and _squares(xy, side).max() + 1 < wanted:
+    wanted = min(wanted, int(squares(xy, longest / 1000).max()) + 1)
+    while side > longest / 1000 and squares(xy, side).max() + 1 < wanted:
         side /= 1.15
     return float(f"{side:.2g}")
 
 
 def _revisits(xy: Floats, fold: Ints) -> bool:
     """Whether most of the ground covered lies in more than one fold."""
-    place = _squares(xy, max(float(np.ptp(xy, axis=0).max()), 1e-3) / 200)
+    place = squares(xy, max(float(np.ptp(xy, axis=0).max()), 1e-3) / 200)
     visits = np.bincount(np.unique(place * (fold.max() + 1) + fold) // (fold.max() + 1))
     return bool((visits > 1).mean() > 0.5)
 

@@ -9,7 +9,7 @@ from scipy.ndimage import label
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
-from radiomap.planners.routes import Router
+from radiomap.planners.routes import Router, largest_region
 from radiomap.sim.worlds import World, gudmundson
 
 MIN_OPEN_SHARE = 0.35
@@ -90,8 +90,7 @@ def window(worlds: Sequence[World], side: int, rng: np.random.Generator, summed:
 
 def flyable(blocked: Bools) -> Bools:
     """The largest connected free region."""
-    regions, count = label(~blocked)
-    return regions == np.bincount(regions[regions > 0]).argmax() if count else ~blocked
+    return largest_region(label(~blocked)[0])
 
 
 def scattered(grid: Grid, free: Bools, count: int, rng: np.random.Generator) -> Floats:

@@ -8,10 +8,12 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from radiomap.core.arrays import Floats
-from radiomap.estimators.hybrid import Observer
+from radiomap.core.threads import one_blas_thread
 from radiomap.estimators.learned import correction as out
 from radiomap.estimators.learned.features import UNIT_DB, InputChannel, dihedral_features, hybrid_layers
+from radiomap.estimators.learned.inputs import network_input
 from radiomap.estimators.learned.raster import Raster
+from radiomap.estimators.presets import gp
 from radiomap.learn.cases import Case, Mix
 from radiomap.learn.settings import Settings
 
@@ -87,9 +89,7 @@ class Net(nn.Module):
         """The outputs in their own ranges, cell by cell."""
         prior, amplitude, nugget, share, variance, basis, embedding = raw.split([1, 1, 1, 1, 3, 3, 6], dim=1)
         # The prior starts from the line-of-sight model, and gives way to the process as readings crowd in.
-        start = layers[:, InputChannel.EXPECTED : InputChannel.EXPECTED + 1] * (
-            1 - layers[:, InputChannel.THINNED : InputChannel.THINNED + 1]
-        )
+        start = layers[:, InputChannel.EXPECTED, None] * (1 - layers[:, InputChannel.THINNED, None])
         amplitude = 0.3 * _bounded_exp(amplitude)
         parts = [
             prior + 0.7 * start,
@@ -117,12 +117,12 @@ def _bounded_exp(x: Tensor) -> Tensor:
 
 def example(case: Case) -> Floats:
     """The input layers, then the process's error in `UNIT_DB` and its weight."""
-    observer = Observer(case.grid)
-    observer.add(case.xy, case.rss_dbm)
-    raster = Raster(case.grid, stride=1)
-    evidence = observer.evidence(raster)
-    assert evidence is not None
-    return np.vstack([hybrid_layers(raster, evidence), [(case.truth - evidence.mean) / UNIT_DB, case.weight]])
+    process, raster = gp(case.grid), Raster(case.grid, stride=1)
+    process.add(case.xy, case.rss_dbm)
+    with one_blas_thread:
+        inputs = network_input(posterior, raster) if (posterior := process.posterior()) else None
+    assert inputs is not None
+    return np.vstack([hybrid_layers(raster, inputs), [(case.truth - inputs.mean) / UNIT_DB, case.weight]])
 
 
 def augmented(stored: Floats, view: int) -> Floats:
@@ -139,9 +139,8 @@ def errors(net: Net, batch: Tensor, rng: np.random.Generator) -> tuple[Tensor, T
         wanted = rng.choice(len(weight), SCORED_CELLS * max(each.shape[1:]), p=weight / weight.sum())
         cells = torch.as_tensor(np.sort(wanted), device=batch.device)
         shift, variance = krige(net, each[:INPUTS], its_features, cells)
-        found.append(
-            (UNIT_DB * (flat[-2, cells] - shift), UNIT_DB * variance.sqrt(), flat[InputChannel.MEASURED, cells] == 0)
-        )
+        unmeasured = flat[InputChannel.MEASURED, cells] == 0
+        found.append((UNIT_DB * (flat[-2, cells] - shift), UNIT_DB * variance.sqrt(), unmeasured))
     error, std, unseen = map(torch.stack, zip(*found, strict=True))
     return error, std, unseen
 
@@ -165,11 +164,8 @@ def krige(net: Net, layers: Tensor, features: Tensor, wanted: Tensor) -> tuple[T
 
     kriged = asked[out.AMPLITUDE] * (across @ (weights * amplitude)) + (basis @ weights) @ asked[out.BASIS]
     shift = asked[out.SHARE] * (asked[out.PRIOR] + kriged + out.LEVEL_STD**2 * weights.sum())
-    parts = [
-        torch.exp(2 * flat[InputChannel.LOG_STD, wanted]) / UNIT_DB**2,
-        1 - across.detach().amax(1),
-        shift.detach() ** 2,
-    ]
+    process_variance = torch.exp(2 * flat[InputChannel.LOG_STD, wanted]) / UNIT_DB**2
+    parts = [process_variance, 1 - across.detach().amax(1), shift.detach() ** 2]
     return shift, (asked[out.VARIANCE] * torch.stack(parts)).sum(0) + out.LEAST_VARIANCE
 
 

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
+from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.core.readings import Readings
 from radiomap.localize.search import integrate
 from radiomap.localize.stations import with_heights
@@ -32,14 +33,12 @@ def maximum_likelihood(readings: Readings) -> Floats:
     """
     heard = readings[readings.heard]
     heard = heard[:: len(heard) // MAX_FITTED + 1]
-    xyz, level = with_heights(heard.xyz), heard.rss_dbm - heard.rss_dbm.mean()
+    xyz, level = with_heights(heard.xyz), heard.rss_dbm
     width_m = max(float(np.ptp(xyz[:, :2], axis=0).max()), 1.0)
 
     def log_likelihood(places: Floats) -> Floats:
-        gain = -5 * np.log10(cdist(places, xyz[:, :2], "sqeuclidean") + xyz[:, 2] ** 2 + (width_m / 1000) ** 2)
-        gain -= gain.mean(axis=1, keepdims=True)
-        exponent = np.clip(gain @ level / ((gain**2).sum(axis=1) + 1e-12), *EXPONENTS)
-        return -len(level) / 2 * np.log(((level - exponent[:, None] * gain) ** 2).sum(axis=1) + 1e-12)
+        gain = distance_gain(cdist(places, xyz[:, :2], "sqeuclidean") + xyz[:, 2] ** 2 + (width_m / 1000) ** 2)
+        return -len(level) / 2 * np.log(fit_log_distance(gain, level, EXPONENTS)[2] * len(level) + 1e-12)
 
     return integrate(log_likelihood, xyz[:, :2].mean(axis=0), 1.5 * width_m, rounds=10, splits=24).mode()
 

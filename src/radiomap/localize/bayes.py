@@ -67,21 +67,15 @@ PATCHY = Regime(((0.2, 0.6), (0.03, 0.6), (0.6, 0.6)), drift=1.0, tempers=(0.5, 
 STEADY = Regime(((0.3, 0.0), (0.05, 0.0), (0.97, 0.0), (0.1, 0.6)), drift=0.1, tempers=(0.7, 0.4, 0.9), tail=2.25)
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Where the transmitter is, and the model of the readings that fits best."""
-
-    belief: Belief
-    model: Model
-
-
 def is_blind(stations: ReadingClusters) -> bool:
     """Whether the readings are from too few places to show how the level falls."""
     return stations.extent_m < MIN_EXTENT_M or len(stations) < MIN_STATIONS
 
 
-def posterior(stations: ReadingClusters) -> Posterior:
-    """Search coarsely, choose the models that fit at the likely places, and search finely with those.
+def posterior(stations: ReadingClusters) -> tuple[Belief, Model]:
+    """The posterior of the transmitter's position, and the model of the readings that fits best.
+
+    Search coarsely, choose the models that fit at the likely places, and search finely with those.
 
     One log cannot tell how far the shadowing is correlated, and that decides how much of a slope is put down to
     distance. So each length of correlation gives a belief of its own, and the three are pooled as equals.
@@ -101,7 +95,7 @@ def posterior(stations: ReadingClusters) -> Posterior:
     ]
     belief = _search(stations, lambda xy: np.array([each(xy) for each in densities]), rounds=9, splits=48)
     best = replace(best, level_db=level_db)
-    return Posterior(replace(belief, slack_m=_slack_m(stations, best, belief.mode())), best)
+    return replace(belief, slack_m=_slack_m(stations, best, belief.mode())), best
 
 
 def _regime(stations: ReadingClusters) -> Regime:

@@ -12,6 +12,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import log_ndtr
 
 from radiomap.core.arrays import Floats
+from radiomap.core.path_loss import distance_gain
 
 ERRORS_DB = 0.1 * 1.35 ** np.arange(19)
 NULL = 0.95
@@ -100,7 +101,7 @@ class Model:
         """(m, n) dB for each unit of the exponent, and for each dipole."""
         square = (places[:, :1] - self.xy[:, 0]) ** 2 + (places[:, 1:] - self.xy[:, 1]) ** 2
         square += self.up_m**2 + self.standoff_m**2
-        return -5 * np.log10(square), 10 * np.log10(1 - NULL * self.up_m**2 / square)
+        return distance_gain(square), 10 * np.log10(1 - NULL * self.up_m**2 / square)
 
     def _solve(self, gain: Floats, pattern: Floats) -> tuple[Floats, Floats, Floats]:
         """(m, s) log evidence, exponent and dipoles, for each place and each size of the errors."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.readings import Readings
+from radiomap.core.tracks import serial_times
 
 MAX_STATIONS = 128
 MAX_READINGS = 60_000
@@ -32,7 +33,7 @@ class ReadingClusters:
         count: (n,) readings in the group.
         silent: (n,) whether the level only says that nothing was heard.
         course: (n, 2) the unit vector of travel; zero where unknown.
-        time: (n,) seconds; NaN where unknown.
+        time: (n,) seconds on the `serial_times` clock; NaN where unknown.
         patchy: Whether the signal drops out here and there, rather than fading alike everywhere.
     """
 
@@ -52,12 +53,14 @@ class ReadingClusters:
         floor = readings.rss_dbm[readings.heard].min() - SILENCE_DB
         readings = _thinned(readings)
         xyz, level = with_heights(readings.xyz), np.maximum(readings.rss_dbm, floor)
-        course = _courses(xyz[:, :2], readings.time)
+        course, tracks = np.empty((len(xyz), 2)), readings.tracks()
+        for rows in tracks:
+            course[rows] = _courses(xyz[rows, :2], readings.time[rows])
         group = _groups(xyz, level, course)
         count = np.bincount(group)
         upper, middle, lower = (_quantile(group, level, share) for share in (ENVELOPE, 0.5, 1 - ENVELOPE))
         means = np.column_stack([np.bincount(group, column) / count for column in (*xyz.T, *course.T)])
-        time = _quantile(group, readings.time, 0.5)
+        time = _quantile(group, serial_times(readings.time, tracks), 0.5)
         patchy = _is_patchy((upper - lower)[(count >= MIN_COUNT) & (upper > floor)])
         typical = upper if patchy else np.bincount(group, np.maximum(level, (middle - MAX_FADE_DB)[group])) / count
         silent = upper <= floor
@@ -86,15 +89,15 @@ def _is_patchy(spread_db: Floats) -> bool:
 
 
 def _thinned(readings: Readings) -> Readings:
-    """At most about `MAX_READINGS`, the strongest among them."""
+    """At most about `MAX_READINGS`, taken evenly from every track, the strongest among them."""
     keep = np.zeros(len(readings), bool)
-    keep[:: len(readings) // MAX_READINGS + 1] = True
+    keep[np.concatenate(readings.tracks())[:: len(readings) // MAX_READINGS + 1]] = True
     keep[readings.rss_dbm.argmax()] = True
     return readings[keep]
 
 
 def _courses(xy: Floats, time: Floats) -> Floats:
-    """The direction of travel over two seconds. A vehicle that stops is taken to keep its heading."""
+    """The direction of travel along one track, over two seconds. A vehicle that stops is taken to keep its heading."""
     if not np.isfinite(time).all():
         return np.zeros_like(xy)
     order = np.argsort(time, kind="stable")

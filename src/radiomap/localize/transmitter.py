@@ -45,12 +45,12 @@ def locate_readings(readings: Readings, method: str = "auto") -> Fix:
         raise InputError("The transmitter was never heard, so it cannot be located.")
     with one_blas_thread:
         stations = ReadingClusters.of(readings)
-        found = bayes.posterior(stations)
-        position = found.belief.median() if method == "auto" else BASELINES[method](readings)
-        law = found.model.law(found.belief.mode() if method == "auto" else position)
+        belief, model = bayes.posterior(stations)
+        position = belief.median() if method == "auto" else BASELINES[method](readings)
+        law = model.law(belief.mode() if method == "auto" else position)
     power_dbm = law.power_db - float(np.median(stations.lift_db[stations.level_db >= np.median(stations.level_db)]))
-    radius_m, region = found.belief.radius(position), found.belief.region()
-    return Fix(position, radius_m, region, power_dbm, law.exponent, _note(stations, found.belief))
+    radius_m, region = belief.radius(position), belief.region()
+    return Fix(position, radius_m, region, power_dbm, law.exponent, _note(stations, belief))
 
 
 def _note(stations: ReadingClusters, belief: Belief) -> str:

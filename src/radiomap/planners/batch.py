@@ -14,7 +14,7 @@ from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
 from radiomap.planners.base import Planner, Request, option
-from radiomap.planners.routes import Router
+from radiomap.planners.routes import Router, largest_region
 
 CLUSTERS, BATCH = 20, 15
 """The paper's alpha and beta."""
@@ -57,9 +57,7 @@ def next_places(field: Field, count: int = BATCH, start: ArrayLike | None = None
     count = int(option("count", count, 1, MAX_PLACES))
     router = Router(grid or field.grid)
     if start is None:
-        sizes = np.bincount(router.regions.ravel())
-        sizes[0] = 0
-        begin = router.nearest_free(router.grid.origin, (router.regions == sizes.argmax()) & ~router.grid.blocked)
+        begin = router.nearest_free(router.grid.origin, largest_region(router.regions))
     else:
         begin = router.require_free(start, "The start")
     places = _batch(field, router, router.reachable(begin), math.ceil(count * CLUSTERS / BATCH), count)

@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.groups import sums
 from radiomap.planners.routes import Router, walk
 
 SIGHT = 1.9
@@ -76,11 +77,8 @@ class Roadmap:
 
     def by_patch(self, values: Floats) -> Floats:
         """Each patch's mean of an array shaped like the grid."""
-        return (
-            self._router.grid.resolution**2
-            / self.patch_m2
-            * np.bincount(self.patch, values.ravel()[self.cells]).astype(float)
-        )
+        total = np.bincount(self.patch, values.ravel()[self.cells]).astype(float)
+        return self._router.grid.resolution**2 / self.patch_m2 * total
 
     def path(self, start: Floats, stops: list[int], end: Floats | None) -> Floats:
         """A safe path from the start, which the first stop owns, by way of the others to the last one or the end."""
@@ -144,8 +142,7 @@ class Roadmap:
         rows, columns = np.divmod(self.cells, self._owner.shape[1])
         square = rows // side * self._owner.shape[1] + columns // side
         patch = (np.cumsum(np.bincount(square) > 0) - 1)[square]
-        sums = np.column_stack([np.bincount(patch, axis) for axis in self._router.centres(self.cells).T])
-        return patch, sums / np.bincount(patch)[:, None]
+        return patch, sums(patch, self._router.centres(self.cells)) / np.bincount(patch)[:, None]
 
 
 def _brick_side(region: Bools, nodes: int) -> float:

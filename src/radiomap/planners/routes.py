@@ -214,6 +214,11 @@ class Router:
         return tree
 
 
+def largest_region(regions: Ints) -> Bools:
+    """The cells of the largest of the labelled regions, where 0 stands for blocked; none if all are blocked."""
+    return (regions > 0) & (regions == np.bincount(regions[regions > 0], minlength=1).argmax())
+
+
 def walk(toward: Ints, start: int) -> Ints:
     """The nodes from `start` to the root of a shortest-path tree, given each node's predecessor."""
     nodes = [start]

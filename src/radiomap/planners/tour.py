@@ -16,6 +16,7 @@ from radiomap.planners.demand import ExpectedError
 from radiomap.planners.lawnmower import Lanes, Lawnmower
 from radiomap.planners.objectives import Objective
 from radiomap.planners.roadmap import Roadmap
+from radiomap.planners.routes import largest_region
 
 FEWEST_NODES, MOST_NODES = 300, 900
 NODES_A_SQUARE = 1.8
@@ -66,7 +67,7 @@ class Tour(Lawnmower):
         self._saved_m: float | None = None
         if not grid.blocked.all():
             # Made now, on the ground, for the region that will most likely be flown.
-            largest = self.router.regions == np.bincount(self.router.regions[~grid.blocked]).argmax()
+            largest = largest_region(self.router.regions)
             self._roadmap_of(largest, int(np.clip(1.5 * math.sqrt(largest.sum()), FEWEST_NODES, MOST_NODES)))
 
     def _plan(self, request: Request) -> Floats:

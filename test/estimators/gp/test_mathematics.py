@@ -17,8 +17,8 @@ from radiomap.estimators.gp.kernel import Kernel, squared_gaps
 from radiomap.estimators.gp.likelihood import LEVEL_VARIANCE, Likelihood, Prior, most_probable
 from radiomap.estimators.gp.model import Model
 from radiomap.estimators.gp.obstacles import ObstacleEmbedding
+from radiomap.estimators.gp.posterior import TiledPosterior
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.surface import TiledPosterior
 from radiomap.estimators.gp.tree import Quadtree, z_order
 from radiomap.estimators.gp.trend import Trend
 
@@ -35,14 +35,9 @@ def drawn(xy, rng, kernel=KERNEL):
     return np.linalg.cholesky(shadowing(kernel)(xy) + kernel.nugget * np.eye(len(xy))) @ rng.normal(size=len(xy))
 
 
-def samples_of(xy, level):
-    count = len(xy)
-    return Samples(xy, level, np.zeros(count, bool), np.full(count, np.nan), np.full(count, np.inf), 0 * xy)
-
-
 def surface_of(grid, xy, level):
     model = Model(KERNEL, FLAT, white=0.0, heading=0.0, drift_share=0.0, caution=1.0, varied=False)
-    return TiledPosterior(grid, model, ObstacleEmbedding(grid), samples_of(xy, level))
+    return TiledPosterior(grid, model, ObstacleEmbedding(grid), Samples.untimed(xy, level))
 
 
 def exact(grid, xy, level):
@@ -90,7 +85,7 @@ def test_readings_added_later_give_the_map_of_all_at_once():
     growing = surface_of(grid, xy[:400], level[:400])
     for start in range(400, 600, 50):
         mapped(growing)
-        growing.add(samples_of(xy[start : start + 50], level[start : start + 50]))
+        growing.add(Samples.untimed(xy[start : start + 50], level[start : start + 50]))
     (mean, std), (whole_mean, whole_std) = mapped(growing), mapped(surface_of(grid, xy, level))
     assert (abs(mean - whole_mean) / whole_std).max() < 0.3
     np.testing.assert_allclose(std, whole_std, rtol=0.05)

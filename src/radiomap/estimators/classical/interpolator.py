@@ -10,9 +10,10 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.field import Prediction
 from radiomap.core.grid import Grid
+from radiomap.core.groups import shuffled, squares
 from radiomap.core.readings import Readings
 from radiomap.estimators.classical.calibration import ErrorCurve, fit_error_curve
-from radiomap.estimators.classical.places import Places, gather, merged, squares
+from radiomap.estimators.classical.places import Places, gather, merged
 from radiomap.estimators.classical.shadowing import Shadowing, fit_shadowing
 from radiomap.estimators.classical.tuned import Tuned, in_chunks
 
@@ -51,6 +52,10 @@ class Interpolator(Tuned[Tuning]):
         super().__init__(grid)
         self._given: dict[str, Any] = {}
         self._fix(**options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fitted map is a closure, so a copy builds it again from the settings that were picked."""
+        return super().__getstate__() | {"_map": None, "_fitted": None}
 
     def _fix(self, **options: Any) -> None:
         self._given |= {name: value for name, value in options.items() if value is not None}
@@ -138,8 +143,7 @@ class Interpolator(Tuned[Tuning]):
 def _folds(places: Places) -> list[tuple[Places, Places]]:
     """(given, held out) pairs. Blocks are so large that a held-out place is about as far from help as a cell is."""
     for gaps in (1, 2, 3, 4, 5):
-        block = squares(places.xy, min(gaps * places.gap_m, places.extent_m / 5))
-        fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
+        fold = shuffled(squares(places.xy, min(gaps * places.gap_m, places.extent_m / 5))) % FOLDS
         if not fold.any():
             return []
         folds = [(places[fold != each], places[fold == each].sample(HELD_OUT)) for each in np.unique(fold)]

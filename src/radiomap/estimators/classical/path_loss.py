@@ -1,6 +1,7 @@
 """The log-distance model of path loss, and its fit by least squares."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,9 +9,11 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats, as_points
+from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.estimators.classical.places import Places
 
 MAX_EXPONENT = 8.0
+_fit = partial(fit_log_distance, bounds=(0, MAX_EXPONENT), prior_weight=1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ def fit_path_loss(
     if at_1m_dbm is not None:
         return PathLoss(relative, at_1m_dbm, 2.0 if exponent is None else exponent)
     if exponent is None:
-        exponent = float(_slopes(PathLoss(relative)(places.xy)[None] / 2, places.level)[0][0])
+        exponent = float(_fit(PathLoss(relative)(places.xy) / 2, places.level)[1])
     model = PathLoss(relative, 0.0, exponent)
     return replace(model, at_1m_dbm=float(np.mean(places.level - model(places.xy))))
 
@@ -63,7 +66,7 @@ def find_transmitter(places: Places) -> Floats:
 
     def misfit(trials: Floats) -> Floats:
         squared = cdist(trials[:, :2], xy, "sqeuclidean") + np.exp(2 * trials[:, 2:])
-        return _slopes(-5 * np.log10(squared), places.level)[1]
+        return _fit(distance_gain(squared), places.level)[2]
 
     axis, lowest = np.linspace(-1.2, 1.2, 17), np.log(places.gap_m / extent / 4)
     trials = np.stack(np.meshgrid(axis, axis, [lowest, lowest / 2]), axis=-1).reshape(-1, 3)
@@ -77,13 +80,3 @@ def find_transmitter(places: Places) -> Floats:
 
     x, y, log_height = minimize(with_gradient, best, jac=True, bounds=[(-2, 2), (-2, 2), (lowest, 0)]).x
     return np.array([[*(centre + extent * np.array([x, y])), places.height_m + extent * np.exp(log_height)]])
-
-
-def _slopes(gain: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """For each row of gains at exponent 1, the exponent that fits the levels, and the mean squared misfit.
-
-    One made-up reading, 1 dB along a slope of 2, settles the exponent where all distances are alike.
-    """
-    gain, level = gain - gain.mean(axis=1, keepdims=True), level - level.mean()
-    exponent = np.clip((gain @ level + 2) / ((gain**2).sum(axis=1) + 1), 0, MAX_EXPONENT)
-    return exponent, ((level - exponent[:, None] * gain) ** 2).mean(axis=1)

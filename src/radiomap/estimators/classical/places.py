@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.groups import squares
 from radiomap.core.readings import Readings
 
 SAME_PLACE_M = 1e-4
@@ -103,11 +104,3 @@ def merged(places: Places, side_m: float, limit: int) -> Places:
     x, y, level = (np.bincount(square, places.count * each) / count for each in (*(places.xy - corner).T, places.level))
     scatter = places.scatter_db**2 + np.average((places.level - level[square]) ** 2, weights=places.count)
     return Places(np.column_stack([x, y]) + corner, level, count, float(np.sqrt(scatter)), places.height_m)
-
-
-def squares(xy: Floats, side_m: float) -> Ints:
-    """For each point, the number of its square, counting from 0 only those squares that hold a point."""
-    if not len(xy):
-        return np.empty(0, np.intp)
-    cells = (xy - xy.min(axis=0)) // max(side_m, float(np.ptp(xy, axis=0).max()) / 2**31)
-    return np.unique(cells.astype(np.int64) @ [2**32, 1], return_inverse=True)[1]

@@ -8,9 +8,9 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M, at_layer
+from radiomap.core.heights import HALF_LAYER_M
 from radiomap.core.readings import Readings
-from radiomap.estimators.base import Estimator
+from radiomap.estimators.base import Estimator, in_layer
 
 Model = TypeVar("Model")
 
@@ -29,7 +29,7 @@ class Tuned(Estimator, Generic[Model]):
 
     def refit(self) -> None:
         logged = self._log.read()
-        for readings in [logged[at_layer(logged.xyz[:, 2], layer)] for layer in self.heights()] or [logged]:
+        for readings in [in_layer(logged, layer) for layer in self.heights()] or [logged]:
             if readings.heard.any():
                 self._model_for(readings, renew=True)
 

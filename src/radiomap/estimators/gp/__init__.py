@@ -1,5 +1,1 @@
-"""The Gaussian process behind `auto`."""
-
-from radiomap.estimators.gp.estimator import GaussianProcess
-
-__all__ = ["GaussianProcess"]
+"""The Gaussian process behind the estimators `gp`, `hybrid` and `auto`; see docs/estimator.md."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.estimators.gp.groups import labels, moments, squares
+from radiomap.core.groups import cell_labels, moments
+from radiomap.core.tracks import PAUSE_S
 from radiomap.estimators.gp.samples import Samples
 
 OVERVIEW = 384
@@ -45,7 +46,7 @@ class Block:
 
     def merged(self, side_m: float, span_s: float) -> tuple["Block", Floats]:
         """One row for each square and span of time, and the variance of the levels that went into it."""
-        label = labels(squares(self.xy, side_m), self.time // span_s)
+        label = cell_labels(np.column_stack([cell_labels(self.xy / side_m), self.time // span_s]))
         columns = np.column_stack([self.xy, self.time, self.heading, self.level])
         mean, variance = moments(label, columns, self.visits)
         visits = np.bincount(label, self.visits).astype(float)
@@ -82,7 +83,7 @@ def _seconds(time: Floats) -> Floats:
     """Times from the first, with long pauses cut short and a pause before each reading that has no time."""
     order = np.argsort(time, kind="stable")
     seconds = np.zeros(len(time))
-    seconds[order[1:]] = np.cumsum(np.fmin(np.diff(time[order]), 60 * VISIT_S))
+    seconds[order[1:]] = np.cumsum(np.fmin(np.diff(time[order]), PAUSE_S))
     return seconds
 
 
@@ -90,10 +91,10 @@ def _overview(visits: Block, cell_m: float) -> Block:
     """Averages over squares. Passes stay apart, and where there are too many, each square keeps its share."""
     thinned = visits.xy[:: len(visits) // 5000 + 1]
     side_m = cell_m
-    while (occupied := squares(thinned, side_m).max() + 1) > 0.7 * OVERVIEW:
+    while (occupied := cell_labels(thinned / side_m).max() + 1) > 0.7 * OVERVIEW:
         side_m *= max((occupied / OVERVIEW) ** 0.4, 1.15)
     merged = visits.merged(side_m, 3 * VISIT_S)[0]
-    square = squares(merged.xy, side_m)
+    square = cell_labels(merged.xy / side_m)
     order = np.lexsort((np.random.default_rng(0).random(len(merged)) / merged.visits, square))
     turn = np.arange(len(order)) - np.searchsorted(square[order], square[order])
     return merged[np.sort(order[np.argsort(turn, kind="stable")[:OVERVIEW]])]

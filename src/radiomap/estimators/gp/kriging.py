@@ -12,7 +12,7 @@ from radiomap.estimators.gp.model import Model
 
 CHUNK = 512
 """So many points at a time keep their covariances in the processor's cache."""
-DEAD_STD_DB = 4.0
+CENSORED_STD_DB = 4.0
 SCALE_TRUST = 8.0
 """How many residuals' worth of trust the kernel's variance gets in a region, and the region's at a place."""
 
@@ -37,8 +37,8 @@ class Kriging:
         self, model: Model, weight: Floats, groups: Floats, centres: Floats, local_m: float, level: Floats | None = None
     ) -> None:
         self._model, kernel = model, model.kernel
-        dead = groups.shape[2] - len(model.trend.weights) - 1
-        places = np.delete(groups[..., :dead], 2, axis=2)
+        censored = groups.shape[2] - len(model.trend.weights) - 1
+        places = np.delete(groups[..., :censored], 2, axis=2)
         spread = abs(groups[..., 2] - groups[..., 0] ** 2 - groups[..., 1] ** 2)
         squared = squared_gaps(places, spread).astype(np.float32)
         whiten = kernel.covariance(np.sqrt(squared)).astype(float)
@@ -51,7 +51,7 @@ class Kriging:
         pull = ones @ whiten
         level_variance = 1 / (ones**2).sum(axis=2)
         mean_of = level_variance[..., None] * pull
-        values = groups[..., dead - 1 :].transpose(0, 2, 1).copy()
+        values = groups[..., censored - 1 :].transpose(0, 2, 1).copy()
         mixed = model.trend.weights[None] @ values[:, 2:]
         left_out = _solved(whiten, mixed - (mean_of * mixed).sum(axis=2, keepdims=True))[:, 0]
         precision = np.maximum(np.einsum("tij,tij->tj", whiten, whiten) - (mean_of * pull)[:, 0], 1e-12)
@@ -98,7 +98,7 @@ class Kriging:
         guesses += trends
         mean = weights @ guesses
         guesses -= mean
-        doubt = weights @ np.square(guesses, out=guesses) + (DEAD_STD_DB * kriged[1].clip(0, 1)) ** 2
+        doubt = weights @ np.square(guesses, out=guesses) + (CENSORED_STD_DB * kriged[1].clip(0, 1)) ** 2
         variance = np.maximum(kernel.sill - explained, JITTER * kernel.sill)
         variance += self.level[tile, -1] * (1 - kriged[-1]) ** 2
         return np.array([mean, self._model.caution * scale * variance + doubt, scale])

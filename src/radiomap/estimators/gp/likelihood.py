@@ -22,14 +22,14 @@ class Likelihood:
 
     Args:
         block: The averages.
-        detours: Their extra coordinates.
+        embedded: Their (n, m) coordinates in the obstacle embedding.
         white: The variance of the noise that is independent from reading to reading.
     """
 
-    def __init__(self, block: Block, detours: Floats, white: float) -> None:
+    def __init__(self, block: Block, embedded: Floats, white: float) -> None:
         self.block, self._white = block, white / block.readings
         self._apart = squared_gaps(block.xy, block.spread)
-        self._around = squared_gaps(detours, np.zeros(len(block))) if detours.size else None
+        self._around = squared_gaps(embedded, np.zeros(len(block))) if embedded.size else None
         self._lag = np.sqrt(squared_gaps(block.time[:, None], block.time_spread)) if block.time.any() else None
         self._distance = np.sqrt(self._apart)
         self.explain(np.zeros(len(block)), np.zeros((len(block), 0)))

@@ -1,6 +1,6 @@
 """Everything that is learnt from the readings, and the priors that keep a handful of them sane."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from radiomap.estimators.gp.kernel import Kernel
 from radiomap.estimators.gp.likelihood import Likelihood, Prior, most_probable
 from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.trend import GAIN_STD_DB, Search, Trend, fit_trend
+from radiomap.estimators.gp.trend import GAIN_STD_DB, Trend
 
 PASSES, STEPS = 5, 5
 """The most turns of kernel and trend, and the most steps for the kernel in each."""
@@ -63,24 +63,22 @@ class Model:
 def learn(
     samples: Samples,
     grid: Grid,
-    detours: ObstacleEmbedding,
-    known: tuple[Floats, float | None] | None,
+    embedding: ObstacleEmbedding,
+    fit_trend: Callable[[Block, Floats], Trend],
     without: Collection[str],
 ) -> Model:
-    """Fit the kernel and the trend in turn. `known` is the transmitter's (x, y) and its height from the flight."""
+    """Fit the kernel and the trend in turn. `fit_trend` takes a block and the whitener of its covariance."""
     timed = bool(np.isfinite(samples.step_s).any())
     blocks, white = summarize(samples, grid.resolution, timed)
-    size_m = np.array(grid.shape[::-1]) * grid.resolution
-    span_m = float(size_m.max())
-    search = Search(known[0], span_m, True, known[1]) if known else Search(size_m / 2, span_m)
+    span_m = max(grid.shape) * grid.resolution
     prior = Prior(*_prior(span_m, timed, without), _shortest_m(samples, grid.resolution, span_m))
-    parts = [Likelihood(block, detours(block.xy), white) for block in blocks]
+    parts = [Likelihood(block, embedding(block.xy), white) for block in blocks]
     for part in parts:
         part.explain(np.zeros(len(part.block)), GAIN_STD_DB * part.block.heading)
     kernel = _start(blocks, prior.median)
     for turn in range(PASSES):
         before, kernel = kernel, most_probable(parts, kernel, prior, STEPS)
-        trend = fit_trend(blocks[0], parts[0].whitener(kernel), search, "trend" not in without)
+        trend = fit_trend(blocks[0], parts[0].whitener(kernel))
         flat = not timed and np.var(trend.weights @ trend(blocks[0].xy)) < kernel.sill / 10
         if (flat and len(blocks) > 1) or (turn and kernel.sill > before.sill / 2):
             break
@@ -105,7 +103,9 @@ def _drift_as_white(kernel: Kernel, step_s: Floats) -> Floats:
 
 def _shortest_m(samples: Samples, cell_m: float, span_m: float) -> float:
     """The shortest range that counts as map. What changes within a cell, or a moment's travel, is fading."""
-    speeds = np.linalg.norm(np.diff(samples.xy[:5000], axis=0), axis=1) / samples.step_s[1:5000]
+    rows = np.argsort(samples.track, kind="stable")[:5000]
+    speeds = np.linalg.norm(np.diff(samples.xy[rows], axis=0), axis=1) / samples.step_s[rows[1:]]
+    speeds = speeds[np.diff(samples.track[rows]) == 0]
     travel_m = MOMENT_S * np.median(speeds) if len(speeds) else 0.0
     return float(max(cell_m, min(travel_m, span_m / 20)))
 

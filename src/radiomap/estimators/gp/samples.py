@@ -5,8 +5,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from radiomap.core.arrays import Bools, Floats
+from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.grid import Grid
+from radiomap.core.readings import Readings
+from radiomap.core.tracks import serial_times
 from radiomap.estimators.gp.screening import depth_db, is_censored, outliers
 
 FLOOR_SHARE = 0.01
@@ -23,18 +25,26 @@ class Samples:
     Attributes:
         xy: (n, 2) metres from the grid's origin.
         level: dB(m); NaN for a reading that is not to be used.
-        dead: Whether the level stands in for silence.
-        time: Seconds; NaN where unknown.
+        censored: Whether the level stands in for "not heard".
+        time: Seconds on the `serial_times` clock; NaN where unknown.
         step_s: The time between readings around this one; infinite where unknown.
         heading: (n, 2) the unit vector of travel; zero where unknown or at rest.
+        track: The number of the trajectory, which is one sensor on one flight.
     """
 
     xy: Floats
     level: Floats
-    dead: Bools
+    censored: Bools
     time: Floats
     step_s: Floats
     heading: Floats
+    track: Ints
+
+    @classmethod
+    def untimed(cls, xy: Floats, level: Floats) -> "Samples":
+        """Heard levels at (n, 2) places, with no times and no headings."""
+        zeros = np.zeros(len(xy), np.intp)
+        return cls(xy, level, zeros > 0, np.full(len(xy), np.nan), np.full(len(xy), np.inf), np.zeros_like(xy), zeros)
 
     def usable(self, start: int = 0) -> "Samples":
         """The rows that have a level, from the `start`th on."""
@@ -42,12 +52,16 @@ class Samples:
         return Samples(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
-def prepare(
-    xy: Floats, rss_dbm: Floats, time: Floats, grid: Grid, floor_dbm: float | None, without: Collection[str]
-) -> tuple[Samples, float]:
+def local_xy(points: Floats, grid: Grid) -> Floats:
+    """(n, 2) metres from the grid's origin. Very distant points are drawn in, so that sums keep their digits."""
+    reach_m = grid.resolution * (8 * max(grid.shape) + 20_000)
+    return (points[:, :2] - grid.origin).clip(-reach_m, reach_m)
+
+
+def prepare(readings: Readings, grid: Grid, floor_dbm: float | None, without: Collection[str]) -> tuple[Samples, float]:
     """The samples, and the floor: the one given, or the one that the weak readings show."""
-    heard = np.isfinite(rss_dbm)
-    level = np.where(heard, rss_dbm, np.nan)
+    xy, heard, tracks = local_xy(readings.xyz, grid), readings.heard, readings.tracks()
+    level = np.where(heard, readings.rss_dbm, np.nan)
     if heard.any() and "screening" not in without:
         level[np.flatnonzero(heard)[outliers(xy[heard], level[heard], grid)]] = np.nan
     floor_dbm = float(np.nanquantile(level, FLOOR_SHARE, method="lower")) if floor_dbm is None else floor_dbm
@@ -58,11 +72,15 @@ def prepare(
     if silent.any():
         kept = np.isfinite(level)
         level[silent] = floor_dbm - depth_db(xy[silent], xy[kept], level[kept], floor_dbm)
-    step_s, heading = _motion(xy, time)
-    return Samples(xy, level, silent, time, step_s, heading * ("heading" not in without)), floor_dbm
+    step_s, heading, track = np.empty(len(xy)), np.empty_like(xy), np.empty(len(xy), np.intp)
+    for number, rows in enumerate(tracks):
+        (step_s[rows], heading[rows]), track[rows] = _motion(xy[rows], readings.time[rows]), number
+    time = serial_times(readings.time, tracks)
+    return Samples(xy, level, silent, time, step_s, heading * ("heading" not in without), track), floor_dbm
 
 
 def _motion(xy: Floats, time: Floats) -> tuple[Floats, Floats]:
+    """The `step_s` and the `heading` along one track."""
     step_s, heading = np.full(len(xy), np.inf), np.zeros((len(xy), 2))
     order = np.argsort(time, kind="stable")[: np.isfinite(time).sum()]
     seconds = time[order]

@@ -7,7 +7,7 @@ from scipy.special import bdtrc
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.groups import moments, squares
+from radiomap.core.groups import cell_labels, moments
 
 NEIGHBOURS = 12
 OUTLIER_SIGMAS = 4.5
@@ -22,7 +22,7 @@ SIGMAS_A_MAD = 1.4826
 
 def outliers(xy: Floats, level: Floats, grid: Grid) -> Bools:
     """Whether each heard reading is far from the cells around it, and neither they nor a building bear it out."""
-    cell = squares(xy, grid.resolution)
+    cell = cell_labels(xy / grid.resolution)
     means = moments(cell, np.column_stack([xy, level]), np.ones(len(xy)))[0]
     if len(means) <= NEIGHBOURS:
         hovering = np.bincount(cell)[cell] > NEIGHBOURS
@@ -48,7 +48,7 @@ def is_censored(xy: Floats, level: Floats, cell_m: float, floor_dbm: float) -> B
     heard = np.isfinite(level)
     if heard.all() or not heard.any():
         return ~heard
-    cell = squares(xy, cell_m)
+    cell = cell_labels(xy / cell_m)
     means = moments(cell, np.column_stack([xy, ~heard, np.where(heard, level, 0)]), np.ones(len(xy)))[0]
     silence, asked = means[:, 2], np.flatnonzero(means[:, 2])
     near = _nearest(means[:, :2], means[asked, :2], NEIGHBOURS)

@@ -1,13 +1,17 @@
 """Path loss around a transmitter, and the airframe's gain towards it, averaged over where it may stand."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Floats, as_points
+from radiomap.core.errors import InputError
+from radiomap.core.grid import Grid
 from radiomap.estimators.gp.blocks import Block
+from radiomap.estimators.gp.samples import local_xy
 
 EXPONENT, EXPONENT_STD = 2.0, 0.8
 GAIN_STD_DB = 2.0
@@ -61,56 +65,71 @@ class Trend:
         return xy[(np.sqrt(np.linalg.norm(xy[:, None] - xy, axis=2)) @ weights).argmin()]
 
 
-@dataclass(frozen=True, eq=False)
-class Search:
-    """The prior of the transmitter, as a map from four standard normal numbers to a row of `Trend.places`."""
+class LogDistanceTrend:
+    """The trend model of a Gaussian process: log-distance path loss from one transmitter, and a gain by heading.
 
-    centre: Floats
-    span_m: float
-    known: bool = False
-    height_m: float | None = None
+    Args:
+        transmitter: (x, y) or (x, y, z) in metres; by default it is inferred from the readings.
+        path_loss: False leaves only the gain by heading.
 
-    def places(self, normal: Floats) -> Floats:
-        """Most likely within the area but with long tails, some way below the flight, and heard well beyond it."""
-        xy = self.centre + (not self.known) * 0.6 * self.span_m * np.sinh(0.7 * normal[:, :2])
-        usual_m = min(1.5 * np.sqrt(self.span_m), self.span_m / 5)
-        height_m = (self.height_m or usual_m) * np.exp((0.2 if self.height_m else 0.6) * normal[:, 2])
-        return np.column_stack([xy, height_m, 3 * self.span_m * np.exp(1.2 * normal[:, 3])])
+    Attributes:
+        known_xy: (2,) the given transmitter's metres; None if there is none.
+    """
 
+    def __init__(self, transmitter: Sequence[float] | None = None, path_loss: bool = True) -> None:
+        known = as_points([] if transmitter is None else transmitter, "transmitter")
+        if transmitter is not None and len(known) != 1:
+            raise InputError(f"transmitter must be one place, (x, y) or (x, y, z), not {transmitter!r}.")
+        self.known_xy: Floats | None = known[0, :2] if len(known) else None
+        self._known_z = float(known[0, 2]) if len(known) else math.nan
+        self._path_loss = path_loss
 
-def fit_trend(block: Block, whitener: Floats, search: Search, path_loss: bool = True) -> Trend:
-    """A few guesses from the posterior, by adaptive importance sampling (Cornuet and others, 2012)."""
-    level = whitener @ (block.level - block.level.mean())
-    count = int(np.clip(16_000 // len(block), 96, 384))
-    centre: Floats = np.zeros(4)
-    root: Floats = np.eye(4)
-    normal, evidence, weights = np.empty((0, 4)), np.empty(0), np.empty((0, 5))
-    proposals = []
-    for turn in range(ROUNDS if path_loss else 1):
-        proposals.append((centre, root))
-        drawn = centre + _even_normals(turn * count, count) @ root.T
-        more = _regress(search.places(drawn), block, whitener, level, path_loss)
-        normal, evidence, weights = (
-            np.vstack([normal, drawn]),
-            np.append(evidence, more[0]),
-            np.vstack([weights, more[1]]),
-        )
-        proposed = np.logaddexp.reduce([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
-        share = evidence - (normal**2).sum(axis=1) / 2 - proposed
-        if (softmax(share) ** 2).sum() < 1 / (SOUND if turn >= 2 else 4 * SOUND):
-            break
-        centre, root = _next_proposal(normal, share)
+    def fit(self, block: Block, whitener: Floats, grid: Grid, height_m: float | None) -> Trend:
+        """Posterior draws for a layer at `height_m`, by adaptive importance sampling (Cornuet and others, 2012)."""
+        level = whitener @ (block.level - block.level.mean())
+        count = int(np.clip(16_000 // len(block), 96, 384))
+        centre: Floats = np.zeros(4)
+        root: Floats = np.eye(4)
+        normal, evidence, weights = np.empty((0, 4)), np.empty(0), np.empty((0, 5))
+        proposals = []
+        for turn in range(ROUNDS if self._path_loss else 1):
+            proposals.append((centre, root))
+            drawn = centre + _even_normals(turn * count, count) @ root.T
+            places = self._places(drawn, grid, height_m)
+            more_evidence, more_weights = _regress(places, block, whitener, level, self._path_loss)
+            normal, weights = np.vstack([normal, drawn]), np.vstack([weights, more_weights])
+            evidence = np.append(evidence, more_evidence)
+            proposed = np.logaddexp.reduce([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
+            share = evidence - (normal**2).sum(axis=1) / 2 - proposed
+            if (softmax(share) ** 2).sum() < 1 / (SOUND if turn >= 2 else 4 * SOUND):
+                break
+            centre, root = _next_proposal(normal, share)
 
-    places = search.places(normal)
-    best = places[[share.argmax()]]
-    without, its_weights = _regress(best, block, whitener, level, path_loss=False)
-    probability = softmax(np.append(share + np.log(TREND_ODDS), without))
-    order = np.append(np.lexsort((normal[:, 1], np.floor(2 * normal[:, 0]))), len(normal))
-    draws = KEPT if len(block) < MANY_ROWS else KEPT_OF_MANY
-    picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(draws) + 0.5) / draws)]
-    kept, times = np.unique(picks, return_counts=True)
-    weights = np.vstack([weights, its_weights])[kept]
-    return Trend(np.vstack([places, best])[kept], weights[:, 0], times / draws, weights[:, 1:])
+        places = self._places(normal, grid, height_m)
+        best = places[[share.argmax()]]
+        without, its_weights = _regress(best, block, whitener, level, path_loss=False)
+        probability = softmax(np.append(share + np.log(TREND_ODDS), without))
+        order = np.append(np.lexsort((normal[:, 1], np.floor(2 * normal[:, 0]))), len(normal))
+        draws = KEPT if len(block) < MANY_ROWS else KEPT_OF_MANY
+        picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(draws) + 0.5) / draws)]
+        kept, times = np.unique(picks, return_counts=True)
+        weights = np.vstack([weights, its_weights])[kept]
+        return Trend(np.vstack([places, best])[kept], weights[:, 0], times / draws, weights[:, 1:])
+
+    def _places(self, normal: Floats, grid: Grid, height_m: float | None) -> Floats:
+        """The transmitter's prior, as a map from (m, 4) standard normal numbers to rows of `Trend.places`.
+
+        It is most likely within the area but has long tails, lies some way below the flight, and is heard well beyond.
+        """
+        size_m = np.array(grid.shape[::-1]) * grid.resolution
+        span_m, below_m = float(size_m.max()), np.nan if height_m is None else abs(height_m - self._known_z)
+        if self.known_xy is None:
+            xy = size_m / 2 + 0.6 * span_m * np.sinh(0.7 * normal[:, :2])
+        else:
+            xy = local_xy(self.known_xy[None], grid).repeat(len(normal), axis=0)
+        usual_m = min(1.5 * np.sqrt(span_m), span_m / 5)
+        below_m, spread = (usual_m, 0.6) if np.isnan(below_m) else (max(below_m, grid.resolution), 0.2)
+        return np.column_stack([xy, below_m * np.exp(spread * normal[:, 2]), 3 * span_m * np.exp(1.2 * normal[:, 3])])
 
 
 def _regress(places: Floats, block: Block, whitener: Floats, level: Floats, path_loss: bool) -> tuple[Floats, Floats]:

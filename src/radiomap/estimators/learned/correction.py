@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.estimators.learned.evidence import NetworkInput
 from radiomap.estimators.learned.features import LEAST_STD_DB, UNIT_DB, anchored, dihedral_features, hybrid_layers
+from radiomap.estimators.learned.inputs import NetworkInput
 from radiomap.estimators.learned.raster import Cells, Raster, dihedral
 from radiomap.estimators.learned.runtime import Network
 
@@ -35,19 +35,22 @@ CHUNK = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Correction:
+class Adjustment:
     """On a raster: the dB to add to the mean, and the logarithm of the factor on the standard deviation."""
 
+    raster: Raster
     shift_db: Floats
     log_ratio: Floats
 
-    def scaled(self, share: float) -> "Correction":
+    def scaled(self, share: float) -> "Adjustment":
         """This share of the correction."""
-        return Correction(share * self.shift_db, share * self.log_ratio)
+        return Adjustment(self.raster, share * self.shift_db, share * self.log_ratio)
 
-    def at(self, raster: Raster, xy: Floats) -> Floats:
+    def at(self, xy: Floats) -> Floats:
         """(2, n) the shift and the logarithm at (n, 2) places. Both fade out past the raster's edge."""
-        return raster.presence(xy) * [raster.grid.sample(each, xy) for each in (self.shift_db, self.log_ratio)]
+        return self.raster.presence(xy) * [
+            self.raster.grid.sample(each, xy) for each in (self.shift_db, self.log_ratio)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,28 +68,26 @@ class NetworkOutput:
     cells: int
 
 
-def run_network(
-    network: Network, raster: Raster, evidence: NetworkInput, most_views: int = len(VIEWS)
-) -> NetworkOutput:
-    """Run the network."""
-    layers = hybrid_layers(raster, evidence)
+def run_network(network: Network, raster: Raster, inputs: NetworkInput, most_views: int = len(VIEWS)) -> NetworkOutput:
+    """The network's output for up to `most_views` mirrored and transposed views of its input."""
+    layers = hybrid_layers(raster, inputs)
     views = VIEWS[: int(np.clip(VIEW_CELLS // raster.grid.size, 1, most_views))]
     outputs = [dihedral(network(dihedral_features(layers, view)), view, back=True) for view in views]
-    return NetworkOutput(outputs, evidence.mean, len(evidence.residuals.index))
+    return NetworkOutput(outputs, inputs.mean, len(inputs.residuals.index))
 
 
-def correct(outlook: NetworkOutput, raster: Raster, evidence: NetworkInput) -> Correction:
+def correct(output: NetworkOutput, raster: Raster, inputs: NetworkInput) -> Adjustment:
     """A blocked square takes the shift of the nearest free one, and keeps its deviation."""
-    free, kept, std = ~raster.grid.blocked, anchored(evidence.residuals.index), np.maximum(evidence.std, LEAST_STD_DB)
-    anchors = Cells(evidence.residuals.index[kept], evidence.residuals.value[kept] / UNIT_DB)
+    free, kept, std = ~raster.grid.blocked, anchored(inputs.residuals.index), np.maximum(inputs.std, LEAST_STD_DB)
+    anchors = Cells(inputs.residuals.index[kept], inputs.residuals.value[kept] / UNIT_DB)
     results = []
-    for outputs in map(np.array, outlook.outputs):
-        outputs[PRIOR] += (outlook.mean - evidence.mean) / UNIT_DB
+    for outputs in map(np.array, output.outputs):
+        outputs[PRIOR] += (output.mean - inputs.mean) / UNIT_DB
         results.append(krige(outputs, anchors, np.flatnonzero(free), std[free] / UNIT_DB))
     shift, variance = np.mean(results, axis=0)
     shift_db, log_ratio = np.zeros((2, *free.shape))
     shift_db[free], log_ratio[free] = UNIT_DB * shift, np.log(UNIT_DB * np.sqrt(variance) / std[free])
-    return Correction(shift_db.take(raster.nearest_free), log_ratio.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO))
+    return Adjustment(raster, shift_db.take(raster.nearest_free), log_ratio.clip(-MAX_LOG_RATIO, MAX_LOG_RATIO))
 
 
 def krige(outputs: Floats, anchors: Cells, wanted: Ints, std: Floats) -> Floats:

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.estimators.learned.evidence import NetworkInput
+from radiomap.estimators.learned.inputs import NetworkInput
 from radiomap.estimators.learned.raster import Cells, Raster, dihedral, distance_to
 from radiomap.estimators.learned.sight import likely_sites, sight
 
@@ -43,12 +43,12 @@ class InputChannel(IntEnum):
     THINNED = 21
 
 
-def hybrid_layers(raster: Raster, evidence: NetworkInput) -> Floats:
-    """(len(In), rows, columns), each about as large as 1."""
-    grid, mean, index = raster.grid, evidence.mean, evidence.residuals.index
-    level = mean.flat[index] + evidence.residuals.value
+def hybrid_layers(raster: Raster, inputs: NetworkInput) -> Floats:
+    """(len(InputChannel), rows, columns), each about as large as 1."""
+    grid, mean, index = raster.grid, inputs.mean, inputs.residuals.index
+    level = mean.flat[index] + inputs.residuals.value
     mean, level = mean - level.mean(), level - level.mean()
-    known = evidence.transmitter
+    known = inputs.transmitter
     if known is not None:
         known = ((known - grid.origin)[::-1] / grid.resolution - 0.5).clip(-4000, 4000)
     built = raster.built.astype(np.float32)
@@ -58,21 +58,19 @@ def hybrid_layers(raster: Raster, evidence: NetworkInput) -> Floats:
     layers[InputChannel.INSIDE], layers[InputChannel.BUILT] = 1, built
     layers[InputChannel.MEASURED].flat[index] = 1
     layers[InputChannel.ANCHOR].flat[index[anchored(index)]] = 1
-    layers[InputChannel.RESIDUAL].flat[index] = evidence.residuals.value / UNIT_DB
+    layers[InputChannel.RESIDUAL].flat[index] = inputs.residuals.value / UNIT_DB
     layers[InputChannel.EXCESS].flat[index] = (level - seen.clear_db.flat[index]) / UNIT_DB
     layers[InputChannel.MEAN] = mean / UNIT_DB
-    layers[InputChannel.LOG_STD] = np.log(np.maximum(evidence.std, LEAST_STD_DB))
-    layers[InputChannel.CLEAR], layers[InputChannel.EXPECTED] = (
-        (seen.clear_db - mean) / UNIT_DB,
-        (seen.expected_db - mean) / UNIT_DB,
-    )
+    layers[InputChannel.LOG_STD] = np.log(np.maximum(inputs.std, LEAST_STD_DB))
+    layers[InputChannel.CLEAR] = (seen.clear_db - mean) / UNIT_DB
+    layers[InputChannel.EXPECTED] = (seen.expected_db - mean) / UNIT_DB
     layers[InputChannel.DOUBT], layers[InputChannel.RANGE] = np.log1p(seen.doubt_db), seen.distance - 3.5
     layers[InputChannel.NEARNESS], layers[InputChannel.DEPTH] = seen.nearness, 2 * seen.depth
     layers[InputChannel.NORTH], layers[InputChannel.EAST] = seen.bearing
     layers[InputChannel.TO_READING] = np.log1p(distance_to(layers[InputChannel.MEASURED] > 0).clip(0, 60)) - 1.5
     layers[InputChannel.TO_WALL] = np.log1p(raster.wall_cells.clip(0, 30)) - 1
     layers[InputChannel.DENSITY] = np.log(len(index) / grid.size) / 2 + 2
-    layers[InputChannel.NOISE] = np.log(evidence.noise_db + 0.3)
+    layers[InputChannel.NOISE] = np.log(inputs.noise_db + 0.3)
     layers[InputChannel.MISFIT] = np.log(np.median(abs(level - seen.expected_db.flat[index])) + 0.3)
     layers[InputChannel.THINNED] = max(1 - MAX_ANCHORS / len(index), 0)
     return layers.clip(-8, 8)

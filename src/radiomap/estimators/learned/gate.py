@@ -1,15 +1,14 @@
 """How far a survey's own held-out readings bear the network out."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import softmax
 
-from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.arrays import Floats, Ints
+from radiomap.core.groups import cell_labels, shuffled
+from radiomap.estimators.gp.posterior import TiledPosterior
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.surface import TiledPosterior
 from radiomap.estimators.learned.correction import correct, run_network
-from radiomap.estimators.learned.evidence import network_input
+from radiomap.estimators.learned.inputs import network_input
 from radiomap.estimators.learned.raster import Raster, distance_to
 from radiomap.estimators.learned.runtime import Network
 
@@ -23,48 +22,32 @@ LEAST_TRUST = 0.1
 """Below this the network is not run at all."""
 
 
-@dataclass(frozen=True)
-class GateResult:
-    """The share of the network's correction to `trust`, from 0 to 1, and on how many visited `cells` it was tested."""
-
-    trust: float = 0.0
-    cells: int = 0
-
-
 def cross_validate_gate(
-    network: Network, raster: Raster, surface: TiledPosterior, transmitter: Floats | None
-) -> GateResult:
-    """With too few readings to hold any out, there is no trust."""
-    held = held_out(network, raster, surface, transmitter)
-    return GateResult() if held is None else GateResult(weigh(*held), len(surface.visited))
-
-
-def held_out(
-    network: Network, raster: Raster, surface: TiledPosterior, transmitter: Floats | None
-) -> tuple[Floats, Floats, Floats, Ints] | None:
-    """At each visited cell, from the other folds: the process's error, the shift, the error's likely size, the block.
+    network: Network, raster: Raster, posterior: TiledPosterior, transmitter: Floats | None
+) -> float | None:
+    """The share of the network's correction to apply, from 0 to 1; None with too few readings to hold any out.
 
     The process keeps the parameters that it learnt from all the readings, which tilts the test towards it.
     """
     grid = raster.grid
-    rows = np.flatnonzero(grid.contains(surface.visited + grid.origin))
+    rows = np.flatnonzero(grid.contains(posterior.visited + grid.origin))
     rows = rows[:: len(rows) // MAX_PLACES + 1]
-    local, level = surface.visited[rows], surface.levels[rows]
+    local, level = posterior.visited[rows], posterior.levels[rows]
     xy = local + grid.origin
     if len(rows) < MIN_PLACES or (block := _blocks(raster, xy)).max() + 1 < MIN_PLACES:
         return None
-    fold = np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS
+    fold = shuffled(block) % FOLDS
     error, shift, size = np.empty((3, len(rows)))
     for held in fold == np.arange(FOLDS)[:, None]:
-        part = TiledPosterior(grid, surface.model, surface.detours, _samples(local, level, ~held))
-        evidence = network_input(part, grid, raster, transmitter)
-        if evidence is None:
+        part = TiledPosterior(grid, posterior.model, posterior.embedding, Samples.untimed(local[~held], level[~held]))
+        inputs = network_input(part, raster, transmitter)
+        if inputs is None:
             return None
-        outlook = run_network(network, raster, evidence, most_views=1)
-        shift[held], log_ratio = correct(outlook, raster, evidence).at(raster, xy[held])
-        error[held] = level[held] - grid.sample(evidence.mean, xy[held])
-        size[held] = np.sqrt(grid.sample(evidence.std, xy[held]) ** 2 * np.exp(log_ratio) + surface.model.noise)
-    return error, shift, size, block
+        output = run_network(network, raster, inputs, most_views=1)
+        shift[held], log_ratio = correct(output, raster, inputs).at(xy[held])
+        error[held] = level[held] - grid.sample(inputs.mean, xy[held])
+        size[held] = np.sqrt(grid.sample(inputs.std, xy[held]) ** 2 * np.exp(log_ratio) + posterior.model.noise)
+    return weigh(error, shift, size, block)
 
 
 def weigh(error: Floats, shift: Floats, size: Floats, block: Ints) -> float:
@@ -89,10 +72,4 @@ def _blocks(raster: Raster, xy: Floats) -> Ints:
     visited[grid.index(xy)] = True
     gap_m = float(np.median(distance_to(visited)[~grid.blocked | visited])) * grid.resolution
     side_m = max(min(1.5 * gap_m, np.ptp(xy, axis=0).max() / 6), grid.resolution)
-    return np.unique(((xy - grid.origin) // side_m).astype(np.int64) @ [2**32, 1], return_inverse=True)[1]
-
-
-def _samples(xy: Floats, level: Floats, kept: Bools) -> Samples:
-    count = int(kept.sum())
-    untimed = np.full(count, np.nan), np.full(count, np.inf)
-    return Samples(xy[kept], level[kept], np.zeros(count, bool), *untimed, np.zeros((count, 2)))
+    return cell_labels((xy - grid.origin) // side_m)

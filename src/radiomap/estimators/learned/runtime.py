@@ -23,7 +23,7 @@ class Network:
         facts: What training wrote into the file: kind, format, width, steps, seed.
     """
 
-    def __init__(self, kind: str, path: Path) -> None:
+    def __init__(self, kind: str, path: Path, content: bytes) -> None:
         import onnxruntime
 
         options = onnxruntime.SessionOptions()
@@ -31,7 +31,7 @@ class Network:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         try:
-            self._session = onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors share no narrower base.
             raise InputError(f"Cannot read {path} as ONNX weights; give a file from `radiomap train`.") from error
         self.facts: dict[str, str] = dict(self._session.get_modelmeta().custom_metadata_map)
@@ -39,7 +39,11 @@ class Network:
             raise InputError(f"{path} does not hold {kind} weights from `radiomap train`.")
         if self.facts.get("format") != FORMAT:
             raise InputError(f"{path} was trained by another version of radiomap; train it again.")
-        self._path = path
+        self._path, self._content = path, content
+
+    def __reduce__(self) -> tuple:
+        """A pickle holds the weights themselves, since it may be read where their file is not."""
+        return _loaded, (self.facts["kind"], self._path, self._content)
 
     def __call__(self, layers: Floats) -> Floats:
         batch = np.ascontiguousarray(padded(layers, MULTIPLE)[None], np.float32)
@@ -47,6 +51,11 @@ class Network:
         if not np.isfinite(result).all():
             raise InputError(f"The weights in {self._path} give no finite map; train them again.")
         return result
+
+
+@lru_cache(maxsize=4)
+def _loaded(kind: str, path: Path, content: bytes) -> Network:
+    return Network(kind, path, content)
 
 
 def shipped(kind: str) -> Path:
@@ -61,12 +70,6 @@ def network(kind: str, weights: str | Path | None = None) -> Network:
     path = shipped(kind) if weights is None else Path(weights).expanduser()
     if not path.is_file():
         raise InputError(f"There is no file of weights at {path}.")
-    status = path.stat()
-    if status.st_size >= MAX_BYTES:
+    if path.stat().st_size >= MAX_BYTES:
         raise InputError(f"{path} is too large to be ONNX weights.")
-    return _loaded(kind, path.absolute(), status.st_mtime_ns)
-
-
-@lru_cache(maxsize=4)
-def _loaded(kind: str, path: Path, modified_ns: int) -> Network:
-    return Network(kind, path)
+    return _loaded(kind, path.absolute(), path.read_bytes())

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from radiomap.core.arrays import Floats
+from radiomap.core.groups import shuffled
 from radiomap.localize.fix import CONFIDENCE
 from radiomap.localize.receivers.base import Localizer, scatter
 from radiomap.localize.receivers.matchers import Candidates, Database, Euclidean, Likelihood, Matcher, Sorensen
@@ -93,7 +94,7 @@ class Auto(Localizer):
 def _held_out(levels: Floats, places: Floats, spot: np.ndarray) -> tuple[list[Trials], Floats]:
     """Every matcher's candidates for scans whose spot it has not seen, and where those scans were taken."""
     rng = np.random.default_rng(0)
-    fold = rng.permutation(spot.max() + 1)[spot] % FOLDS
+    fold = shuffled(spot, rng) % FOLDS
     families: list[Trials] = [[[] for _ in family] for family in FAMILIES]
     truth: list[Floats] = []
     for number in np.unique(fold):

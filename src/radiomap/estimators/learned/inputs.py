@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiomap.core.arrays import Floats
-from radiomap.core.grid import Grid
-from radiomap.estimators.gp.surface import TiledPosterior
+from radiomap.estimators.gp.posterior import TiledPosterior
 from radiomap.estimators.learned.raster import Cells, Raster
 
 MAX_POOLED_CELLS = 512 * 512
@@ -32,20 +31,18 @@ class NetworkInput:
     transmitter: Floats | None = None
 
 
-def network_input(
-    surface: TiledPosterior, grid: Grid, raster: Raster, transmitter: Floats | None
-) -> NetworkInput | None:
-    """From a surface on `grid`, which is the raster's own or the one that it coarsens. None if no reading is on it."""
-    xy = surface.visited + grid.origin
+def network_input(posterior: TiledPosterior, raster: Raster, transmitter: Floats | None = None) -> NetworkInput | None:
+    """From a posterior on the raster's own grid, or on the one that it coarsens. None if no reading is on it."""
+    grid, xy = posterior.grid, posterior.visited + posterior.grid.origin
     inside = raster.grid.contains(xy)
     if not inside.any():
         return None
     if grid.size > MAX_POOLED_CELLS:
         grid = raster.grid
-        mean, variance = surface.at(grid.centres() - grid.origin, lambda done: None)[:2].reshape(2, *grid.shape)
+        mean, variance = posterior.at(grid.centres() - grid.origin)[:2].reshape(2, *grid.shape)
     else:
-        mean, variance = surface.on_grid(lambda done: None)[:2]
-    residuals = raster.gathered(xy[inside], surface.levels[inside] - grid.sample(mean, xy[inside]))
+        mean, variance = posterior.on_grid()[:2]
+    residuals = raster.gathered(xy[inside], posterior.levels[inside] - grid.sample(mean, xy[inside]))
     if grid.shape != raster.grid.shape:
         mean, variance = raster.pooled(mean), raster.pooled(variance)
-    return NetworkInput(mean, np.sqrt(variance), residuals, float(np.sqrt(surface.model.noise)), transmitter)
+    return NetworkInput(mean, np.sqrt(variance), residuals, float(np.sqrt(posterior.model.noise)), transmitter)

@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Floats, Ints
 from radiomap.core.grid import Grid
+from radiomap.core.groups import cell_labels, sums
 from radiomap.core.threads import on_two_cores
-from radiomap.estimators.gp.groups import squares, sums
 from radiomap.estimators.gp.kriging import Kriging
 from radiomap.estimators.gp.model import Model
 from radiomap.estimators.gp.obstacles import ObstacleEmbedding
@@ -30,8 +30,8 @@ Progress = Callable[[float], None]
 class TiledPosterior:
     """Results are (3, ...) arrays as `Kriging.at` gives them. Places are in metres from the grid's origin."""
 
-    def __init__(self, grid: Grid, model: Model, detours: ObstacleEmbedding, samples: Samples) -> None:
-        self.model, self._grid, self.detours = model, grid, detours
+    def __init__(self, grid: Grid, model: Model, embedding: ObstacleEmbedding, samples: Samples) -> None:
+        self.model, self.grid, self.embedding = model, grid, embedding
         cells = samples.xy / grid.resolution
         self._corner = np.floor(np.minimum(cells.min(axis=0), 0)).astype(np.int64)
         self._side = 2 ** int((np.maximum(cells.max(axis=0), grid.shape[::-1]) - self._corner - 0.5).max()).bit_length()
@@ -41,7 +41,7 @@ class TiledPosterior:
         self._patches: dict[Tile, Floats] = {}
         self._blend: Floats | None = None
         self._fresh = np.empty((0, 2))
-        spacing = np.sqrt(np.prod(cells.std(axis=0) * np.sqrt(12) + 1) / (squares(cells, 1).max() + 1))
+        spacing = np.sqrt(np.prod(cells.std(axis=0) * np.sqrt(12) + 1) / (cell_labels(cells).max() + 1))
         self._local_m, self._levelled_from = 1.5 * max(spacing, 2) * grid.resolution, 0
         self.add(samples)
 
@@ -61,7 +61,9 @@ class TiledPosterior:
             return
         cells = self._cells(samples.xy)
         level = samples.level - self.model.trend.heading_db(samples.xy, samples.heading)
-        columns = np.column_stack([np.ones(len(level)), samples.xy, (samples.xy**2).sum(axis=1), samples.dead, level])
+        columns = np.column_stack(
+            [np.ones(len(level)), samples.xy, (samples.xy**2).sum(axis=1), samples.censored, level]
+        )
         codes, first, label = np.unique(z_order(cells), return_index=True, return_inverse=True)
         new = codes[~np.isin(codes, self._codes, assume_unique=True)]
         rows = np.searchsorted(self._codes, new)
@@ -73,17 +75,17 @@ class TiledPosterior:
         if self._levelled_from <= MOST_NEIGHBOURS or len(self._codes) > 2 * self._levelled_from:
             self._level, self._levelled_from, self._blend = self._overall_level(), len(self._codes), None
 
-    def on_grid(self, progress: Progress) -> Floats:
+    def on_grid(self, progress: Progress = lambda done: None) -> Floats:
         """(3, rows, columns)."""
         if self._blend is None or len(self._fresh):
             blend, self._blend = self._blend, None
             if blend is None:
-                blend, self._patches = np.zeros((4, *self._grid.shape)), {}
+                blend, self._patches = np.zeros((4, *self.grid.shape)), {}
             self._refresh(blend, progress)
             self._blend, self._fresh = blend, self._fresh[:0]
         return self._blend[:3] / self._blend[3]
 
-    def at(self, xy: Floats, progress: Progress) -> Floats:
+    def at(self, xy: Floats, progress: Progress = lambda done: None) -> Floats:
         """(3, n)."""
         cells = self._cells(xy)
         tiles = self._tiles(cells.min(axis=0), cells.max(axis=0))
@@ -99,7 +101,7 @@ class TiledPosterior:
         return blend[:3] / blend[3]
 
     def _refresh(self, blend: Floats, progress: Progress) -> None:
-        tiles = self._tiles(-self._corner, self._grid.shape[::-1] - self._corner)
+        tiles = self._tiles(-self._corner, self.grid.shape[::-1] - self._corner)
         nearest = cKDTree(self._fresh).query(tiles[:, :2] + tiles[:, 2:3] / 2, p=np.inf)[0] if self._patches else 0
         kept = self._patches.keys() & map(tuple, tiles[nearest > REACH * tiles[:, 2]].tolist())
         for tile in [tile for tile in self._patches if tile not in kept]:
@@ -117,7 +119,7 @@ class TiledPosterior:
     def _kriged(
         self, tiles: list[Tile], points_of: Callable[[Tile], Floats], progress: Progress
     ) -> Iterator[tuple[Tile, Floats]]:
-        tree, done = self._grown(), 0
+        tree, done = self._quadtree(), 0
 
         def solve(batch: list[Tile], runs: Ints, centres: Floats) -> list[tuple[Tile, Floats]]:
             kriging = Kriging(self.model, *tree.averages(runs, batch[0][3]), centres, self._local_m, self._level)
@@ -138,8 +140,8 @@ class TiledPosterior:
             for search in (alike[start : start + SEARCHED] for start in range(0, len(alike), SEARCHED)):
                 corners, sides = np.hsplit(np.array(search)[:, :3], [2])
                 middles = corners + sides / 2
-                runs = self._grown().neighbours(middles, sides[:, 0] / 2, count)
-                centres = (middles + self._corner) * self._grid.resolution
+                runs = self._quadtree().neighbours(middles, sides[:, 0] / 2, count)
+                centres = (middles + self._corner) * self.grid.resolution
                 load = np.cumsum(np.maximum(sides**2, 256)) // SOLVED
                 for start, stop in pairwise([0, *np.flatnonzero(np.diff(load)) + 1, len(search)]):
                     yield search[start:stop], runs[:, start:stop], centres[start:stop]
@@ -149,7 +151,7 @@ class TiledPosterior:
         tile, result = np.repeat(np.arange(len(sizes)), sizes), np.empty((3, len(xy)))
         for start in range(0, len(xy), EVALUATED):
             part = slice(start, start + EVALUATED)
-            places = np.hstack([xy[part], self._apart(xy[part])])
+            places = np.hstack([xy[part], self._embedded(xy[part])])
             result[:, part] = kriging.at(tile[part], places, self.model.trend(xy[part]))
         return np.split(result, np.cumsum(sizes[:-1], dtype=int), axis=1)
 
@@ -157,22 +159,22 @@ class TiledPosterior:
         """None while every tile sees every cell, and so finds the same level by itself."""
         if len(self._codes) <= MOST_NEIGHBOURS:
             return None
-        tree = self._grown()
+        tree = self._quadtree()
         everywhere = tree.neighbours(np.zeros((1, 2)), np.array([4.0 * self._side]), MOST_NEIGHBOURS, merged=1)
         level = Kriging(self.model, *tree.averages(everywhere, MOST_NEIGHBOURS), self.visited[:1], self._local_m).level
         level[:, 0] = 0  # The residuals of large groups say nothing of the local variance.
         return level
 
     def _tiles(self, low: Floats, high: Floats) -> Ints:
-        kernel, cell_m = self.model.kernel, self._grid.resolution
-        return self._grown().tiles(self._side, low, high, lambda cells: kernel.semivariance(cells * cell_m))
+        kernel, cell_m = self.model.kernel, self.grid.resolution
+        return self._quadtree().tiles(self._side, low, high, lambda cells: kernel.semivariance(cells * cell_m))
 
-    def _grown(self) -> Quadtree:
+    def _quadtree(self) -> Quadtree:
         if self._tree is None:
             means = self._sums[:, 1:] / self._sums[:, :1]
             xy = means[:, :2]
             residuals = means[:, 4] - self.model.trend(xy)
-            columns = np.hstack([means[:, :3], self._apart(xy), means[:, 3:4], residuals.T])
+            columns = np.hstack([means[:, :3], self._embedded(xy), means[:, 3:4], residuals.T])
             self._tree = Quadtree(
                 self._codes,
                 self._cells(xy).astype(np.int64),
@@ -181,17 +183,17 @@ class TiledPosterior:
             )
         return self._tree
 
-    def _apart(self, xy: Floats) -> Floats:
-        return self.model.kernel.detour * self.detours(xy)
+    def _embedded(self, xy: Floats) -> Floats:
+        return self.model.kernel.detour * self.embedding(xy)
 
     def _cells(self, xy: Floats) -> Floats:
         """Places in cells from the root's corner; the nearest in the root for those outside it."""
-        return (xy / self._grid.resolution - self._corner).clip(0, self._side - 1e-3)
+        return (xy / self.grid.resolution - self._corner).clip(0, self._side - 1e-3)
 
     def _window(self, tile: Tile) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
         """The rows and columns that the tile reaches, counted in the grid and in the tile with its overlap."""
         reach, on_grid, in_tile = overlap(tile[2]), [], []
-        for corner, offset, size in zip(tile[1::-1], self._first_cell, self._grid.shape, strict=True):
+        for corner, offset, size in zip(tile[1::-1], self._first_cell, self.grid.shape, strict=True):
             first = corner + offset - reach
             start, stop = max(first, 0), min(first + tile[2] + 2 * reach, size)
             on_grid.append(slice(start, stop))
