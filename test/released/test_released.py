@@ -17,6 +17,8 @@ RECORD = runpy.run_path(str(HERE / "record.py"))
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
 HAS_ROS = all(find_spec(name) for name in ("rclpy", "radio_survey"))
 NEEDS_ROS = pytest.mark.skipif(not HAS_ROS and not os.environ.get("RADIOMAP_REQUIRE_ROS"), reason="needs ROS")
+NEVER_PUBLIC = {"/estimator()/evidence is gone"}
+"""Recorded for want of an underscore: a hook for training, which took an internal class and was in no manual."""
 
 
 def broken(released, today, where=""):
@@ -55,7 +57,7 @@ def offered(part):
     "part", [pytest.param(part, marks=[pytest.mark.ros, NEEDS_ROS] * (part == "nodes")) for part in RECORD["PARTS"]]
 )
 def test_all_that_was_released_is_still_offered(version, part):
-    assert list(broken(RELEASES[version][part], offered(part))) == []
+    assert set(broken(RELEASES[version][part], offered(part))) - NEVER_PUBLIC == set()
 
 
 def test_breaking_edits_to_a_copy_of_the_source_are_found(tmp_path):
