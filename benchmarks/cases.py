@@ -1,15 +1,12 @@
 """The worlds and the real logs on which the default estimator is measured."""
 
-from pathlib import Path
-
 import numpy as np
+from data_folder import DATA
 
 import radiomap
+from radiomap import read_logs
 from radiomap.core.heights import at_layer, find_layers
-from radiomap.formats.logs import read_logs
 from radiomap.sim.worlds import gudmundson, load_world
-
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def model_maps(count=40):

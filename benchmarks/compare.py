@@ -8,9 +8,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+from data_folder import DATA
+
 LOGS = {
     "flight": [DATA / "uav_lte/flight_070m.csv"],
     "campus": [DATA / "powder/campus.csv", "--source", "cbrssdr1-honors-comp"],

@@ -13,6 +13,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from data_folder import DATA
 
 import radiomap
 from radiomap.core.field import Z90
@@ -20,7 +21,7 @@ from radiomap.learn.cases import flown, flyable, scattered, window
 from radiomap.learn.sources import read_worlds
 from radiomap.sim.worlds import World, load_world
 
-CITIES = Path(__file__).resolve().parents[2] / "shared" / "data" / "cities"
+CITIES = DATA / "cities"
 METHODS = ["knn", "kriging", "drue", "gp", "hybrid", "auto"]
 COUNTS = {32: [10, 30, 90], 96: [30, 100, 300]}
 
@@ -110,7 +111,7 @@ def milliseconds(work):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("task", choices=["accuracy", "refresh"])
-    parser.add_argument("sites", nargs="*", help="by default the Etoile sites in ../shared/data/cities")
+    parser.add_argument("sites", nargs="*", help="by default the Etoile sites in $RADIOMAP_DATA/cities")
     parser.add_argument("--side", type=int, choices=COUNTS, default=32)
     parser.add_argument("--cuts", type=int, default=40)
     parser.add_argument("--methods", nargs="+", default=METHODS)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import shapely
+from data_folder import DATA
 from papers import show
 from scipy.io import loadmat
 
@@ -131,7 +132,7 @@ def main():
     parts = {part.__name__: part for part in (transmitters, receivers, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=DATA)
     given = parser.parse_args()
     if set(given.parts) - set(parts):
         parser.error(f"the parts are {', '.join(parts)}")

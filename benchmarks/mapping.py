@@ -14,11 +14,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from data_folder import DATA
 
 from radiomap.core.readings import Readings
 from radiomap.store.recorder import Recorder
 
-FLIGHT = Path(__file__).resolve().parents[2] / "shared" / "data" / "uav_lte" / "flight_070m.csv"
+FLIGHT = DATA / "uav_lte" / "flight_070m.csv"
 RANDOM = np.random.default_rng(0)
 
 

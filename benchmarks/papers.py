@@ -10,6 +10,8 @@ import time
 from importlib import import_module
 from pathlib import Path
 
+from data_folder import DATA
+
 from radiomap.core.threads import one_blas_thread
 
 HERE = Path(__file__).resolve().parent
@@ -31,7 +33,7 @@ def main():
     parts = [*MODULES, *SCRIPTS]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="the real data")
+    parser.add_argument("--data", type=Path, default=DATA, help="the real data")
     parser.add_argument("--out", type=Path, default=Path("out/papers"), help="where the box plots go")
     given = parser.parse_args()
     if set(given.parts) - set(parts):

@@ -7,7 +7,8 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from papers import HERE, show
+from data_folder import DATA
+from papers import show
 from planning_loop import STEP_M, flight_for, fly, mapped, region, rms
 
 import radiomap
@@ -104,7 +105,7 @@ def objectives(data):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help="curves or objectives; by default both")
-    parser.add_argument("--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="the real data")
+    parser.add_argument("--data", type=Path, default=DATA, help="the real data")
     parser.add_argument("--picture", type=Path, default=Path("out/planning.png"), help="where the curves go")
     given = parser.parse_args()
     if not set(given.parts) <= {"curves", "objectives"}:

@@ -1,6 +1,7 @@
 """Fixtures and settings for every test."""
 
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -21,10 +22,10 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real logs and sample files that lies beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    """The folder of real logs and sample files that RADIOMAP_DATA names."""
+    folder = runpy.run_path(str(Path(__file__).resolve().parents[1] / "benchmarks" / "data_folder.py"))["DATA"]
     if not folder.is_dir():
-        pytest.skip("needs the real data in ../shared/data")
+        pytest.skip(f"needs the real data in {folder}; see docs/data.md")
     return folder
 
 
