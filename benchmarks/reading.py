@@ -11,7 +11,7 @@ import pandas as pd
 ROWS = 1_000_000
 READ = """
 import re, sys, time
-from radiomap.formats.logs import read_logs
+from radiomap import read_logs
 start = time.process_time()
 count = len(read_logs(sys.argv[1]).readings)
 peak_mb = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000

@@ -52,5 +52,5 @@ def result_of(masts, frame=FRAME, grid=GRID, heights=(None,)):
         fields = {name: replace(each, mean=each.mean - 10 * number, height_m=height_m) for name, each in fields.items()}
         layers.append(Layer(height_m, fields, Readings.join(parts)))
     return MapResult(
-        layers=layers, flights={"one": Readings.join([each.readings for each in layers])}, estimator="exact"
+        layers=layers, readings=Readings.join([each.readings for each in layers]).on_flight("one"), estimator="exact"
     )

@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from radiomap.api.logs import read_logs
+    from radiomap.api.maps import make_map, open_survey
     from radiomap.core.errors import RadiomapError
     from radiomap.core.field import Field
     from radiomap.core.grid import Grid
@@ -15,7 +17,18 @@ if TYPE_CHECKING:
     from radiomap.planners import planner
 
 __version__ = "0.1.0"
-__all__ = ["Field", "Grid", "RadiomapError", "estimator", "localizer", "locate_transmitter", "planner"]
+__all__ = [
+    "Field",
+    "Grid",
+    "RadiomapError",
+    "estimator",
+    "localizer",
+    "locate_transmitter",
+    "make_map",
+    "open_survey",
+    "planner",
+    "read_logs",
+]
 
 _HOMES = {
     "Field": "core.field",
@@ -24,6 +37,9 @@ _HOMES = {
     "estimator": "estimators",
     "localizer": "localize",
     "locate_transmitter": "localize",
+    "make_map": "api.maps",
+    "open_survey": "api.maps",
+    "read_logs": "api.logs",
     "planner": "planners",
 }
 

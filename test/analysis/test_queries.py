@@ -55,7 +55,7 @@ def test_sources_measured_on_passes_of_their_own_compete_everywhere():
 
 def test_coverage_is_the_disc_around_the_mast():
     fields, threshold = {"": exact((0.0, 20.0))}, level((40.0, 0.0), (0.0, 0.0))
-    found = queries.coverage(fields, threshold)
+    found = queries.coverage(fields, threshold, area=Area.of_grid(GRID))
     radii_m = np.sqrt(10 ** ((-30 - threshold - np.array([0, 3.29, -3.29])) / 15) - 100)
     assert found.area_m2 == 200 * 120
     shares = found.share, found.low_share, found.high_share
@@ -64,7 +64,9 @@ def test_coverage_is_the_disc_around_the_mast():
 
 def test_buildings_are_no_part_of_the_area():
     west = np.broadcast_to(GRID.x < 0, GRID.shape)
-    assert queries.coverage({"": exact(grid=GRID.with_blocked(west))}, -90).area_m2 == 100 * 120
+    assert (
+        queries.coverage({"": exact(grid=GRID.with_blocked(west))}, -90, area=Area.of_grid(GRID)).area_m2 == 100 * 120
+    )
 
 
 def test_the_weakest_point_can_lie_between_waypoints():

@@ -1,6 +1,7 @@
 import pytest
 
-from radiomap.formats.logs import LogOptions, read_logs
+from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.reader import load_logs
 
 
 @pytest.fixture(scope="session")
@@ -18,4 +19,4 @@ def save(tmp_path_factory):
 @pytest.fixture(scope="session")
 def read(save):
     """Reads text or bytes as a log, with these options."""
-    return lambda contents, name="log.csv", **options: read_logs(save(contents, name), LogOptions(**options))
+    return lambda contents, name="log.csv", **options: load_logs(save(contents, name), LogOptions(**options))

@@ -12,7 +12,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats.logs import LogOptions, read_logs
+from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.reader import load_logs
 from radiomap.formats.logs.ros_messages import UNDECLARED
 
 OWN = {
@@ -99,7 +100,7 @@ RSS = {
     ("storage", "compression"), [("MCAP", None), ("SQLITE3", None), ("SQLITE3", "FILE"), ("SQLITE3", "MESSAGE")]
 )
 def test_readings_are_placed_by_their_stamps(bag, storage, compression):
-    readings = read_logs(bag(FIX | RSS, storage, 0.4, compression)).readings
+    readings = load_logs(bag(FIX | RSS, storage, 0.4, compression)).readings
     assert_on_track(readings)
     np.testing.assert_array_equal(readings.time, TIME)
     np.testing.assert_array_equal(readings.rss_dbm, np.where(np.arange(COUNT) == 4, -np.inf, RSS_DBM))
@@ -115,7 +116,7 @@ def test_a_killed_recorders_bag_from_humble_has_neither_metadata_nor_definitions
     with closing(sqlite3.connect(path / "bag.db3")) as database:
         database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3")
     for given in (path, path / "bag.db3"):
-        sources = read_logs(given).readings.by_source()
+        sources = load_logs(given).readings.by_source()
         assert set(sources) == {"ap", "lab (aa:bb:cc:00:00:01)"}
         np.testing.assert_array_equal(sources["lab (aa:bb:cc:00:00:01)"].rss_dbm, np.trunc(RSS_DBM))
 
@@ -126,7 +127,7 @@ def test_the_fields_known_for_such_bags_are_those_of_the_messages():
 
 
 def test_a_topic_on_another_clock_goes_by_when_it_was_recorded(bag):
-    logs = read_logs(bag({"/fix": ("sensor_msgs/msg/NavSatFix", lambda i: fix(i, 18))} | NUMBER))
+    logs = load_logs(bag({"/fix": ("sensor_msgs/msg/NavSatFix", lambda i: fix(i, 18))} | NUMBER))
     assert_on_track(logs.readings)
     assert any("/fix are on another clock" in note for note in logs.notes)
 
@@ -135,7 +136,7 @@ def test_no_fix_is_no_position(bag):
     def lost(i):
         return fix(i) if i < 20 else {**fix(19), **header(i), "status": {"status": -1}}
 
-    assert len(read_logs(bag({"/fix": ("sensor_msgs/msg/NavSatFix", lost)} | NUMBER)).readings) == 20
+    assert len(load_logs(bag({"/fix": ("sensor_msgs/msg/NavSatFix", lost)} | NUMBER)).readings) == 20
 
 
 def test_a_pose_on_the_map_is_preferred_to_odometry_and_to_goals(bag):
@@ -145,21 +146,21 @@ def test_a_pose_on_the_map_is_preferred_to_odometry_and_to_goals(bag):
     kind = "geometry_msgs/msg/PoseWithCovarianceStamped"
     poses = {"/odom": ("nav_msgs/msg/Odometry", pose("odom", 1)), "/goal": (kind, pose("map", 2))}
     path = bag(poses | {"/amcl_pose": (kind, pose("map", 3))} | NUMBER)
-    assert read_logs(path).readings.xyz[5].tolist() == [5, 3, 0]
-    assert read_logs(path, LogOptions(columns={"x": ["odom"]})).readings.xyz[5].tolist() == [5, 1, 0]
+    assert load_logs(path).readings.xyz[5].tolist() == [5, 3, 0]
+    assert load_logs(path, LogOptions(columns={"x": ["odom"]})).readings.xyz[5].tolist() == [5, 1, 0]
 
 
 def test_a_scan_is_a_reading_for_each_network(bag):
     def scan(i):
         return {**header(i), "networks": [{"ssid": name, "rssi": -50 - 10 * n} for n, name in enumerate("ab")]}
 
-    readings = read_logs(bag(FIX | {"/scan": ("scanner/msg/Scan", scan)})).readings
+    readings = load_logs(bag(FIX | {"/scan": ("scanner/msg/Scan", scan)})).readings
     assert set(zip(readings.source, readings.rss_dbm, strict=True)) == {("a", -50), ("b", -60)}
 
 
 def test_mavros_gives_both_ends_of_the_link(bag):
     status = ("mavros_msgs/msg/RadioStatus", lambda i: {**header(i), "rssi": 190, "remrssi": 255 if i > 9 else 95})
-    readings = read_logs(bag(FIX | {"/mavros/radio_status": status})).readings
+    readings = load_logs(bag(FIX | {"/mavros/radio_status": status})).readings
     assert set(zip(readings.source, readings.rss_dbm, strict=True)) == {("local", -27), ("remote", -77)}
 
 
@@ -171,17 +172,17 @@ def test_a_surveys_own_measurements_count_once(bag):
         )
         return {"origin": [48.0, 11.0], "measurements": list(placed)}
 
-    readings = read_logs(bag(RSS | {"/measurements": ("radio_survey/msg/Measurements", run)})).readings
+    readings = load_logs(bag(RSS | {"/measurements": ("radio_survey/msg/Measurements", run)})).readings
     assert (readings.frame, readings.xyz[:, 0].tolist()) == (Frame(48, 11), list(range(COUNT)))
 
 
 def test_a_topic_with_another_name_has_to_be_named(bag):
     path = bag(FIX | {"/meter": NUMBER["/wifi/rssi"]})
     with pytest.raises(InputError, match="no topic among /gps/fix, /meter is known to hold levels"):
-        read_logs(path)
+        load_logs(path)
     with pytest.raises(InputError, match="/meter has no number 'dbm'"):
-        read_logs(path, LogOptions(columns={"level": ["/meter.dbm"]}))
-    np.testing.assert_array_equal(read_logs(path, LogOptions(columns={"level": ["/meter"]})).readings.rss_dbm, RSS_DBM)
+        load_logs(path, LogOptions(columns={"level": ["/meter.dbm"]}))
+    np.testing.assert_array_equal(load_logs(path, LogOptions(columns={"level": ["/meter"]})).readings.rss_dbm, RSS_DBM)
 
 
 def test_a_ros_1_bag(tmp_path):
@@ -193,4 +194,4 @@ def test_a_ros_1_bag(tmp_path):
                 writer.write(
                     connection, int(TIME[i]) * 10**9, store.serialize_ros1(build(store, kind, values(i)), kind)
                 )
-    assert_on_track(read_logs(tmp_path / "old.bag").readings)
+    assert_on_track(load_logs(tmp_path / "old.bag").readings)

@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from radiomap.core.errors import InputError, LimitError
 from radiomap.formats.areas import read_area
 from radiomap.formats.common import files
-from radiomap.formats.logs import LogOptions, read_logs
+from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.reader import load_logs
 from radiomap.formats.radio.sweeps import Band, band_levels_db, parse_hop
 from radiomap.formats.tables.numbers import parse_number
 from radiomap.formats.tables.times import from_text
@@ -80,7 +81,7 @@ def test_a_damaged_log_gives_sound_readings_or_an_input_error(save, kind, edits)
     elif kind == "sweeps":
         tracks = [save(made_logs.gpx(), "track.gpx")]
     with suppress(InputError):
-        readings = read_logs(path, LogOptions(tracks=tracks)).readings
+        readings = load_logs(path, LogOptions(tracks=tracks)).readings
         assert np.isfinite(readings.xyz[:, :2]).all()
         assert readings.heard.any()
         assert all(isinstance(name, str) and name for name in readings.source)
@@ -145,7 +146,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(files.MAX_BYTES + 1)
     with pytest.raises(LimitError, match="1,024 MiB"):
-        read_logs(tmp_path / "huge.csv")
+        load_logs(tmp_path / "huge.csv")
 
 
 def test_what_unpacks_past_the_limit_is_refused(save):

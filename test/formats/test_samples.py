@@ -10,7 +10,8 @@ import shapely
 
 from radiomap.core.errors import InputError
 from radiomap.formats.areas import read_area, read_route
-from radiomap.formats.logs import LogOptions, read_logs
+from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.reader import load_logs
 
 
 def utc(text):
@@ -28,7 +29,7 @@ def degrees(readings):
 )
 def test_a_flight_keeps_every_level_with_its_place_and_time(data, name, level):
     rows = pd.read_csv(data / f"{name}.csv")
-    readings = read_logs(data / f"{name}.csv").readings
+    readings = load_logs(data / f"{name}.csv").readings
     heard, expected = readings[readings.heard], rows[np.isfinite(rows[level])]
     np.testing.assert_array_equal(heard.rss_dbm, expected[level])
     np.testing.assert_array_equal(heard.time, expected["time"])
@@ -40,7 +41,7 @@ def test_a_flight_keeps_every_level_with_its_place_and_time(data, name, level):
 
 def test_campus_has_a_source_for_each_receiver_and_one_that_was_off_is_no_dead_zone(data):
     rows = pd.read_csv(data / "powder/campus.csv")
-    sources = read_logs(data / "powder/campus.csv").readings.by_source()
+    sources = load_logs(data / "powder/campus.csv").readings.by_source()
     assert set(sources) == set(rows.columns[3:])
     for name, own in sources.items():
         np.testing.assert_array_equal(own.rss_dbm[own.heard], rows[name].dropna())
@@ -51,7 +52,7 @@ def test_campus_has_a_source_for_each_receiver_and_one_that_was_off_is_no_dead_z
 @pytest.mark.parametrize("name", ["ble_calibration_df", "ble_test_robot_df"])
 def test_the_robot_logs_are_in_metres_and_nanoseconds(data, name):
     rows = pd.read_csv(data / f"fingerprints/{name}.csv")
-    readings = read_logs(data / f"fingerprints/{name}.csv").readings
+    readings = load_logs(data / f"fingerprints/{name}.csv").readings
     assert readings.frame is None
     assert set(readings.source) == {f"rssi_{number}" for number in range(1, 7)}
     for source, own in readings.by_source().items():
@@ -63,7 +64,7 @@ def test_the_robot_logs_are_in_metres_and_nanoseconds(data, name):
 
 def test_gnettrack_groups_by_cell_and_does_not_map_the_level_of_no_service(data):
     rows = pd.read_csv(data / "formats/gnettrack.txt", sep="\t", index_col=False)
-    readings = read_logs(data / "formats/gnettrack.txt").readings
+    readings = load_logs(data / "formats/gnettrack.txt").readings
     assert (readings.source[0], readings.rss_dbm[0], readings.time[0]) == (
         "cell 1032-1",
         -96,
@@ -83,7 +84,7 @@ def test_the_drive_test_groups_serving_and_neighbour_slots_by_identity(data):
                 if row[f"RSRP {slot}"] and row["Latitude"]:
                     levels = expected.setdefault(f"PCI {float(row[f'Physical cell identity {slot}']):g}", {})
                     levels.setdefault(number, []).append(("pcell" in slot, float(row[f"RSRP {slot}"])))
-    sources = read_logs(data / "formats/drive_test_tool.csv").readings.by_source()
+    sources = load_logs(data / "formats/drive_test_tool.csv").readings.by_source()
     assert {name: own.rss_dbm[own.heard].tolist() for name, own in sources.items()} == {
         name: [max(listed)[1] for listed in levels.values()] for name, levels in expected.items()
     }
@@ -101,7 +102,7 @@ def test_the_tlog_agrees_with_pymavlink(data):
             fixes.append((message._timestamp, message.lat / 1e7, message.lon / 1e7, message.relative_alt / 1e3))
     log.close()
     radio, fixes = np.array(radio), np.array(fixes)
-    sources = read_logs(data / "formats/flight.tlog").readings.by_source()
+    sources = load_logs(data / "formats/flight.tlog").readings.by_source()
     for column, name in enumerate(("local", "remote"), start=1):
         own = sources[name][sources[name].heard]
         assert len(own) > 950
@@ -115,15 +116,15 @@ def test_the_tlog_agrees_with_pymavlink(data):
 def test_rtl_power_joins_the_gpx_track_once_their_clocks_agree(data):
     log, tracks = data / "formats/rtl_power.csv", [data / "formats/track.gpx"]
     with pytest.raises(InputError, match=r"2022-08-11 11:38:20.*11:39:18.*2020-12-18 06:15:50.*06:24:24"):
-        read_logs(log, LogOptions(tracks=tracks))
+        load_logs(log, LogOptions(tracks=tracks))
     # The first sweep averages the two seconds before its stamp: that puts it on the track's second point.
     offset_s = utc("2020-12-18 06:16:00") + 1 - utc("2022-08-11 11:38:20")
     bands = ["892.8M:892.85M", "890M:890.1M"]
-    readings = read_logs(log, LogOptions(tracks=tracks, clock_offset_s=offset_s, bands=bands)).readings
+    readings = load_logs(log, LogOptions(tracks=tracks, clock_offset_s=offset_s, bands=bands)).readings
     assert list(readings.source[:2]) == ["892.8-892.85 MHz", "890-890.1 MHz"]
     assert readings.rss_dbm[:2] == pytest.approx([-16.94, -25.95], abs=0.005)
     assert degrees(readings)[0] == pytest.approx([45.2734133229, 13.714188505], abs=1e-8)
-    assert len(read_logs(log, LogOptions(tracks=tracks, clock_offset_s=offset_s)).readings.by_source()) == 8
+    assert len(load_logs(log, LogOptions(tracks=tracks, clock_offset_s=offset_s)).readings.by_source()) == 8
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_rtl_power_joins_the_gpx_track_once_their_clocks_agree(data):
 )
 def test_what_is_no_log_is_refused_with_the_cause(data, name, cause):
     with pytest.raises(InputError, match=cause):
-        read_logs(data / name)
+        load_logs(data / name)
 
 
 def test_the_kml_fence(data):

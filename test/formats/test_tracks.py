@@ -6,7 +6,7 @@ import pytest
 from made_logs import COUNT, RSS_DBM, START_S, TIME, assert_on_track, table, written
 
 from radiomap.core.errors import InputError
-from radiomap.formats.logs import read_logs
+from radiomap.formats.logs.reader import load_logs
 
 RADIO = table("time,rssi", "{t},{rss}")
 TRACKS = {
@@ -41,7 +41,7 @@ def test_each_kind_of_track_places_the_readings(read, save, name):
 
 
 def test_a_track_among_the_logs_needs_no_flag(save, gpx):
-    assert_on_track(read_logs([*gpx, save(RADIO)]).readings)
+    assert_on_track(load_logs([*gpx, save(RADIO)]).readings)
 
 
 def test_the_columns_named_for_positions_are_the_tracks(read, save):

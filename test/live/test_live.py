@@ -1,5 +1,6 @@
 """The live map as flights come, move and repeat; and the live fixes."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.live.live_map import LiveMap
+from radiomap.live.schedule import GIVE_UP_S, Schedule
 from radiomap.live.transmitters import LiveTransmitterLocator
 from radiomap.mapping.multi_source import MultiSourceEstimator
 
@@ -33,15 +35,15 @@ def test_readings_wait_for_the_site_and_a_site_has_a_blank_map_without_them(live
     assert live.refresh() is None
     live.place(Area(), GRID)
     assert (live.refresh().fields, live.refresh().pooled.grid) == ({}, GRID)
-    live.add("one", scattered(30))
+    live.add(scattered(30).on_flight("one"))
     assert live.refresh().readings == 30
 
 
 def test_readings_placed_again_after_a_restart_count_once(live):
     live.place(Area(), GRID)
-    live.add("before", scattered(30)[:20])
-    live.add("after", scattered(30)[15:])
-    assert {name: len(own) for name, own in live.flights().items()} == {"before": 20, "after": 10}
+    live.add(scattered(30)[:20].on_flight("before"))
+    live.add(scattered(30)[15:].on_flight("after"))
+    assert Counter(live.readings().flight) == {"before": 20, "after": 10}
     assert live.refresh().readings == 30
 
 
@@ -49,21 +51,21 @@ def test_the_next_battery_with_another_origin_moves_the_earlier_flight(live):
     first = Frame(48.0, 11.0)
     second = Frame(*first.to_latlon([20, 0])[0])
     live.place(Area(frame=first), GRID)
-    live.add("one", scattered(300, frame=first))
+    live.add(scattered(300, frame=first).on_flight("one"))
     before = live.refresh().pooled.mean
     live.place(Area(frame=second), GRID)
     assert abs(live.refresh().pooled.mean[:, :-4] - before[:, 4:]).mean() < 0.05
-    assert np.allclose(live.survey.readings.xyz, scattered(300).xyz - np.array([20, 0, 0]), atol=0.05)
+    assert np.allclose(live.readings().xyz, scattered(300).xyz - np.array([20, 0, 0]), atol=0.05)
 
 
 def test_with_no_fence_the_map_follows_the_readings_but_not_a_stray_fix(live):
     live.place(Area(), None)
-    live.add("one", scattered(300))
+    live.add(scattered(300).on_flight("one"))
     grid = live.refresh().pooled.grid
-    live.add("one", Readings.of([[5e6, 0, 20]], [-60], [5000], "ap"))
+    live.add(Readings.of([[5e6, 0, 20]], [-60], [5000], "ap").on_flight("one"))
     assert live.refresh().pooled.grid == grid
     further = replace(scattered(100, 6), xyz=scattered(100, 6).xyz + np.array([400, 0, 0]))
-    live.add("one", further)
+    live.add(further.on_flight("one"))
     snapshot = live.refresh()
     assert snapshot.readings == 401
     assert snapshot.pooled.grid.contains(further.xyz).all()
@@ -72,8 +74,8 @@ def test_with_no_fence_the_map_follows_the_readings_but_not_a_stray_fix(live):
 
 def test_the_map_is_of_the_layer_being_flown(live):
     live.place(Area(), GRID)
-    live.add("one", scattered(200))
-    live.add("one", scattered(60, seed=1, height_m=40))
+    live.add(scattered(200).on_flight("one"))
+    live.add(scattered(60, seed=1, height_m=40).on_flight("one"))
     assert (live.refresh([20, 40]).pooled.height_m, live.refresh().pooled.height_m) == (40, 20)
 
 
@@ -87,9 +89,44 @@ def test_the_strongest_unknown_source_is_located_and_only_anew_when_it_has_grown
     assert not locator.update(Readings.join([scattered(62), *others]))
 
 
+def test_a_louder_radio_does_not_pull_the_live_fix():
+    quiet, loud = scattered(200), scattered(200, 1)
+    loud = replace(loud, rss_dbm=loud.rss_dbm + 15, sensor=np.full(200, "loud", object))[loud.xyz[:, 0] > 55]
+    fix = LiveTransmitterLocator(1).locate_all(Readings.join([quiet, loud]))["ap"]
+    assert np.hypot(*(fix.position - (30, 60))) < 3
+
+
+def test_the_report_is_due_once_when_the_readings_have_come_or_never_will(live):
+    now_s = 0.0
+    schedule = Schedule(live, LiveTransmitterLocator(0), lambda: now_s)
+    live.add(scattered(30))
+    assert not schedule.report_due(lambda stamp_s: True)
+    for _ in range(2):
+        schedule.note_flight(True, 500.0, wants_report=True)
+    assert not schedule.report_due(lambda stamp_s: stamp_s <= 500)
+    assert [schedule.report_due(lambda stamp_s: True) for _ in range(2)] == [True, False]
+    for finished in (False, True):
+        schedule.note_flight(finished, 900.0, wants_report=True)
+    assert not schedule.report_due(lambda stamp_s: False)
+    now_s += GIVE_UP_S + 1
+    assert schedule.report_due(lambda stamp_s: False)
+
+
+def test_learning_makes_the_map_stale_only_after_new_readings(live):
+    schedule = Schedule(live, LiveTransmitterLocator(0))
+    live.place(Area(), GRID)
+    live.add(scattered(30))
+    stale = []
+    for _ in range(2):
+        live.refresh()
+        schedule.learn(lambda: False)
+        stale.append(live.stale)
+    assert stale == [True, False]
+
+
 def test_past_the_limit_on_sources_the_others_are_still_mapped(live, monkeypatch):
     monkeypatch.setattr("radiomap.mapping.multi_source.MAX_SOURCES", 1)
     live.place(Area(), GRID)
-    live.add("one", Readings.join([scattered(30), scattered(30, 1, source="one too many")]))
+    live.add(Readings.join([scattered(30), scattered(30, 1, source="one too many")]).on_flight("one"))
     assert list(live.refresh().fields) == ["ap"]
     assert "past the limit" in live.warning

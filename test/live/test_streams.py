@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radiomap.core.frames import Frame
-from radiomap.core.readings import Readings
+from radiomap.core.readings import ReadingBuffer, Readings
 from radiomap.live.playback import LONGEST_PAUSE_S, Playback
-from radiomap.live.streams import GONE_S, SequenceTracker, Stream
+from radiomap.live.streams import GONE_S, SequenceTracker
 
 
 def numbered(first, count, frame=None):
@@ -17,14 +17,14 @@ def numbered(first, count, frame=None):
 
 @given(st.lists(st.integers(0, 9), max_size=15), st.integers(0, 60), st.integers(0, 60))
 def test_a_stream_reads_like_a_list(sizes, first, count):
-    stream = Stream()
+    stream = ReadingBuffer()
     for size in sizes:
         stream.append(numbered(len(stream), size))
-    assert stream.read(first, count).time.tolist() == list(range(sum(sizes)))[first : first + count]
+    assert stream.read(first, first + count).time.tolist() == list(range(sum(sizes)))[first : first + count]
 
 
 def test_an_origin_that_comes_late_holds_for_the_whole_stream():
-    stream = Stream()
+    stream = ReadingBuffer()
     stream.append(numbered(0, 2))
     stream.append(numbered(2, 1, Frame(48, 11)))
     assert (stream.read().frame, stream.read().xyz[:, 0].tolist()) == (Frame(48, 11), [0, 1, 2])
@@ -56,11 +56,11 @@ def test_a_silent_sender_is_not_asked_and_a_restarted_one_says_what_is_left():
 
 
 def test_playback_keeps_the_pace_and_shortens_the_wait_between_flights():
-    playback = Playback({"one": numbered(0, 4)[::-1], "two": numbered(900, 2)})
-    assert playback.advance(2.5)["one"].time.tolist() == [0, 1, 2]
+    playback = Playback(Readings.join([numbered(0, 4)[::-1].on_flight("one"), numbered(900, 2).on_flight("two")]))
+    assert playback.advance(2.5).time.tolist() == [0, 1, 2]
     assert playback.flown_m == 2
     due = playback.advance(0.5 + LONGEST_PAUSE_S)
-    assert {name: own.time.tolist() for name, own in due.items()} == {"one": [3], "two": [900]}
+    assert {name: own.time.tolist() for name, own in due.by_flight().items()} == {"one": [3], "two": [900]}
     assert not playback.finished
-    assert len(playback.advance(1.0)["two"]) == 1
+    assert len(playback.advance(1.0)) == 1
     assert playback.finished

@@ -11,18 +11,21 @@ from radiomap.core.area import Area, Building
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
-from radiomap.formats.logs import read_logs
+from radiomap.formats.logs.reader import load_logs
 from radiomap.mapping import multi_source as survey_module
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.mapping.offsets import estimate_offsets
-from radiomap.mapping.pipeline import MapOptions, map_flights
-from radiomap.mapping.result import MapResult
+from radiomap.mapping.pipeline import MapOptions, map_readings
 from radiomap.report.outputs import write_outputs
+
+
+def joined(flights):
+    return Readings.join([each.on_flight(name) for name, each in flights.items()])
 
 
 def mapped(*flights, **options):
     quick = {"resolution_m": 8.0, "validate": 0, "replay": False, "estimator": "gp"}
-    return map_flights({f"flight {n}": each for n, each in enumerate(flights)}, MapOptions(**quick | options))
+    return map_readings(joined({f"flight {n}": each for n, each in enumerate(flights)}), MapOptions(**quick | options))
 
 
 def error_db(layer, gain_db=0.0):
@@ -33,7 +36,7 @@ def error_db(layer, gain_db=0.0):
 def test_a_flight_gives_its_map_its_error_its_model_and_a_replay():
     shares = []
     options = MapOptions(estimator="gp", resolution_m=8.0, transmitters={"rss": (60, 50, 20)})
-    result = map_flights({"one": flight(height_m=30)}, options, lambda done, text: shares.append(done))
+    result = map_readings(flight(height_m=30), options, lambda done, text: shares.append(done))
     (layer,), (accuracy,), (model,) = result.layers, result.accuracy, result.models
     assert error_db(layer) < 1
     assert 0.9 < accuracy.rmse_db < 1.6 and accuracy.band_share > 0.8
@@ -61,8 +64,8 @@ def test_offsets_of_flights_and_sensors_are_found_and_taken_off():
     result = mapped(flight(), second, third)
     assert [each.offset_db for each in result.offsets] == pytest.approx([0, -5, 0, 7], abs=0.5)
     assert error_db(result.layers[0]) < 1
-    assert result.flights["flight 1"].frame == FRAME
-    np.testing.assert_array_equal(result.flights["flight 1"].rss_dbm, second.rss_dbm)
+    assert result.readings.by_flight()["flight 1"].frame == FRAME
+    np.testing.assert_array_equal(result.readings.by_flight()["flight 1"].rss_dbm, second.rss_dbm)
 
 
 def test_flights_at_other_heights_are_compared_in_their_climbs():
@@ -73,12 +76,12 @@ def test_flights_at_other_heights_are_compared_in_their_climbs():
 
     flights = {"low": climbing(30, -5, 0), "mid": climbing(70, 0, 1), "high": climbing(110, 0, 2)}
     for reference, expected in ((None, [-5, 0, 0]), ("low", [0, 5, 5])):
-        offsets = estimate_offsets(flights, [30, 70, 110], reference)
+        offsets = estimate_offsets(joined(flights), [30, 70, 110], reference)
         assert [each.offset_db for each in offsets] == pytest.approx(expected, abs=0.6)
 
 
 def test_the_real_flight_from_another_day_is_found_to_be_5_db_low(data):
-    flights = read_logs(sorted((data / "uav_lte").glob("*.csv"))).flights
+    flights = load_logs(sorted((data / "uav_lte").glob("*.csv"))).readings
     assert [each.offset_db for each in estimate_offsets(flights, [30, 70, 110])] == pytest.approx([-5, 0, 0], abs=1.5)
 
 
@@ -92,7 +95,7 @@ def test_the_real_flight_from_another_day_is_found_to_be_5_db_low(data):
     ids=["other places", "other heights", "other sources"],
 )
 def test_a_true_difference_is_not_taken_for_an_offset(one, other, heights):
-    assert [each.offset_db for each in estimate_offsets({"one": one, "other": other}, heights)] == [0, 0]
+    assert [each.offset_db for each in estimate_offsets(joined({"one": one, "other": other}), heights)] == [0, 0]
 
 
 def test_a_source_heard_only_near_its_mast_does_not_cover_the_silence():
@@ -109,6 +112,11 @@ def test_what_is_left_out_is_said():
     assert list(result.layers[0].fields) == ["rss"] and result.layers[0].grid.bounds[2] < 200
     for words in ("never heard", "heard most often, of 2", "stray fixes"):
         assert words in " ".join(result.notes)
+
+
+def test_keep_all_keeps_a_stray_fix():
+    readings = Readings.join([flight(), flight(np.array([[5000.0, 0.0]]))])
+    assert mapped(readings, keep_all=True, resolution_m=50).layers[0].grid.bounds[2] > 5000
 
 
 def test_the_map_reaches_a_place_beyond_the_readings():
@@ -152,15 +160,14 @@ def test_an_awkward_log_still_gives_a_report(readings, tmp_path):
     assert "nan" not in " ".join(write_outputs(result, tmp_path).lines[:-1])
 
 
-def test_a_survey_keeps_each_source_apart_and_every_reading_in_order():
+def test_a_survey_keeps_each_source_apart():
     survey = MultiSourceEstimator(GRID, "knn", transmitters={"a": (60, 50)})
     readings = Readings.join([flight(source="a", height_m=30), flight(gain_db=-20, source="b", height_m=30)])
     for start in range(0, 360, 7):
         survey.add(readings[start : start + 7])
-    np.testing.assert_array_equal(survey.readings.rss_dbm, readings.rss_dbm)
-    fields = MapResult.of(survey).layers[0].fields
+    fields = survey.fields()
     np.testing.assert_allclose(fields["a"].mean - fields["b"].mean, 20, atol=1e-6)
-    assert (survey.frame, survey.heights(), len(survey)) == (FRAME, [30], 360)
+    assert (fields["a"].height_m, len(survey)) == (30, 360)
 
 
 def test_known_sources_are_still_mapped_past_the_limit(monkeypatch):
@@ -168,4 +175,4 @@ def test_known_sources_are_still_mapped_past_the_limit(monkeypatch):
     survey = MultiSourceEstimator(GRID, "knn")
     with pytest.raises(LimitError, match="past the limit of 1"):
         survey.add(Readings.of(np.zeros((3, 2)), [-60, -70, -80], source=["a", "b", "a"]))
-    assert (survey.sources, len(survey)) == (["a"], 2)
+    assert (list(survey.estimators), len(survey)) == (["a"], 2)

@@ -17,6 +17,7 @@ from radiomap.report import formatting
 from radiomap.report.findings import LayerFindings
 from radiomap.report.html.page import page
 from radiomap.report.options import Curve, Ranked, ReportOptions
+from radiomap.sim.worlds import World
 
 MASTS = {name: (-77.5 + 40 * number, 52.5) for name, number in zip(HOSTILE, range(5), strict=True)}
 SCRIPT, FORMULA = HOSTILE[:2]
@@ -103,15 +104,17 @@ def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(s
 
 
 def test_every_view_and_section_of_a_simulated_survey_draws(show):
-    result = result_of({"a": (60, 50), "b": (-60, 0)})
-    early = {name: replace(exact(), mean=np.full(GRID.shape, -99.0)) for name in "ab"}
-    result = replace(result, layers=[replace(result.layers[0], stages=[Stage(0.25, early)])])
+    result = result_of({"tx1": (60, 50), "tx2": (-60, 0)})
+    early = {name: replace(exact(), mean=np.full(GRID.shape, -99.0)) for name in ("tx1", "tx2")}
+    area = Area(shapely.box(-90, -30, 90, 70), (shapely.box(0, 0, 9, 9),), (Building(shapely.box(20, 0, 30, 9)),))
+    result = replace(result, area=area, layers=[replace(result.layers[0], stages=[Stage(0.25, early)])])
     extras = ReportOptions(
         threshold_dbm=-80,
-        area=Area(shapely.box(-90, -30, 90, 70), (shapely.box(0, 0, 9, 9),), (Building(shapely.box(20, 0, 30, 9)),)),
-        truth={name: each.mean + 1 for name, each in result.layers[0].fields.items()},
+        world=World(
+            GRID, np.array([each.mean + 1 for each in result.layers[0].fields.values()]), np.empty((0, 3)), 30.0
+        ),
         curve=Curve([0, 100, 200], [6, 3, 2], [7, 3, np.nan]),
-        fixes={"a": Fix(np.array([58.0, 48.0]), 12.0, shapely.Point(58, 48).buffer(12), -30.0, 3.0, "Only one leg.")},
+        fixes={"tx1": Fix(np.array([58.0, 48.0]), 12.0, shapely.Point(58, 48).buffer(12), -30.0, 3.0, "Only one leg.")},
         verdict="The first is best.",
         ranking=[Ranked("gp", 1.0, [1, -1, 0.5], 0.9, 0.1), Ranked("idw", np.nan, failure="Too few.")],
     )

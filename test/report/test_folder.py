@@ -26,7 +26,8 @@ ONE = result_of({"a": (0, 0)}, frame=None)
 @pytest.fixture(autouse=True)
 def no_picture(monkeypatch):
     """Drawing it takes most of the time, and it is tested elsewhere."""
-    monkeypatch.setattr(exports, "overview", lambda *args: b"picture")
+    monkeypatch.setattr(exports, "overview", lambda *args: None)
+    monkeypatch.setattr(exports, "to_png", lambda figure: b"picture")
 
 
 def contents(folder):
@@ -49,7 +50,7 @@ def test_a_disk_that_fills_leaves_the_last_outputs_whole(tmp_path, monkeypatch):
 
 
 def test_a_survey_file_that_does_not_fit_leaves_nothing_behind(tmp_path):
-    result = replace(ONE, flights={"long": flight(sweep(10, 1000), frame=None)})
+    result = replace(ONE, readings=flight(sweep(10, 1000), frame=None))
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, limits[1]))
     try:
@@ -75,7 +76,7 @@ def test_a_survey_with_other_readings_is_kept(tmp_path):
     write_outputs(ONE, tmp_path)
     assert [each.name for each in tmp_path.glob("*.db")] == ["survey.db"]
     before = (tmp_path / "survey.db").read_bytes()
-    written = write_outputs(replace(ONE, flights={"one": flight(seed=5, frame=None)}), tmp_path)
+    written = write_outputs(replace(ONE, readings=flight(seed=5, frame=None).on_flight("one")), tmp_path)
     assert (tmp_path / "survey.db").read_bytes() == before
     assert survey_in(tmp_path) == tmp_path / "survey-2.db" and "survey-2.db" in written.lines[-1]
 
@@ -89,7 +90,8 @@ def test_a_survey_being_recorded_is_kept(tmp_path):
 
 def test_only_the_last_runs_own_files_are_cleared_away(tmp_path):
     folder, outside = tmp_path / "out", tmp_path / "thesis.txt"
-    write_outputs(result_of({"a": (0, 0), "b": (50, 0)}, heights=(30.0, 70.0)), folder, survey_file=False)
+    write_outputs(result_of({"a": (0, 0), "b": (50, 0)}, heights=(30.0, 70.0)), folder)
+    (folder / "survey.db").unlink()
     mine = folder / "sources" / "notes.txt"
     for each in (mine, outside):
         each.write_text("keep")

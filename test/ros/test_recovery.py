@@ -96,7 +96,7 @@ def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, sit
     graph.until(lambda: graph.health("estimator").get("saved"), "the report")
     assert graph.end("measurement", signal.SIGINT) == 0
     stored = read_survey(site["out"] / "survey.db")
-    assert len(stored.flights) == 2
+    assert len(stored.readings.by_flight()) == 2
     sent = {(conversions.from_stamp(each.header.stamp), each.source, each.rss_dbm) for each in heard}
     kept = keys(stored.readings)
     assert len(set(kept)) == len(kept)

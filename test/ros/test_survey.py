@@ -1,5 +1,6 @@
 """Whole surveys: the demo as a user runs it, and a replay."""
 
+import json
 import re
 import signal
 import subprocess
@@ -16,7 +17,17 @@ from radiomap.sim.worlds import load_world
 from radiomap.store.reader import read_survey
 
 
-def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path):
+def assert_equals_the_map_of_its_survey_file(folder, radiomap_cli, *flags):
+    radiomap_cli("map", folder / "survey.db", "--out", folder / "again", *flags)
+    with rasterio.open(folder / "map.tif") as live, rasterio.open(folder / "again" / "map.tif") as again:
+        assert (live.transform, live.crs) == (again.transform, again.crs)
+        np.testing.assert_allclose(live.read(), again.read(), atol=0.01)
+    live, again = (json.loads((each / "summary.json").read_text()) for each in (folder, folder / "again"))
+    assert live["layers"][0]["cross_validated_rmse_db"] > 0
+    assert [each | {"true_rmse_db": None} for each in live["layers"]] == again["layers"]
+
+
+def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path, radiomap_cli):
     command = [sys.executable, "-m", "radiomap.ros.tools.demo", "--out", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     print(done.stdout)
@@ -33,9 +44,10 @@ def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path):
     with rasterio.open(tmp_path / "map.tif") as image:
         error_db = (image.read(1)[::-1] - world.rss_dbm.max(axis=0))[~world.grid.blocked]
     assert np.nanmedian(abs(error_db)) < 5
+    assert_equals_the_map_of_its_survey_file(tmp_path, radiomap_cli)
 
 
-def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path):
+def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path, radiomap_cli):
     frame = Frame(35.7, -78.7)
     xy = np.array([(x if y % 20 else 200 - x, y) for y in range(0, 100, 10) for x in range(0, 201, 5)], float)
     levels = -50 - xy[:, 0] / 5 - xy[:, 1] / 20
@@ -54,3 +66,4 @@ def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path
     assert abs(field.grid.sample(field.mean, stored.readings.xyz) - levels).mean() < 1
     assert (tmp_path / "out" / "report.html").exists()
     assert [graph.end(name, signal.SIGINT) for name in ("replay", "estimator")] == [0, 0]
+    assert_equals_the_map_of_its_survey_file(tmp_path / "out", radiomap_cli, "--estimator", "knn")

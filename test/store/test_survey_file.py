@@ -16,7 +16,7 @@ from radiomap.core.area import Area, Building
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.readings import NOT_HEARD, Readings
-from radiomap.store.reader import is_survey, read_site, read_survey
+from radiomap.store.reader import is_survey, read_survey
 from radiomap.store.recorder import Recorder
 from radiomap.store.records import VERSION, Offset, PathLossRecord, Transmitter
 from radiomap.store.survey_file import SurveyFile
@@ -61,8 +61,8 @@ def test_the_next_battery_resumes_the_survey_from_another_origin(path):
         file.append(first.in_frame(elsewhere), "afternoon")
     stored = read_survey(path)
     assert stored.frame == FRAME
-    assert list(stored.flights) == ["morning", "afternoon"]
-    np.testing.assert_allclose(stored.flights["afternoon"].xyz, first.xyz, atol=1e-4)
+    assert list(stored.readings.by_flight()) == ["morning", "afternoon"]
+    np.testing.assert_allclose(stored.readings.by_flight()["afternoon"].xyz, first.xyz, atol=1e-4)
 
 
 def test_readings_sent_again_count_once(path):
@@ -112,14 +112,14 @@ def test_the_site_comes_back(path):
         file.append(flight())
         assert file.read().area is None
         file.save_area(area)
-    assert read_site(path) == area
+    assert read_survey(path).area == area
 
 
 def test_version_1_still_opens_and_takes_more(tmp_path):
     path = Path(shutil.copyfile(VERSION_1, tmp_path / "old.db"))
     stored = read_survey(path)
     assert stored.frame == Frame(48.1, 11.6)
-    assert {name: len(own) for name, own in stored.flights.items()} == {"first": 3, "second": 1}
+    assert {name: len(own) for name, own in stored.readings.by_flight().items()} == {"first": 3, "second": 1}
     readings = stored.readings
     np.testing.assert_allclose(readings.xyz, [[0, 0, 30], [10, 5, 30], [20, 5, np.nan], [0, 111.19, 30]], atol=0.01)
     np.testing.assert_array_equal(readings.rss_dbm, [-60.5, NOT_HEARD, -72, -80])

@@ -1,11 +1,11 @@
-"""Where coverage is counted, where it fails, and where more readings would help most."""
+"""Coverage analysis: the cells that count, coverage holes, and where to sample next."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from radiomap.core.area import Area
+from radiomap.core.area import Area, cells_in
 from radiomap.core.arrays import Bools
 from radiomap.core.field import Field
 from radiomap.mapping.best_server import distance_m, extrapolated, inside_hull
@@ -52,8 +52,7 @@ def counted_cells(field: Field, area: Area | None = None) -> Bools:
     if area is None or area.fence is None:
         cells = ~extrapolated(field) & ~grid.blocked
         return cells if cells.any() else ~grid.blocked
-    shapely.prepare(area.fence)
-    return shapely.contains_xy(area.fence, grid.x[None, :], grid.y[:, None]) & ~grid.blocked
+    return cells_in(grid, area.fence) & ~grid.blocked
 
 
 def next_places(field: Field, threshold_dbm: float, area: Area | None = None, count: int = 3) -> list[SampleSuggestion]:

@@ -1,4 +1,4 @@
-"""Independent jobs on every core, each in a process, so that one that dies takes no other with it."""
+"""A process pool in which a worker that dies takes no other job with it."""
 
 import multiprocessing
 import os

@@ -1,20 +1,23 @@
-"""The questions that a radio environment map answers (Denkovski and others, 2012).
+"""Queries on a radio environment map (Denkovski and others, 2012).
 
 `fields` holds each source's map at one height. Places are (x, y) in the grid's metres. Where `source` is None,
 the answer is for the best server.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radiomap.core.arrays import Bools, Floats, Ints, as_points
+from radiomap.analysis.coverage import counted_cells
+from radiomap.core.area import Area
+from radiomap.core.arrays import Floats, Ints, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Z90, Field
 from radiomap.core.readings import Readings
+from radiomap.core.sources import known_source, listed
 from radiomap.mapping.best_server import best_servers, extrapolated, reaches
 
 PERCENTILES = (5, 25, 50, 75, 95)
@@ -109,19 +112,18 @@ def best_server(fields: Mapping[str, Field], xy: ArrayLike) -> Server:
 
 
 def coverage(
-    fields: Mapping[str, Field], threshold_dbm: float, source: str | None = None, within: Bools | None = None
+    fields: Mapping[str, Field], threshold_dbm: float, source: str | None = None, area: Area | None = None
 ) -> Coverage:
-    """The share of the area above a threshold. The area is the cells `within`, or all, less the buildings.
+    """The share of the `counted_cells` of the area that is above a threshold.
 
     One source of several does not cover the cells that are out of its reach.
     """
     check_threshold(threshold_dbm)
     servers = best_servers(fields)
-    field, level = servers.field, servers.field.mean
+    field, level, cells = servers.field, servers.field.mean, counted_cells(servers.field, area)
     if source is not None:
         field = fields[known_source(source, fields)]
         level = np.where(servers.reach[servers.sources.index(source)], field.mean, -np.inf)
-    cells = ~field.grid.blocked if within is None else within & ~field.grid.blocked
     if not cells.any():
         raise InputError("The area holds no free cell of the map.")
     mean, band = level[cells], Z90 * field.std[cells]
@@ -153,9 +155,9 @@ def occupancy(readings: Readings, threshold_dbm: float, source: str | None = Non
     if not names:
         raise InputError("There are no readings yet.")
     if source is None and len(names) > 1:
-        raise InputError(f"Occupancy is for one source; choose from {_listed(names)}.")
+        raise InputError(f"Occupancy is for one source; choose from {listed(names)}.")
     source = next(iter(names)) if source is None else known_source(source, names)
-    own = readings[np.array([name == source for name in readings.source])]
+    own = readings.of_sources([source])
     busy, timed = own.rss_dbm > threshold_dbm, np.isfinite(own.time)
     times = shares = np.empty(0)
     if timed.any():
@@ -172,21 +174,10 @@ def occupancy(readings: Readings, threshold_dbm: float, source: str | None = Non
     return Occupancy(source, len(own), float(busy.mean()), times, shares, level_edges, level_counts, percentiles)
 
 
-def known_source(source: str, names: Collection[str]) -> str:
-    """The name, if it is one of the names."""
-    if source not in names:
-        raise InputError(f"There is no source named {source!r}; choose from {_listed(names)}.")
-    return source
-
-
 def check_threshold(threshold_dbm: float) -> None:
     """Refuse a threshold that is no level."""
     if not abs(threshold_dbm) <= 1000:
         raise InputError(f"The threshold must be a level in dBm, not {threshold_dbm}.")
-
-
-def _listed(names: Collection[str]) -> str:
-    return ", ".join(map(repr, list(names)[:12])) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
 def _chosen(fields: Mapping[str, Field], source: str | None) -> Mapping[str, Field]:

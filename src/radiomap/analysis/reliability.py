@@ -1,4 +1,4 @@
-"""How far a map from a few fixed sensors can be trusted: leave sensors out, and predict what they read.
+"""Leave-sensors-out cross-validation of a map made from a few fixed sensors.
 
 Denkovski and others, "Reliability of a Radio Environment Map", section IV.
 """
@@ -14,8 +14,9 @@ from radiomap.analysis.comparison import ComparisonSetup, Method
 from radiomap.analysis.process_pool import run_all
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
+from radiomap.core.groups import squares
 from radiomap.core.readings import Readings
-from radiomap.estimators.classical.places import SAME_PLACE_M, squares
+from radiomap.estimators.classical.places import SAME_PLACE_M
 
 MIN_SENSORS, MAX_SENSORS = 6, 40
 COUNTS = 5

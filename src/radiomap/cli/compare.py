@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
-from radiomap.cli.values import method_options, transmitter_places
 from radiomap.core.errors import InputError
+from radiomap.core.parsing import method_options, transmitter_places
 from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def run(
     from radiomap.analysis import reliability
     from radiomap.analysis.comparison import DEFAULT, ComparisonSetup, compare
     from radiomap.estimators import ESTIMATORS
-    from radiomap.mapping.pipeline import MapOptions, map_flights
+    from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.mapping.result import Accuracy
     from radiomap.report import boxplots
     from radiomap.report.options import Ranked, ReportOptions
@@ -63,12 +63,14 @@ def run(
     loaded = logs.read()
     outline, inputs = area.read(loaded.readings.frame), [*loaded.files, *area.files]
     check_folder(out, inputs)
-    known: dict[str, Any] = {**loaded.transmitters, **transmitter_places(transmitter or [], loaded.readings)}
+    readings = loaded.readings
+    known = loaded.transmitters | transmitter_places(transmitter, "--transmitter", readings.frame, readings.source)
     options = MapOptions(
         area=outline,
         resolution_m=resolution,
         height_m=height,
         flat=flat,
+        keep_all=loaded.keep_all,
         transmitters=known,
         max_sources=max_sources,
         validate=0,
@@ -77,7 +79,7 @@ def run(
     pictures: list[tuple[str, bytes, str]] = []
     notes: list[str] = []
     with progress("Preparing") as update:
-        result = map_flights(loaded.flights, options, lambda done, text: update(0.05 * done, text))
+        result = map_readings(loaded.readings, options, lambda done, text: update(0.05 * done, text))
         layer = result.layers[0]
         bench, sources = ComparisonSetup(layer.grid, known, time_limit), layer.readings.by_source()
         splits = _splits(sources, folds, blocks, block_size, notes)
@@ -92,7 +94,7 @@ def run(
         update(0.9, f"Mapping with {comparison.choice.label}")
         if comparison.choice.label != DEFAULT:
             chosen = replace(options, estimator=comparison.choice.name, options=comparison.choice.options)
-            result = map_flights(loaded.flights, chosen)
+            result = map_readings(loaded.readings, chosen)
         if len(splits) == 1:
             own = comparison.scores[comparison.choice]
             error = Accuracy(
@@ -107,7 +109,6 @@ def run(
         ranking += [Ranked(each.label, float("nan"), failure=why) for each, why in comparison.failures.items()]
         extras = replace(
             extras,
-            area=outline,
             ranking=ranking,
             verdict=f"{comparison.verdict()} {held_out}",
             pictures=pictures,
@@ -134,7 +135,7 @@ def _methods(texts: Iterable[str], check: bool) -> list["Method"]:
             name, *pairs = label.strip().split(":")
             if not all("=" in pair for pair in pairs):
                 raise InputError(f"--method takes NAME or NAME:OPTION=VALUE, not {text!r}.")
-            methods[label.strip()] = made = Method(label.strip(), name, method_options(pairs))
+            methods[label.strip()] = made = Method(label.strip(), name, method_options(pairs, "--method"))
             if check:
                 estimator(name, Grid((0, 0), 1, (2, 2)), **made.options)
     return list(methods.values())

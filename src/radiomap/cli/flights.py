@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from radiomap.cli.values import method_options
 from radiomap.core.errors import InputError
+from radiomap.core.parsing import method_options
 
 if TYPE_CHECKING:
     from radiomap.core.area import Area
@@ -53,7 +53,7 @@ class FlightFlags:
         """The navigator for these flags, at the heights given or else the usual ones."""
         from radiomap.flight.navigator import Navigator
 
-        options = method_options(self.planner_option or [])
+        options = method_options(self.planner_option, "--planner-option")
         if self.objective != "map":
             options["objective"] = self.objective
         if self.objective == "edge":

@@ -2,22 +2,21 @@
 
 import functools
 import inspect
-import math
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from radiomap.core.errors import InputError
+import radiomap
+from radiomap.formats.logs import FORMAT_NAMES
 from radiomap.report.terminal import say
 
 if TYPE_CHECKING:
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
-    from radiomap.formats.logs import LoadedFlights
+    from radiomap.formats.logs.reader import LoadedFlights
 
 
 def _flag(metavar: str, help: str) -> Any:
@@ -54,9 +53,7 @@ class LogFlags:
     not_heard: Annotated[list[float] | None, _flag("LEVEL", "A level that means not heard.")] = None
     missing: Annotated[str, _flag("HOW", "What an absent level is: auto, not-heard or skip.")] = "auto"
     keep_all: Annotated[bool, typer.Option("--keep-all", help="Keep stuck levels and stray positions.")] = False
-    format: Annotated[
-        str | None, _flag("KIND", "table, rtl-power, gpx, nmea, tlog, ardupilot, ulog, rosbag or survey.")
-    ] = None
+    format: Annotated[str | None, _flag("KIND", f"One of {', '.join(FORMAT_NAMES)}.")] = None
     sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook.")] = None
     encoding: Annotated[str | None, _flag("NAME", "Of text, like cp1251 or shift_jis.")] = None
     separator: Annotated[str | None, _flag("CHAR", "Between fields: a character, tab or space.")] = None
@@ -65,30 +62,8 @@ class LogFlags:
 
     def read(self) -> "LoadedFlights":
         """The readings. Prints what was taken and skipped."""
-        from radiomap.core.frames import Frame
-        from radiomap.formats.logs import LogOptions, read_logs
-
-        options = LogOptions(
-            format=self.format,
-            columns=_columns(self.column or []),
-            sheet=self.sheet,
-            encoding=self.encoding,
-            separator={"tab": "\t", "\\t": "\t", "space": " "}.get(self.separator or "", self.separator),
-            decimal=self.decimal,
-            date_order=self.date_order,
-            timezone=self.timezone,
-            crs=self.crs,
-            origin=Frame(*numbers(self.origin, "--origin", 2)) if self.origin else None,
-            not_heard=self.not_heard or (),
-            missing=self.missing,
-            keep_all=self.keep_all,
-            sources=self.source or (),
-            bands=self.band or (),
-            tracks=self.track or (),
-            clock_offset_s=_seconds(self.clock_offset or "0"),
-            max_gap_s=self.max_gap,
-        )
-        logs = read_logs(self.log_files, options)
+        flags = asdict(self)
+        logs = radiomap.read_logs(flags.pop("log_files"), **flags)
         for note in logs.notes:
             say(note)
         return logs
@@ -115,19 +90,10 @@ class AreaFlags:
 
     def read(self, frame: "Frame | None" = None) -> "Area | None":
         """The area in the frame's metres, or in its own if there is none; None if no file was named."""
-        if not self.files:
-            return None
-        from radiomap.formats.areas import read_area
+        from radiomap.api.maps import drawn_area
 
         notes: list[str] = []
-        area = read_area(
-            self.area or [],
-            frame,
-            no_fly=self.no_fly or [],
-            buildings=self.buildings or [],
-            building_height_m=self.building_height,
-            notes=notes,
-        )
+        area = drawn_area(frame, notes, **asdict(self))
         for note in notes:
             say(note)
         return area
@@ -150,34 +116,3 @@ def shared_flags(run: Callable[..., None]) -> Callable[..., None]:
     command.__dict__["__signature__"] = signature
     command.__annotations__ = {each.name: each.annotation for each in flags}
     return command
-
-
-def numbers(text: str, flag: str, fewest: int, most: int | None = None) -> tuple[float, ...]:
-    """The finite numbers in a flag's value like "35.7,-78.7"."""
-    try:
-        values = tuple(map(float, text.split(",")))
-    except ValueError:
-        values = ()
-    if not (fewest <= len(values) <= (most or fewest) and all(map(math.isfinite, values))):
-        count = f"{fewest} to {most}" if most and most > fewest else fewest
-        raise InputError(f"{flag} takes {count} numbers with commas between them, not {text!r}.")
-    return values
-
-
-def _columns(pairs: list[str]) -> dict[str, list[str]]:
-    short = {"lat": "latitude", "lon": "longitude", "z": "height", "altitude": "height", "rss": "level"}
-    columns: dict[str, list[str]] = {}
-    for pair in pairs:
-        role, _, title = pair.partition("=")
-        if not title:
-            raise InputError(f"--column takes ROLE=NAME, like level=rsrp, not {pair!r}.")
-        role = role.strip().lower()
-        columns.setdefault(short.get(role, role), []).extend([] if title == "none" else [title])
-    return columns
-
-
-def _seconds(text: str) -> float:
-    found = re.fullmatch(r"([-+]?)(?:(\d+):(\d\d):)?(\d+\.?\d*|\.\d+)", text.strip())
-    if not found:
-        raise InputError(f"--clock-offset takes seconds or H:MM:SS, not {text!r}.")
-    return (-1 if found[1] == "-" else 1) * (int(found[2] or 0) * 3600 + int(found[3] or 0) * 60 + float(found[4]))

@@ -11,7 +11,7 @@ from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
     from radiomap.core.frames import Frame
-    from radiomap.formats.logs import LoadedFlights
+    from radiomap.formats.logs.reader import LoadedFlights
     from radiomap.localize import Fix
 
 VERSION = 1
@@ -30,9 +30,10 @@ def run(
     json_file: Annotated[Path | None, Option("--json", metavar="FILE", help="Also write the fixes as JSON.")] = None,
 ) -> None:
     """Find each source's transmitter: its position, its 90% region, its power and the path-loss exponent."""
-    from radiomap.analysis.locating import locate_sources
     from radiomap.core.errors import InputError
     from radiomap.core.files import atomic
+    from radiomap.core.sources import most_heard
+    from radiomap.mapping.transmitters import locate_sources
     from radiomap.report import formatting
     from radiomap.report.outputs import check_folder
 
@@ -42,15 +43,20 @@ def run(
         check_folder(out, loaded.files)
     if json_file and json_file.exists() and any(json_file.samefile(each) for each in loaded.files):
         raise InputError(f"--json would replace the log {json_file}; choose another file.")
+    sources, fixes = most_heard(loaded.readings)[:max_sources], {}
     with progress("Locating") as update:
-        fixes, others = locate_sources(loaded.flights, method, max_sources, update)
+        for source, fix in locate_sources(loaded.readings, sources, method, loaded.keep_all):
+            fixes[source] = fix
+            update(len(fixes) / len(sources), f"Located {source}")
+    if not fixes:
+        raise InputError("No source was ever heard, so there is nothing to locate.")
     for source, fix in fixes.items():
         say()
         say(_headline(source, fix, frame))
         say(f"  Level at 1 m {fix.power_dbm:.1f} dB on the log's scale; path-loss exponent {fix.exponent:.1f}.")
         if fix.note:
             say(f"  {fix.note}")
-    if others:
+    if others := len(set(loaded.readings.source)) - len(fixes):
         say(f"Left out {formatting.counted(others, 'source')}, heard less often or never (--source, --max-sources).")
     if json_file:
         rows = [_as_data(source, fix, frame) for source, fix in fixes.items()]
@@ -91,7 +97,7 @@ def _as_data(source: str, fix: "Fix", frame: "Frame | None") -> dict[str, Any]:
 def _report(loaded: "LoadedFlights", fixes: "dict[str, Fix]", out: Path) -> None:
     import numpy as np
 
-    from radiomap.mapping.pipeline import MapOptions, map_flights
+    from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.report.options import ReportOptions
     from radiomap.report.outputs import REPORT, write_outputs
 
@@ -100,8 +106,10 @@ def _report(loaded: "LoadedFlights", fixes: "dict[str, Fix]", out: Path) -> None
     cover = [(fix.position + side * min(fix.radius_90, flown_m)).tolist() for fix in fixes.values() for side in (-1, 1)]
     facts = {"Files": ", ".join(path.name for path in loaded.files)}
     with progress("Mapping") as update:
-        options = MapOptions(transmitters=loaded.transmitters, cover=cover, validate=0, replay=False)
-        result = map_flights(loaded.flights, options, update)
+        options = MapOptions(
+            transmitters=loaded.transmitters, cover=cover, keep_all=loaded.keep_all, validate=0, replay=False
+        )
+        result = map_readings(loaded.readings, options, update)
         write_outputs(
             result,
             out,

@@ -1,16 +1,14 @@
 """radiomap map: logs to a map and a report."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
+import radiomap
 from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
-from radiomap.cli.values import method_options, transmitter_places
 from radiomap.report.terminal import progress, say
-
-if TYPE_CHECKING:
-    from radiomap.core.area import Area
 
 
 @shared_flags
@@ -44,56 +42,30 @@ def run(
     ] = 0.9,
 ) -> None:
     """Turn logs or survey files into a map with its uncertainty, a report, and exports."""
-    from dataclasses import replace
+    from radiomap.report.outputs import check_folder
 
-    from radiomap.mapping.pipeline import MapOptions, map_flights
-    from radiomap.report import formatting
-    from radiomap.report.options import ReportOptions
-    from radiomap.report.outputs import check_folder, write_outputs
-
-    extras = ReportOptions(title=title, threshold_dbm=threshold, mask_confidence=mask_confidence)
     loaded = logs.read()
-    outline = area.read(loaded.readings.frame) or _saved_area(loaded.files)
-    inputs = [*loaded.files, *area.files]
-    check_folder(out, inputs)
-    known: dict[str, Any] = {**loaded.transmitters, **transmitter_places(transmitter or [], loaded.readings)}
-    options = MapOptions(
-        estimator=estimator,
-        options=method_options(option or []),
-        area=outline,
-        resolution_m=resolution,
-        height_m=height,
-        flat=flat,
-        offsets=offsets,
-        reference=reference,
-        transmitters=known,
-        max_sources=max_sources,
-        validate=validate,
-    )
+    check_folder(out, [*loaded.files, *area.files])
     with progress("Mapping") as update:
-        result = map_flights(loaded.flights, options, lambda done, text: update(0.8 * done, text))
-        facts = {"Files": ", ".join(path.name for path in inputs)}
-        extras = replace(extras, area=outline, facts=facts, notes=loaded.notes)
-        written = write_outputs(
-            result, out, extras, inputs=inputs, progress=lambda done: update(0.8 + done / 5, "Writing")
+        survey = radiomap.make_map(
+            loaded,
+            **asdict(area),
+            threshold=threshold,
+            title=title,
+            resolution=resolution,
+            height=height,
+            flat=flat,
+            estimator=estimator,
+            option=option,
+            transmitter=transmitter,
+            offsets=offsets,
+            reference=reference,
+            validate=validate,
+            max_sources=max_sources,
+            mask_confidence=mask_confidence,
+            progress=lambda done, text: update(0.8 * done, text),
         )
-    for note in result.notes:
-        say(note)
-    for each in result.offsets:
-        if each.offset_db:
-            offset = formatting.offset(each)
-            say(f"Offset taken off {each.flight} ({each.sensor}): {offset} (--reference, --no-offsets).")
-    say()
-    for line in written.lines:
+        update(0.8, "Writing")
+        written = survey.save(out)
+    for line in (*survey.notes, "", *written.lines):
         say(line)
-
-
-def _saved_area(files: list[Path]) -> "Area | None":
-    """The area of the first survey file that holds one."""
-    from radiomap.store.reader import is_survey, read_site
-
-    for path in filter(is_survey, files):
-        if (area := read_site(path)) is not None:
-            say(f"{path.name}: took the fence and the obstacles that it holds (--area).")
-            return area
-    return None

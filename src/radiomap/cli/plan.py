@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from radiomap.cli.flights import FlightFlags
-from radiomap.cli.inputs import AreaFlags, LogFlags, numbers, shared_flags
-from radiomap.cli.values import place
+from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
 from radiomap.core.errors import InputError, PlanningError
+from radiomap.core.parsing import numbers, place
 from radiomap.report.terminal import progress, say
 
 if TYPE_CHECKING:
@@ -76,17 +76,14 @@ def _site(logs: LogFlags, flags: AreaFlags, resolution_m: float | None) -> _Site
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
     from radiomap.core.grid import Grid
-    from radiomap.mapping.pipeline import MapOptions, map_flights
-    from radiomap.store.reader import is_survey, read_site
+    from radiomap.mapping.pipeline import MapOptions, map_readings
 
     loaded = logs.read() if logs.log_files else None
     frame = Frame(*numbers(logs.origin, "--origin", 2)) if logs.origin else None
     frame = loaded.readings.frame or frame if loaded else frame
-    saved = next(filter(None, (read_site(path) for path in logs.log_files if is_survey(path))), Area()).in_frame(frame)
+    saved = ((loaded.area if loaded else None) or Area()).in_frame(frame)
     drawn = flags.read(frame) or Area(frame=frame)
-    area = Area(
-        drawn.fence or saved.fence, saved.no_fly + drawn.no_fly, saved.buildings + drawn.buildings, frame or drawn.frame
-    )
+    area = (replace(saved, fence=None) if drawn.fence else saved).merged(drawn)
     if loaded is None:
         if area.fence is None:
             raise InputError("There is nowhere to plan; give a fence with --area, or an earlier survey.")
@@ -95,7 +92,7 @@ def _site(logs: LogFlags, flags: AreaFlags, resolution_m: float | None) -> _Site
         raise InputError("The area is in latitude and longitude, so say with --origin where the survey's (0, 0) lies.")
     options = MapOptions(area=area, resolution_m=resolution_m, max_sources=MAX_SOURCES, validate=0, replay=False)
     with progress("Mapping") as update:
-        layers = map_flights(loaded.flights, replace(options, transmitters=loaded.transmitters), update).layers
+        layers = map_readings(loaded.readings, replace(options, transmitters=loaded.transmitters), update).layers
     if area.fence is None:
         outline = shapely.multipoints(np.vstack([each.readings.xyz[:, :2] for each in layers])).convex_hull
         if outline.area < 16 * layers[0].grid.resolution ** 2:

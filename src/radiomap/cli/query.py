@@ -1,20 +1,17 @@
 """radiomap query: questions to a survey file."""
 
 import json
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import radiomap
 from radiomap.cli.inputs import AreaFlags, shared_flags
-from radiomap.cli.values import place
-from radiomap.core.errors import InputError
 from radiomap.report.terminal import progress, say
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-    from radiomap.core.frames import Frame
 
 JSON_VERSION = 1
 
@@ -41,45 +38,22 @@ def run(
     as_json: Annotated[bool, Option("--json", help="Print the answers as one JSON object.")] = False,
 ) -> None:
     """Ask a survey about a place, a route, its coverage or a channel. With no question, say what it holds."""
-    import sys
-    from contextlib import redirect_stdout
+    from radiomap.core.sources import known_source
 
-    from radiomap.report.folder import survey_in
-    from radiomap.report.query_replies import SurveyQuery
-    from radiomap.store.reader import read_survey
-
-    stored = read_survey(survey_in(survey) if survey.is_dir() else survey)
-    with redirect_stdout(sys.stderr):
-        outline = area.read(stored.frame)
-    places = [place(text, "--at", stored.frame) for text in at or []]
-    waypoints = None if route is None else _waypoints(route, stored.frame)
     with progress("Mapping") as update:
-        ask = SurveyQuery(stored, source, height, outline, update)
-        replies = [ask.at(each) for each in places]
-        replies += [] if coverage is None else [ask.coverage(coverage)]
-        replies += [] if waypoints is None else [ask.route(waypoints)]
-        replies += [] if occupancy is None else [ask.occupancy(occupancy, spans)]
-    replies = replies or [ask.contents()]
-    for note in ask.notes:
-        with redirect_stdout(sys.stderr):
+        opened = radiomap.open_survey(survey, **asdict(area), progress=update)
+        if source is not None:
+            known_source(source, opened.contents()["sources"])
+        replies = [opened.at(each, source, height) for each in at or []]
+        replies += [] if coverage is None else [opened.coverage(coverage, source, height)]
+        replies += [] if route is None else [opened.route(route, source, height)]
+        replies += [] if occupancy is None else [opened.occupancy(occupancy, source, spans)]
+    replies = replies or [opened.contents()]
+    with redirect_stdout(sys.stderr):
+        for note in opened.notes:
             say(note)
     if as_json:
-        print(json.dumps({"radiomap_query": JSON_VERSION, "answers": [each.values for each in replies]}, indent=2))
+        print(json.dumps({"radiomap_query": JSON_VERSION, "answers": replies}, indent=2))
     else:
         for line in (line for each in replies for line in each.lines):
             say(line)
-
-
-def _waypoints(route: str, frame: "Frame | None") -> "ArrayLike":
-    """The (k, 2) metres of a route file, or of places written one after another."""
-    import os
-    import re
-
-    from radiomap.formats.areas import read_route
-
-    if not os.path.exists(route) and re.fullmatch(r"[-+\d\s.,;eE]+", route):  # noqa: PTH110 - may be too long for Path
-        texts = re.sub(r"\s*,\s*", ",", route).replace(";", " ").split()
-        if len(texts) < 2:
-            raise InputError(f"--route takes a file, or two or more places with spaces between them, not {route!r}.")
-        return [place(text, "--route", frame)[:2] for text in texts]
-    return read_route(route, frame)[:, :2]

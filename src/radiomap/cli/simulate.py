@@ -1,19 +1,15 @@
 """radiomap simulate: a whole survey in one process."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from radiomap.cli.flights import FlightFlags
-from radiomap.cli.inputs import AreaFlags, numbers, shared_flags
-from radiomap.cli.values import method_options
+from radiomap.cli.inputs import AreaFlags, shared_flags
 from radiomap.core.errors import InputError
+from radiomap.core.parsing import method_options, numbers
 from radiomap.report.terminal import progress, say
-
-if TYPE_CHECKING:
-    from radiomap.core.area import Area
-    from radiomap.sim.worlds import World
 
 USUAL_SIDES = 5.25
 """Without --budget, the flight is this many times the world's longer side."""
@@ -38,11 +34,13 @@ def run(
     estimator: Annotated[str, Option(metavar="NAME", help="The mapping method.")] = "auto",
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None,
 ) -> None:
-    """Fly a whole survey in one process, with the mission code of the ROS nodes, and write its map and report."""
+    """Fly a whole survey in one process, with the flight code of the ROS nodes, and write its map and report."""
     from dataclasses import replace
 
+    from radiomap.core.area import Area
     from radiomap.core.frames import Frame
     from radiomap.mapping.multi_source import MultiSourceEstimator
+    from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.report.options import Curve, ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
     from radiomap.sim.simulation import Simulation
@@ -56,32 +54,30 @@ def run(
     drawn = area.read(frame)
     if drawn is not None and drawn.frame is not None and frame is None:
         raise InputError("The area is in latitude and longitude, so say with --origin where the world's (0, 0) lies.")
-    outline = _with_drawn(site, drawn).in_frame(frame)
+    outline = site.area(frame).merged(drawn or Area())
     limits = flight.limits(f"{USUAL_SIDES * max(site.grid.shape) * site.grid.resolution:.0f}m")
     navigator = flight.navigator(site.grid, outline, [site.altitude_m], stop_std_db=stop_at)
-    survey = MultiSourceEstimator(site.grid, estimator, method_options(option or []), auto_refit=False)
-    survey.frame = frame
+    options = MapOptions(estimator=estimator, options=method_options(option, "--option"), area=outline, grid=site.grid)
+    survey = MultiSourceEstimator(site.grid, estimator, options.options, auto_refit=False)
     pad = None if start is None else numbers(start, "--start", 2)
     simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed)
     for note in navigator.notes:
         say(note)
     with progress("Flying") as update:
         flown = simulation.run(lambda at: update(at.done, f"{at.flown_m:,.0f} m flown, error {at.rmse_db:.1f} dB"))
-        update(1.0, "Writing")
+        update(1.0, "Mapping")
         flown_m, uncertainty_db, rmse_db = zip(
             *((at.flown_m, at.uncertainty_db, at.rmse_db) for at in flown.checkpoints), strict=True
         )
         extras = replace(
             extras,
-            area=outline,
-            truth=dict(zip(site.sources, site.rss_dbm, strict=True)),
+            world=site,
             curve=Curve(flown_m, uncertainty_db, rmse_db),
             track=flown.track,
-            transmitters=dict(zip(site.sources, site.tx_xyz.tolist(), strict=True)),
             facts={"World": Path(world).name, "Planner": flight.planner, "Ended": flown.reason},
-            notes=[*navigator.notes, *filter(None, [site.credit])],
+            notes=navigator.notes,
         )
-        written = write_outputs(survey, out, extras, inputs=inputs)
+        written = write_outputs(map_readings(flown.readings, options), out, extras, inputs=inputs)
     say(f"Flew {flown_m[-1]:,.0f} m in {flown.seconds / 60:.1f} simulated minutes, and landed: {flown.reason}.")
     say(
         f"Where it can fly, the true error went from {rmse_db[0]:.1f} dB after {flown_m[0]:,.0f} m "
@@ -89,16 +85,3 @@ def run(
     )
     for line in written.lines:
         say(line)
-
-
-def _with_drawn(world: "World", drawn: "Area | None") -> "Area":
-    """The world's area, with the user's fence, zones and buildings added."""
-    from dataclasses import replace
-
-    own = world.area()
-    if drawn is None:
-        return own
-    fence = own.fence if drawn.fence is None else drawn.fence.intersection(own.fence)
-    if fence is None or not fence.area:
-        raise InputError("The fence lies wholly outside the simulated world.")
-    return replace(drawn, fence=fence, buildings=own.buildings + drawn.buildings)

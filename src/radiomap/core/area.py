@@ -1,4 +1,4 @@
-"""Where a survey may fly, and what stands there."""
+"""The survey area: its geofence, no-fly zones and buildings."""
 
 import math
 from collections.abc import Callable
@@ -65,6 +65,13 @@ class Area:
             raise InputError("The area is in latitude and longitude, but the positions have no geographic origin.")
         return self._moved(lambda xy: frame.to_xy(*own.to_latlon(xy).T), frame)
 
+    def merged(self, other: "Area") -> "Area":
+        """The intersection of two fences, with all the zones and buildings of both areas, in the same metres."""
+        fence = self.fence.intersection(other.fence) if self.fence and other.fence else self.fence or other.fence
+        if fence is not None and not fence.area:
+            raise InputError("The fence lies wholly outside the site or the simulated world.")
+        return Area(fence, self.no_fly + other.no_fly, self.buildings + other.buildings, self.frame or other.frame)
+
     def _moved(self, move: Callable[[Floats], Floats], frame: Frame) -> "Area":
         return Area(
             None if self.fence is None else shapely.transform(self.fence, move),
@@ -75,7 +82,7 @@ class Area:
 
     def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
         """The grid for an estimator: blocked where a cell's centre is in a building that reaches the height."""
-        return grid.with_blocked(_covered(grid, self._reaching(height_m, 0.0)))
+        return grid.with_blocked(cells_in(grid, self._reaching(height_m, 0.0)))
 
     def flight_grid(self, grid: Grid, height_m: float | None = None, clearance_m: float = 0.0) -> Grid:
         """The grid for a planner: every point of a free cell is in `flyable`."""
@@ -83,8 +90,8 @@ class Area:
         if free.is_empty:
             return grid.with_blocked(np.ones(grid.shape, bool))
         shapely.prepare(free)
-        inside = _covered(grid, free)
-        rim = inside & _covered(grid, free.boundary.buffer(grid.resolution * 0.75))
+        inside = cells_in(grid, free)
+        rim = inside & cells_in(grid, free.boundary.buffer(grid.resolution * 0.75))
         x, y = grid.centres()[rim.ravel()].T
         half = grid.resolution * (0.5 - 1e-6)
         inside[rim] = shapely.covers(free, shapely.box(x - half, y - half, x + half, y + half))
@@ -111,7 +118,8 @@ class Area:
         return shapely.union_all([each.footprint for each in self.buildings if each.height_m >= lowest])
 
 
-def _covered(grid: Grid, shape: BaseGeometry) -> Bools:
+def cells_in(grid: Grid, shape: BaseGeometry) -> Bools:
+    """Whether each cell's centre lies in the shape."""
     if shape.is_empty:
         return np.zeros(grid.shape, bool)
     shapely.prepare(shape)

@@ -1,4 +1,4 @@
-"""The level layers in a log's heights, as distinct from its climbs, descents and time on the ground."""
+"""Height layers: the heights at which a log travels level, as distinct from climbs and time on the ground."""
 
 from collections.abc import Sequence
 
@@ -12,9 +12,9 @@ MIN_SHARE = 0.08
 """The least share of all level travel that makes a layer."""
 
 
-def at_layer(z: Floats, height_m: float) -> Bools:
-    """Whether each height belongs to the layer; an unknown height belongs to every layer."""
-    return ~(abs(z - height_m) > HALF_LAYER_M)
+def at_layer(z: Floats, height_m: float | None) -> Bools:
+    """Whether each height belongs to the layer. An unknown height belongs to every layer, and all to that of None."""
+    return ~(abs(z - (np.nan if height_m is None else height_m)) > HALF_LAYER_M)
 
 
 def nearest_layer(heights_m: Sequence[float | None], height_m: float | None, within_m: float = np.inf) -> int | None:

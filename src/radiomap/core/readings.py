@@ -1,6 +1,6 @@
 """Georeferenced signal-strength readings, as a table and as a growing buffer."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,6 +75,10 @@ class Readings:
     def heard(self) -> Bools:
         """(n,) whether each reading has a level."""
         return np.isfinite(self.rss_dbm)
+
+    def of_sources(self, names: Container[str]) -> "Readings":
+        """Only the readings of these sources."""
+        return self[np.array([name in names for name in self.source], bool)]
 
     def by_source(self) -> dict[str, "Readings"]:
         """Each source's readings, in order of first appearance."""
@@ -153,6 +157,14 @@ def groups(*labels: Names) -> list[Ints]:
     return (
         sorted(np.split(order, np.flatnonzero(np.diff(key[order])) + 1), key=lambda rows: rows[0]) if len(key) else []
     )
+
+
+def strays(xy: Floats) -> Bools:
+    """Outlier fixes among (n, 2) metres: the few that lie ten times further out than all others, and over 1 km."""
+    radius = np.hypot(*(xy - np.median(xy, axis=0)).T)
+    ranked = np.sort(radius)[int(0.9 * (len(radius) - 1)) :]
+    jumps = np.flatnonzero(ranked[1:] > 10 * ranked[:-1] + 1000)
+    return radius > (ranked[jumps[0]] if len(jumps) else np.inf)
 
 
 def _names(names: ArrayLike, count: int) -> Names:

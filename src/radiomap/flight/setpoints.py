@@ -1,4 +1,4 @@
-"""One flight's setpoints: each is checked against the airspace, and a safe way home from it is always known."""
+"""The setpoint generator: each setpoint is checked against the airspace, and has a known safe way home."""
 
 import math
 
@@ -15,7 +15,6 @@ PLAN_AGE_S = 3.0
 """A waypoint that is less than this much flight behind was passed while its plan was being made."""
 JOIN_S = 0.7
 """One that is less than this much flight ahead is left out too: reaching it would be a swerve."""
-LATE_S = 1.0
 RUN_OUT_SHARES = (0.0, 0.3, 0.6, 1.0)
 STRAYED_M = 8.0
 STUCK_M_S, STUCK_S = 0.2, 6.0
@@ -48,7 +47,7 @@ class SetpointGenerator:
     def take(self, waypoints: Floats, age_s: float = 0.0) -> str:
         """Turn onto these waypoints, planned so long ago. Returns how they break a limit; then none is flown."""
         why = self._airspace.refusal(waypoints) if len(waypoints) else ""
-        if len(waypoints) and not why and not self._join(self._unflown(waypoints, age_s)):
+        if len(waypoints) and not why and not self._join(waypoints, age_s):
             why = "begins where no safe way leads"
         if why or not len(waypoints):
             self._follower.fly(self._follower.run_out())
@@ -107,11 +106,11 @@ class SetpointGenerator:
         if way is not None:
             self._trail, self._trail_m = list(way[::-1]), paths.length(way)
 
-    def _join(self, waypoints: Floats) -> bool:
+    def _join(self, waypoints: Floats, age_s: float = 0.0) -> bool:
         """Slow down along the present path as much as the turn needs, then take a safe way onto the waypoints."""
         for share in RUN_OUT_SHARES:
             run_out = self._follower.run_out(share)
-            rest = self._still_ahead(waypoints, run_out)
+            rest = self._unflown(waypoints, run_out, age_s)
             if (way := self._airspace.route(run_out[-1], rest[0])) is not None:
                 path = np.vstack([run_out, way, rest[1:]])
                 if share == 1 or self._follower.can_turn_onto(path):
@@ -119,20 +118,12 @@ class SetpointGenerator:
                     return True
         return False
 
-    def _unflown(self, waypoints: Floats, age_s: float) -> Floats:
-        """A late plan begins well behind the vehicle, and is joined where it passes nearest."""
-        since_m = age_s * self._limits.speed_m_s
-        if age_s < LATE_S or len(waypoints) < 2:
-            return waypoints
-        return paths.tail(waypoints, paths.progress(paths.head(waypoints, since_m), self.position, since_m)[0])
-
-    def _still_ahead(self, waypoints: Floats, run_out: Floats) -> Floats:
-        """Less those that were passed while the plan was made, or will be by the end of the run-out."""
-        speed = math.hypot(*self.velocity)
-        place, reach_m = run_out[-1] + self.velocity * JOIN_S, (PLAN_AGE_S + JOIN_S) * speed + paths.length(run_out)
-        while len(waypoints) > 1:
-            to_first, onward = waypoints[0] - place, waypoints[1] - waypoints[0]
-            if not (to_first @ self.velocity < 0 < onward @ self.velocity and math.hypot(*to_first) < reach_m):
-                break
-            waypoints = waypoints[1:]
-        return waypoints
+    def _unflown(self, waypoints: Floats, run_out: Floats, age_s: float) -> Floats:
+        """Less those that were passed while the plan was made and sent, or will be by the end of the run-out."""
+        place, legs = run_out[-1] + self.velocity * JOIN_S, np.diff(waypoints, axis=0)
+        reach_m = age_s * self._limits.speed_m_s + (PLAN_AGE_S + JOIN_S) * math.hypot(*self.velocity)
+        reach_m += paths.length(run_out)
+        since = place - waypoints[:-1]
+        near = np.maximum(np.linalg.norm(since, axis=1), paths.arc_lengths(waypoints)[:-1]) < reach_m
+        passed = near & ((since * legs).sum(axis=1) > 0) & (legs @ self.velocity >= 0)
+        return waypoints[np.flatnonzero(passed).max(initial=-1) + 1 :]

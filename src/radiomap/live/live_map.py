@@ -1,4 +1,4 @@
-"""The map in flight: readings come on one thread, maps are made on a second, and models are learnt on a third."""
+"""The online map: readings come on one thread, maps are made on a second, and models are learnt on a third."""
 
 import threading
 from collections import deque
@@ -10,11 +10,11 @@ import numpy as np
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
-from radiomap.core.field import Field, pooled
+from radiomap.core.field import Field, pooled, unknown_field
 from radiomap.core.grid import Grid
-from radiomap.core.readings import Readings
-from radiomap.estimators.base import unknown
-from radiomap.live.streams import RecentKeys, Stream
+from radiomap.core.heights import nearest_layer
+from radiomap.core.readings import ReadingBuffer, Readings
+from radiomap.live.streams import RecentKeys
 from radiomap.mapping.multi_source import MultiSourceEstimator
 
 CELLS = 128
@@ -42,14 +42,15 @@ class LiveMap:
 
     Attributes:
         survey: The estimators, which a third thread may `refit`; None while there is no grid.
+        stale: Whether anything has changed since the last refresh began.
         warning: Why some readings are kept but not mapped; empty if all are.
     """
 
     def __init__(self, new_survey: Callable[[Grid], MultiSourceEstimator], resolution_m: float | None = None) -> None:
         self.survey: MultiSourceEstimator | None = None
-        self.warning = ""
+        self.stale, self.warning = True, ""
         self._new_survey, self._resolution_m = new_survey, resolution_m
-        self._streams: dict[str, Stream] = {}
+        self._flights: dict[str, ReadingBuffer] = {}
         self._unmapped: deque[Readings] = deque()
         self._lock = threading.Lock()
         self._seen = RecentKeys()
@@ -60,7 +61,7 @@ class LiveMap:
 
     def __len__(self) -> int:
         with self._lock:
-            return sum(map(len, self._streams.values()))
+            return sum(map(len, self._flights.values()))
 
     @property
     def area(self) -> Area:
@@ -69,39 +70,40 @@ class LiveMap:
 
     def place(self, area: Area, grid: Grid | None) -> None:
         """Map on this grid, in the area's frame, from now on. With no grid, one follows the readings."""
-        self._site = area, grid
+        self._site, self.stale = (area, grid), True
 
-    def add(self, flight: str, readings: Readings) -> None:
-        """Take readings. Those that came before under another flight's name, as after a restart, are passed over."""
+    def add(self, readings: Readings) -> None:
+        """Take readings of one flight. Those that came before under another's name, as after a restart, are skipped."""
         keys = zip(readings.time.tolist(), readings.rss_dbm.tolist(), readings.source, readings.sensor, strict=True)
-        readings = readings[np.array([self._seen.setdefault(key, flight) == flight for key in keys], bool)]
-        if len(readings):
+        new = [self._seen.setdefault(key, flight) == flight for key, flight in zip(keys, readings.flight, strict=True)]
+        if len(readings := readings[np.array(new, bool)]):
             with self._lock:
-                self._streams.setdefault(flight, Stream()).append(readings)
+                self._flights.setdefault(readings.flight[0], ReadingBuffer()).append(readings)
                 self._unmapped.append(readings)
+            self.stale = True
             if not readings.time[-1] < self._newest_s:
                 self._newest_s, self._newest_height_m = readings.time[-1], np.nan_to_num(readings.xyz[-1, 2])
 
-    def flights(self) -> dict[str, Readings]:
-        """Every reading so far by flight, in the site's frame."""
+    def readings(self) -> Readings:
+        """Every reading so far, flight after flight, in the site's frame."""
         with self._lock:
-            flights = {name: stream.read() for name, stream in self._streams.items()}
-        return {name: _in(self.area, readings) for name, readings in flights.items()}
+            flights = [each.read() for each in self._flights.values()]
+        return _joined(self.area, flights)
 
     def refresh(self, heights_m: list[float] | None = None) -> Snapshot | None:
         """The maps with all that has come; None while there is no grid.
 
         The layer is that of `heights_m` which is nearest to the newest reading; by default it is the fullest.
         """
+        self.stale = False
         newest_s, flown_m = self._newest_s, self._newest_height_m
         self._catch_up()
         if self.survey is None:
             return None
-        height_m = min(heights_m, key=lambda height: abs(height - flown_m)) if heights_m else None
-        fields, grid = self.survey.fields(height_m), self.survey.grid
-        blank = unknown(grid.size)
-        together = [*fields.values()] or [Field(grid, blank.mean.reshape(grid.shape), blank.std.reshape(grid.shape))]
-        return Snapshot(fields, pooled(together), len(self.survey), newest_s)
+        fields = self.survey.fields(heights_m[nearest_layer(heights_m, flown_m) or 0] if heights_m else None)
+        return Snapshot(
+            fields, pooled([*fields.values()] or [unknown_field(self.survey.grid)]), len(self.survey), newest_s
+        )
 
     def fields(self, height_m: float) -> dict[str, Field]:
         """Each source's map at another height. Call it on the thread of `refresh`."""
@@ -119,7 +121,7 @@ class LiveMap:
         if self.survey is not None and site is self._mapped_site:
             if not new:
                 return
-            readings = Readings.join([_in(area, each) for each in new])
+            readings = _joined(area, new)
             self._outside += int((~self.survey.grid.contains(readings.xyz)).sum())
             if grid is not None or self._outside <= STRAY_SHARE * len(self.survey):
                 self._map(self.survey, readings)
@@ -127,14 +129,12 @@ class LiveMap:
         self._mapped_site = None
         with self._lock:
             self._unmapped.clear()
-            flights = [stream.read() for stream in self._streams.values()]
-        flights = [_in(area, each) for each in flights]
-        if grid is None and not flights:
-            return
-        self.survey = self._new_survey(grid or self._around(Readings.join(flights).xyz, area))
-        self.survey.frame, self._mapped_site, self._outside = area.frame, site, 0
-        if flights:
-            self._map(self.survey, Readings.join(flights))
+            flights = [each.read() for each in self._flights.values()]
+        if grid is not None or flights:
+            readings = _joined(area, flights)
+            self.survey = self._new_survey(grid or self._around(readings.xyz, area))
+            self._mapped_site, self._outside = site, 0
+            self._map(self.survey, readings)
 
     def _map(self, survey: MultiSourceEstimator, readings: Readings) -> None:
         try:
@@ -148,6 +148,9 @@ class LiveMap:
         return area.radio_grid(Grid.around(corners, self._resolution_m, CELLS, margin=0.25), height_m)
 
 
-def _in(area: Area, readings: Readings) -> Readings:
-    """Readings or an area with no origin are taken to share the other's."""
-    return readings.in_frame(area.frame) if readings.frame and area.frame else replace(readings, frame=area.frame)
+def _joined(area: Area, parts: list[Readings]) -> Readings:
+    """The parts in the area's frame. Readings or an area with no origin are taken to share the other's."""
+    frame = area.frame
+    return Readings.join(
+        [each.in_frame(frame) if each.frame and frame else replace(each, frame=frame) for each in parts]
+    )

@@ -1,6 +1,4 @@
-"""Recorded flights, handed out at the pace at which they were taken."""
-
-from collections.abc import Mapping
+"""Playback of recorded readings at the pace at which they were taken."""
 
 import numpy as np
 
@@ -19,13 +17,9 @@ class Playback:
         played: How many readings have been handed out.
     """
 
-    def __init__(self, flights: Mapping[str, Readings]) -> None:
+    def __init__(self, readings: Readings) -> None:
         self.played = 0
-        self._flights = {
-            name: own[np.argsort(own.time, kind="stable")] if np.isfinite(own.time).all() else own
-            for name, own in flights.items()
-        }
-        joined = Readings.join([*self._flights.values()])
+        self._readings = joined = readings.chronological()
         pauses_s = np.nan_to_num(np.diff(joined.time, prepend=joined.time[:1]), nan=UNTIMED_S)
         self._due_s = np.cumsum(pauses_s.clip(0, LONGEST_PAUSE_S))
         self._along_m = np.cumsum(np.hypot(*np.diff(joined.xyz[:, :2], axis=0, prepend=joined.xyz[:1, :2]).T))
@@ -44,12 +38,8 @@ class Playback:
         """The length of the track so far."""
         return float(self._along_m[self.played - 1]) if self.played else 0.0
 
-    def advance(self, seconds: float) -> dict[str, Readings]:
-        """The readings of the next seconds, by flight."""
+    def advance(self, seconds: float) -> Readings:
+        """The readings of the next seconds."""
         self._now_s += seconds
         first, self.played = self.played, int(np.searchsorted(self._due_s, self._now_s, "right"))
-        due, start = {}, 0
-        for name, own in self._flights.items():
-            due[name] = own[max(first - start, 0) : max(self.played - start, 0)]
-            start += len(own)
-        return {name: own for name, own in due.items() if len(own)}
+        return self._readings[first : self.played]

@@ -1,4 +1,4 @@
-"""Puts each live reading where the vehicle was at the reading's stamp, or counts why it cannot."""
+"""Time synchronization of readings with poses."""
 
 import bisect
 import math
@@ -21,7 +21,9 @@ Place = tuple[float, float, float]
 
 
 class PoseSynchronizer:
-    """Poses and readings may come in any order. Stamps are on the survey's clock, and `now_s` on any steady one.
+    """Places each reading at the pose interpolated to its stamp, or counts why it cannot.
+
+    Poses and readings may come in any order. Stamps are on the survey's clock, and `now_s` on any steady one.
 
     Args:
         max_gap_s: A reading between two poses further apart than this has no place.

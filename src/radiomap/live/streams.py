@@ -1,10 +1,8 @@
-"""Readings as numbered streams, one a flight, so that a receiver can tell what it missed and ask for it again."""
+"""Sequence numbers on each flight's readings, by which a receiver finds gaps and asks for them to be resent."""
 
 from collections import OrderedDict
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-
-from radiomap.core.readings import Readings
+from dataclasses import dataclass
 
 REMEMBERED = 20_000
 GONE_S = 5.0
@@ -18,34 +16,6 @@ class RecentKeys(OrderedDict[Hashable, str]):
         super().__setitem__(key, value)
         if len(self) > REMEMBERED:
             self.popitem(last=False)
-
-
-class Stream:
-    """One flight's readings in order. Its frame is the first that any of them had."""
-
-    def __init__(self) -> None:
-        self._parts = [Readings.of([], [])]
-        self._count = 0
-        self._frame = self._parts[0].frame
-
-    def __len__(self) -> int:
-        return self._count
-
-    def append(self, readings: Readings) -> None:
-        """Add readings at the end."""
-        self._frame = self._frame or readings.frame
-        self._parts.append(replace(readings.in_frame(self._frame) if readings.frame else readings, frame=None))
-        self._count += len(readings)
-        while len(self._parts) > 1 and len(self._parts[-2]) <= len(self._parts[-1]):
-            self._parts[-2:] = [Readings.join(self._parts[-2:])]
-
-    def read(self, first: int = 0, count: int | None = None) -> Readings:
-        """Up to `count` readings from the `first`th on; by default all."""
-        stop, start, found = self._count if count is None else first + count, 0, []
-        for part in self._parts:
-            found.append(part[max(first - start, 0) : max(stop - start, 0)])
-            start += len(part)
-        return replace(Readings.join(found), frame=self._frame)
 
 
 @dataclass

@@ -1,10 +1,11 @@
-"""The live estimate of where the strongest transmitters are."""
+"""Transmitter localization during a flight."""
 
 from collections.abc import Collection
 
 from radiomap.core.frames import Frame
 from radiomap.core.readings import Readings
-from radiomap.localize import Fix, locate_transmitter
+from radiomap.localize import Fix
+from radiomap.mapping.transmitters import locate_sources
 
 LEAST_READINGS = 20
 GROWTH = 1.2
@@ -26,7 +27,7 @@ class LiveTransmitterLocator:
 
     def locate_all(self, readings: Readings) -> dict[str, Fix]:
         """A fix for each, from all its readings."""
-        return {name: _located(own) for name, own in self._strongest(readings).items()}
+        return dict(locate_sources(readings, self._strongest(readings)))
 
     def update(self, readings: Readings) -> bool:
         """Locate anew the one source whose readings have grown most, if that is due. Returns whether it was."""
@@ -37,7 +38,8 @@ class LiveTransmitterLocator:
         if max(growth.values(), default=0) < GROWTH:
             return False
         due = max(growth, key=growth.__getitem__)
-        self.fixes = {name: fix for name, fix in self.fixes.items() if name in sources} | {due: _located(sources[due])}
+        self.fixes = {name: fix for name, fix in self.fixes.items() if name in sources}
+        self.fixes |= locate_sources(readings, [due])
         self._used = {name: self._used.get(name, 1) for name in self.fixes} | {due: len(sources[due])}
         return True
 
@@ -47,7 +49,3 @@ class LiveTransmitterLocator:
         return {
             name: sources[name] for name in sorted(fit, key=lambda name: -sources[name].rss_dbm.max())[: self._count]
         }
-
-
-def _located(readings: Readings) -> Fix:
-    return locate_transmitter(readings.xyz, readings.rss_dbm, readings.time)

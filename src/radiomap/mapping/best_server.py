@@ -1,10 +1,12 @@
-"""Several sources' maps as one: which serves each cell, and where the maps rest on readings."""
+"""The best-server map of several sources, and the cells where a map is extrapolated."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
+from radiomap.core.area import cells_in
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
@@ -116,10 +118,6 @@ def extrapolated(field: Field) -> Bools:
 
 def inside_hull(field: Field) -> Bools:
     """The cells inside the convex hull of the places measured."""
-    import shapely
-
     if len(field.visited) < 3:
         return np.zeros(field.grid.shape, bool)
-    hull = shapely.convex_hull(shapely.linestrings(field.visited))
-    shapely.prepare(hull)
-    return shapely.contains_xy(hull, field.grid.x[None, :], field.grid.y[:, None])
+    return cells_in(field.grid, shapely.convex_hull(shapely.linestrings(field.visited)))

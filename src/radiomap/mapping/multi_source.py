@@ -1,16 +1,14 @@
-"""A survey in memory: one estimator for each source."""
+"""One estimator for each source of a survey."""
 
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from radiomap import estimators
 from radiomap.core.arrays import as_points
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import Field
-from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator
@@ -19,7 +17,7 @@ MAX_SOURCES = 2000
 
 
 class MultiSourceEstimator:
-    """Hands each reading to its source's estimator. `add`, `fields` and `refit` may each have a thread.
+    """Maps many sources, each with an estimator of its own. `add`, `fields` and `refit` may each have a thread.
 
     Args:
         grid: The cells of every map, and the obstacles to radio.
@@ -29,7 +27,6 @@ class MultiSourceEstimator:
         auto_refit: False leaves the learning of parameters to `refit`, so that `fields` stays quick in flight.
 
     Attributes:
-        frame: Where the grid lies on Earth. Unless it is set, the first readings that have a frame give it.
         floors_dbm: The level below which a source is not heard, where that is known before its first reading.
     """
 
@@ -42,10 +39,8 @@ class MultiSourceEstimator:
         auto_refit: bool = True,
     ) -> None:
         self.grid, self.estimator = grid, estimator
-        self.frame: Frame | None = None
         self._options, self.transmitters = dict(options or {}), dict(transmitters or {})
         self.floors_dbm: dict[str, float] = {}
-        self._parts = [Readings.of([], [])]
         self._auto_refit = auto_refit
         self._estimators: dict[str, Estimator] = {}
         self._lock = threading.Lock()
@@ -59,22 +54,10 @@ class MultiSourceEstimator:
         return sum(len(each) for each in self.estimators.values())
 
     @property
-    def sources(self) -> list[str]:
-        """The names of the sources, in order of first appearance."""
-        return list(self.estimators)
-
-    @property
     def estimators(self) -> dict[str, Estimator]:
         """Each source's estimator."""
         with self._lock:
             return dict(self._estimators)
-
-    @property
-    def readings(self) -> Readings:
-        """Every reading so far, in order of arrival."""
-        with self._lock:
-            self._parts = [Readings.join(self._parts)]
-            return replace(self._parts[0], frame=self.frame)
 
     def new_estimator(self, source: str) -> Estimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
@@ -91,12 +74,6 @@ class MultiSourceEstimator:
 
     def add(self, readings: Readings) -> None:
         """Take more readings, in the grid's metres. Past `MAX_SOURCES`, known sources still get theirs."""
-        with self._lock:
-            self.frame = self.frame or readings.frame
-            self._parts.append(replace(readings, frame=None))
-            # Parts of like size are joined, so that a flight's many single readings cost little time or memory.
-            while len(self._parts) > 1 and len(self._parts[-2]) <= len(self._parts[-1]):
-                self._parts[-2:] = [Readings.join(self._parts[-2:])]
         refused = 0
         for source, own in readings.by_source().items():
             with self._lock:
@@ -106,14 +83,9 @@ class MultiSourceEstimator:
             if target is None:
                 refused += 1
             else:
-                target.add(own.xyz, own.rss_dbm, own.time)
+                target.add_readings(own)
         if refused:
             raise LimitError(f"{MAX_SOURCES + refused:,} sources are past the limit of {MAX_SOURCES:,}.")
-
-    def heights(self) -> list[float]:
-        """The heights in metres of the layers of the source with the most readings, the fullest first."""
-        fullest = max(self.estimators.values(), key=len, default=None)
-        return [] if fullest is None else fullest.heights()
 
     def fields(self, height_m: float | None = None) -> dict[str, Field]:
         """Each source's map at its layer nearest to `height_m`; by default at its fullest."""

@@ -1,11 +1,11 @@
-"""How much higher each sensor read on each flight than a reference did, from where their readings meet.
+"""Calibration offsets between sensors and flights, estimated from where their readings meet.
 
 Each source's levels at one height are taken as a Gaussian field plus a constant for each group of readings. The
 constants follow by generalised least squares, so tracks need only pass near each other, and their error is known.
 Flights at different heights meet too, in their climbs and descents over one pad.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, product
 
@@ -15,6 +15,7 @@ from radiomap.core.arrays import Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
+from radiomap.core.sources import listed
 from radiomap.store.records import Offset
 
 MAX_GROUPS = 60
@@ -29,9 +30,7 @@ SIGNIFICANT = 3.0
 """An offset is applied only if it is this many of its standard errors from zero."""
 
 
-def estimate_offsets(
-    flights: Mapping[str, Readings], heights: Sequence[float | None], reference: str | None = None
-) -> list[Offset]:
+def estimate_offsets(readings: Readings, heights: Sequence[float | None], reference: str | None = None) -> list[Offset]:
     """An offset for each sensor of each flight; none if there is only one such group, or more than `MAX_GROUPS`.
 
     Of the groups that meet, one keeps its levels: the first whose flight or sensor is named `reference`, or else the
@@ -39,16 +38,18 @@ def estimate_offsets(
     """
     from scipy.sparse.csgraph import connected_components
 
-    groups = [(flight, sensor) for flight, own in flights.items() for sensor in dict.fromkeys(own.sensor)]
+    tracks = readings.tracks()
+    groups = [(readings.flight[rows[0]], readings.sensor[rows[0]]) for rows in tracks]
     if reference is not None and not any(reference in each for each in groups):
-        names = ", ".join(map(repr, islice(dict.fromkeys(chain(*groups)), 12)))
+        names = listed(dict.fromkeys(chain(*groups)))
         raise InputError(f"There is no flight or sensor named {reference!r}; choose from {names}.")
     if not 1 < len(groups) <= MAX_GROUPS:
         return []
-    number = {group: index for index, group in enumerate(groups)}
-    group = np.array([number[flight, sensor] for flight, own in flights.items() for sensor in own.sensor])
+    group = np.empty(len(readings), np.intp)
+    for number, rows in enumerate(tracks):
+        group[rows] = number
     information, score = np.zeros((len(groups), len(groups))), np.zeros(len(groups))
-    for xy, levels, member in islice(_shared_maps(Readings.join([*flights.values()]), group, heights), MAX_MAPS):
+    for xy, levels, member in islice(_shared_maps(readings, group, heights), MAX_MAPS):
         present, column = np.unique(member, return_inverse=True)
         more, gained = _evidence(xy, levels, np.eye(len(present))[column])
         information[np.ix_(present, present)] += more
@@ -75,14 +76,12 @@ def estimate_offsets(
     ]
 
 
-def merged(flights: Mapping[str, Readings], offsets: Sequence[Offset]) -> Readings:
-    """All the flights in one table, with the offsets taken off."""
-    parts = dict(flights)
-    for each in offsets:
-        if each.offset_db:
-            own = parts[each.flight]
-            parts[each.flight] = replace(own, rss_dbm=own.rss_dbm - each.offset_db * (own.sensor == each.sensor))
-    return Readings.join([*parts.values()])
+def without_offsets(readings: Readings, offsets: Sequence[Offset]) -> Readings:
+    """The readings with the offsets taken off."""
+    offsets_db, rss_dbm = {(each.flight, each.sensor): each.offset_db for each in offsets}, readings.rss_dbm.copy()
+    for rows in readings.tracks():
+        rss_dbm[rows] -= offsets_db.get((readings.flight[rows[0]], readings.sensor[rows[0]]), 0.0)
+    return replace(readings, rss_dbm=rss_dbm)
 
 
 def _shared_maps(
@@ -95,7 +94,7 @@ def _shared_maps(
     for code in np.argsort(-np.bincount(source), kind="stable"):
         rows = np.flatnonzero((source == code) & readings.heard)
         z = readings.xyz[rows, 2]
-        layers = [np.ones(len(z), bool) if height is None else at_layer(z, height) for height in heights]
+        layers = [at_layer(z, height) for height in heights]
         parts = [(rows[each], 2) for each in layers] + [(rows[~np.any(layers, axis=0)], 3)]
         for own, axes in parts:
             if len(np.unique(group[own])) < 2:
@@ -103,9 +102,8 @@ def _shared_maps(
             places = readings.xyz[own, :2] if axes == 2 else readings.xyz[own] * (SIDEWAYS, SIDEWAYS, 1)
             places, levels, member = _binned(places, readings.rss_dbm[own], group[own])
             kept = np.ones(len(member), bool)
-            if (
-                axes == 3
-            ):  # Between layers only a true meeting counts, or the loss with height would pass for an offset.
+            # Between layers only a true meeting counts, or the loss with height would pass for an offset.
+            if axes == 3:
                 near = np.linalg.norm(places[:, None] - places, axis=2) <= MEET_M
                 kept = (near & (member[:, None] != member)).any(axis=1)
             kept &= np.bincount(member, kept)[member] >= MIN_BINS

@@ -1,31 +1,32 @@
-"""Recorded flights to a result: merge them, choose heights and a grid, map each source, and cross-validate."""
+"""The one pipeline from readings to a finished map, for logs, the nodes and simulations alike.
+
+It drops stray fixes, takes off calibration offsets, chooses heights and a grid, maps each source and cross-validates.
+"""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import shapely
 
-from radiomap.analysis.queries import known_source
 from radiomap.core.area import Area
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers
-from radiomap.core.readings import Readings
+from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
+from radiomap.core.readings import Readings, groups, strays
+from radiomap.core.sources import known_source, most_heard
 from radiomap.estimators.validation import cross_validate
 from radiomap.mapping.multi_source import MAX_SOURCES, MultiSourceEstimator
-from radiomap.mapping.offsets import estimate_offsets, merged
+from radiomap.mapping.offsets import estimate_offsets, without_offsets
 from radiomap.mapping.result import Accuracy, Layer, MapResult, intermediate_maps, path_losses, transmitters_of
-from radiomap.store.records import Transmitter
+from radiomap.store.reader import StoredSurvey
+from radiomap.store.records import Offset, Transmitter
 
 MAX_MAP_CELLS = 100_000_000
 """Over all sources and heights; about 2.4 GB of maps."""
-STRAY = 20.0
-"""A position is a stray fix if it lies this many times the survey's own size away from the rest."""
-
 VALIDATION_COST = 4
 """Cross-validating a source takes about this many times as long as mapping it."""
 SELDOM = 100
@@ -36,16 +37,18 @@ Progress = Callable[[float, str], None]
 
 @dataclass(frozen=True, kw_only=True)
 class MapOptions:
-    """How to map.
+    """The options of the pipeline.
 
     Attributes:
         estimator: The method's name.
         options: The method's options.
         area: The fence, which bounds the map, and the buildings.
         cover: (x, y) places that a map with no fence must reach, beside the readings.
+        grid: The cells; by default ones that are chosen to cover the fence or the readings.
         resolution_m: The side of a cell; by default a round one.
         height_m: The one height to map; by default every level layer.
         flat: Whether to ignore heights, and map all the readings as one surface.
+        keep_all: Whether to keep stray fixes.
         offsets: Whether to estimate each sensor's and flight's offset, and take it off.
         reference: The flight or sensor whose levels the others are brought to; by default the middle one.
         transmitters: (x, y) or (x, y, z) of the sources whose place is known.
@@ -58,9 +61,11 @@ class MapOptions:
     options: Mapping[str, Any] = field(default_factory=dict)
     area: Area | None = None
     cover: Sequence[Sequence[float]] = ()
+    grid: Grid | None = None
     resolution_m: float | None = None
     height_m: float | None = None
     flat: bool = False
+    keep_all: bool = False
     offsets: bool = True
     reference: str | None = None
     transmitters: Mapping[str, Sequence[float]] = field(default_factory=dict)
@@ -69,25 +74,14 @@ class MapOptions:
     replay: bool = True
 
 
-def map_flights(
-    flights: Mapping[str, Readings], options: MapOptions | None = None, progress: Progress | None = None
-) -> MapResult:
-    """The result of these flights, in the first one's frame. `progress` hears the share done, and what is under way."""
-    options = options or MapOptions()
-    flights = _in_order(flights)
+def map_readings(readings: Readings, options: MapOptions, progress: Progress | None = None) -> MapResult:
+    """The finished maps, in the readings' frame. `progress` hears the share done, and what is under way."""
     notes: list[str] = []
-    everything = Readings.join([*flights.values()])
-    heights = _heights(everything, options)
-    offsets = estimate_offsets(flights, heights, options.reference) if options.offsets else []
-    if alone := [each for each in offsets if each.std_db is None]:
-        notes.append(
-            f"{len(alone)} of the {len(offsets)} flights and sensors meet no other closely enough to compare their "
-            "calibration, so their levels are mapped as they were logged."
-        )
-    readings = _without_strays(_chosen_sources(merged(flights, offsets), options, notes), notes)
-    parts = _by_height(readings, heights, notes)
+    readings = readings.chronological()
+    corrected, heights, offsets = calibrated(readings, options, notes)
+    parts = _by_height(_chosen_sources(corrected, options, notes), heights, notes)
     area = (options.area or Area()).in_frame(readings.frame)
-    grid = _grid([*parts.values()], area, options.resolution_m, options.cover)
+    grid = _grid([*parts.values()], area, options)
     layers: list[Layer] = []
     accuracy: list[Accuracy] = []
     transmitters: dict[str, Transmitter] = {}
@@ -107,7 +101,8 @@ def map_flights(
         transmitters = {each.source: each for each in transmitters_of(survey)} | transmitters
     return MapResult(
         layers=layers,
-        flights=flights,
+        readings=readings,
+        area=area,
         estimator=options.estimator,
         offsets=offsets,
         transmitters=[*transmitters.values()],
@@ -115,6 +110,58 @@ def map_flights(
         accuracy=accuracy,
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def restored(stored: StoredSurvey, progress: Progress | None = None, height_m: float | None = None) -> MapResult:
+    """A survey file's finished maps; or new ones, if readings came after those or none is at `height_m`."""
+    heights = [next(iter(fields.values())).height_m for fields in stored.maps]
+    if nearest_layer(heights, height_m, HALF_LAYER_M) is None:
+        known = stored.known_transmitters(stored.frame)
+        options = MapOptions(area=stored.area, height_m=height_m, transmitters=known, validate=0, replay=False)
+        return map_readings(stored.readings, options, progress)
+    corrected = without_offsets(stored.readings.chronological(), stored.offsets)
+    layers = [
+        Layer(height, fields, corrected[at_layer(corrected.xyz[:, 2], height)].of_sources(fields))
+        for height, fields in zip(heights, stored.maps, strict=True)
+    ]
+    return MapResult(
+        layers=layers,
+        readings=stored.readings,
+        estimator=stored.estimator,
+        area=(stored.area or Area()).in_frame(stored.frame),
+        offsets=stored.offsets,
+        transmitters=stored.transmitters,
+        models=stored.models,
+    )
+
+
+def calibrated(
+    readings: Readings, options: MapOptions, notes: list[str]
+) -> tuple[Readings, list[float | None], list[Offset]]:
+    """The readings less their stray fixes and their offsets, the heights of their layers, and those offsets."""
+    if not len(readings):
+        raise InputError("There is no map yet, because there are no readings.")
+    stray = np.zeros(len(readings), bool)
+    for rows in () if options.keep_all else groups(readings.flight):
+        stray[rows] = strays(readings.xyz[rows, :2])
+    if stray.any():
+        notes.append(f"Left out {stray.sum():,} of the readings as stray fixes, far from the rest (--keep-all).")
+        readings = readings[~stray]
+    heights = _heights(readings, options)
+    offsets = estimate_offsets(readings, heights, options.reference) if options.offsets else []
+    if alone := [each for each in offsets if each.std_db is None]:
+        notes.append(
+            f"{len(alone)} of the {len(offsets)} flights and sensors meet no other closely enough to compare their "
+            "calibration, so their levels are mapped as they were logged."
+        )
+    return without_offsets(readings, offsets), heights, offsets
+
+
+def own_cells(grid: Grid | None, area: Area | None) -> Grid | None:
+    """A saved grid, if the site gave it, as a simulated world does; None if the pipeline chose it around the fence."""
+    if grid is None or area is None or area.fence is None:
+        return None
+    return None if grid.same_cells(_around_fence(area, grid.resolution)) else grid
 
 
 def _map_layer(
@@ -171,17 +218,6 @@ def _floors(readings: Readings) -> dict[str, float]:
     return {name: float(limit) for name, each in levels.items() if len(each) < SELDOM and limit < each.min()}
 
 
-def _in_order(flights: Mapping[str, Readings]) -> dict[str, Readings]:
-    flights = {name: own for name, own in flights.items() if len(own)}
-    if not flights:
-        raise InputError("There are no readings to map.")
-    frame = next(iter(flights.values())).frame
-    return {
-        name: (own[np.argsort(own.time, kind="stable")] if np.isfinite(own.time).all() else own).in_frame(frame)
-        for name, own in flights.items()
-    }
-
-
 def _heights(readings: Readings, options: MapOptions) -> list[float | None]:
     wanted = options.height_m
     if options.flat and wanted is not None:
@@ -189,9 +225,10 @@ def _heights(readings: Readings, options: MapOptions) -> list[float | None]:
     layers = [] if options.flat else find_layers(readings.xyz)
     if wanted is None:
         return [*layers] or [None]
-    near = [layer for layer in layers if abs(layer - wanted) <= HALF_LAYER_M]
-    if near or (not layers and (abs(readings.xyz[:, 2] - wanted) <= HALF_LAYER_M).any()):
-        return [near[0] if near else wanted]
+    if (near := nearest_layer(layers, wanted, HALF_LAYER_M)) is not None:
+        return [layers[near]]
+    if not layers and (abs(readings.xyz[:, 2] - wanted) <= HALF_LAYER_M).any():
+        return [wanted]
     flown = f"the layers are at {', '.join(f'{each:g}' for each in sorted(layers))} m" if layers else "it has no layers"
     raise InputError(f"The survey did not travel at a height of {wanted:g} m; {flown}.")
 
@@ -199,31 +236,18 @@ def _heights(readings: Readings, options: MapOptions) -> list[float | None]:
 def _chosen_sources(readings: Readings, options: MapOptions, notes: list[str]) -> Readings:
     if not 1 <= options.max_sources <= MAX_SOURCES:
         raise InputError(f"The number of sources must be from 1 to {MAX_SOURCES:,}, not {options.max_sources}.")
-    names, counts = dict.fromkeys(readings.source), Counter(readings.source[readings.heard])
+    names, heard = dict.fromkeys(readings.source), most_heard(readings)
     for name in options.transmitters:
         known_source(name, names)
-    if not counts:
+    if not heard:
         raise InputError(f"Nothing was heard in any of the {len(readings):,} readings, so there is no level to map.")
-    if len(counts) < len(names):
-        notes.append(f"Left out {len(names) - len(counts):,} of the sources, which were never heard.")
-    if len(counts) > options.max_sources:
+    if len(heard) < len(names):
+        notes.append(f"Left out {len(names) - len(heard):,} of the sources, which were never heard.")
+    if len(heard) > options.max_sources:
         notes.append(
-            f"Mapped the {options.max_sources:,} sources heard most often, of {len(counts):,}; --max-sources sets that."
+            f"Mapped the {options.max_sources:,} sources heard most often, of {len(heard):,}; --max-sources sets that."
         )
-    kept = dict(counts.most_common(options.max_sources))
-    return readings[np.array([name in kept for name in readings.source])]
-
-
-def _without_strays(readings: Readings, notes: list[str]) -> Readings:
-    """A few wild fixes would stretch the map until the survey filled one cell of it."""
-    away_m = np.hypot(*(readings.xyz[:, :2] - np.median(readings.xyz[:, :2], axis=0)).T)
-    stray = away_m > max(STRAY * np.quantile(away_m, 0.98, method="lower"), 1000.0)
-    if stray.any():
-        notes.append(
-            f"Left out {stray.sum():,} of the readings as stray fixes, "
-            f"{away_m[stray].min() / 1000:,.1f} km or more from the rest."
-        )
-    return readings[~stray]
+    return readings.of_sources(set(heard[: options.max_sources]))
 
 
 def _by_height(readings: Readings, heights: Sequence[float | None], notes: list[str]) -> dict[float | None, Readings]:
@@ -246,14 +270,16 @@ def _by_height(readings: Readings, heights: Sequence[float | None], notes: list[
     return parts
 
 
-def _grid(parts: Sequence[Readings], area: Area, resolution_m: float | None, cover: Sequence[Sequence[float]]) -> Grid:
+def _grid(parts: Sequence[Readings], area: Area, options: MapOptions) -> Grid:
     xy = np.concatenate([each.xyz[:, :2] for each in parts])
     maps = sum(len(set(each.source)) for each in parts)
     cells = int(np.clip(256 * math.sqrt(12 / maps), 96, 256))
     if area.fence is None:
-        grid = Grid.around(np.concatenate([xy, np.reshape(cover, (-1, 2))]), resolution_m, cells)
+        grid = options.grid or Grid.around(
+            np.concatenate([xy, np.reshape(options.cover, (-1, 2))]), options.resolution_m, cells
+        )
     else:
-        grid = Grid.around(np.reshape(area.fence.bounds, (2, 2)), resolution_m, cells, margin=0.03)
+        grid = options.grid or _around_fence(area, options.resolution_m, cells)
         if not grid.contains(xy).any():
             apart_m = np.hypot(*(xy - area.fence.centroid.coords[0][:2]).T).min()
             raise InputError(f"No reading lies in the area; the nearest is {apart_m:,.0f} m from its middle.")
@@ -263,3 +289,7 @@ def _grid(parts: Sequence[Readings], area: Area, resolution_m: float | None, cov
             "choose a coarser resolution or fewer sources."
         )
     return grid
+
+
+def _around_fence(area: Area, resolution_m: float | None, cells: int = 256) -> Grid:
+    return Grid.around(np.reshape(shapely.bounds(area.fence), (2, 2)), resolution_m, cells, margin=0.03)

@@ -1,4 +1,4 @@
-"""A finished survey: its maps at each height, and what was learned in making them."""
+"""The result of the mapping pipeline, and the estimates that are derived from its maps."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
-from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
-from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
 from radiomap.mapping.best_server import BestServers, best_servers
 from radiomap.mapping.multi_source import MultiSourceEstimator
@@ -67,60 +66,40 @@ class Layer:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapResult:
-    """All that the outputs are written from.
+    """A finished survey: the maps at each height, and the estimates made with them.
 
     Attributes:
         layers: The main layer first.
-        flights: The readings as they were taken, with no offset applied, all in one frame.
+        readings: As they were taken, with no offset applied.
         estimator: The method's name.
+        area: The fence, within which coverage is counted, the no-fly zones and the buildings.
         notes: What was left out or assumed.
     """
 
     layers: Sequence[Layer]
-    flights: Mapping[str, Readings]
+    readings: Readings
     estimator: str
+    area: Area = field(default_factory=Area)
     offsets: Sequence[Offset] = ()
     transmitters: Sequence[Transmitter] = ()
     models: Sequence[PathLossRecord] = ()
     accuracy: Sequence[Accuracy] = ()
     notes: Sequence[str] = field(default_factory=list)
 
-    @classmethod
-    def of(cls, survey: MultiSourceEstimator) -> "MapResult":
-        """The survey as it stands now."""
-        readings = survey.readings
-        if not len(readings):
-            raise InputError("There is no map yet, because there are no readings.")
-        heights: list[float | None] = [*survey.heights()] or [None]
-        layers: list[Layer] = []
-        for height in heights:
-            own = readings if height is None else readings[at_layer(readings.xyz[:, 2], height)]
-            sources = set(own.source)
-            fields = {name: each.map(height) for name, each in survey.estimators.items() if name in sources}
-            layers.append(Layer(height, fields, own, () if layers else intermediate_maps(survey, own)))
-        transmitters = transmitters_of(survey)
-        return cls(
-            layers=layers,
-            flights={"flight": readings},
-            estimator=survey.estimator,
-            transmitters=transmitters,
-            models=path_losses(layers, transmitters),
-        )
-
 
 def intermediate_maps(survey: MultiSourceEstimator, readings: Readings) -> list[Stage]:
     """The maps as they stood along the way, from a sample of one layer's readings. None of many sources."""
-    if len(survey.sources) > STAGE_SOURCES or len(readings) < 2 * STAGES:
+    if len(survey.estimators) > STAGE_SOURCES or len(readings) < 2 * STAGES:
         return []
     grid, step = survey.grid, -(-max(survey.grid.shape) // STAGE_CELLS)
     coarse = Grid(grid.origin, grid.resolution * step, [-(-side // step) for side in grid.shape])
-    estimators = {name: survey.new_estimator(name) for name in survey.sources}
+    estimators = {name: survey.new_estimator(name) for name in survey.estimators}
     kept = np.sort(np.random.default_rng(0).permutation(len(readings))[:STAGE_READINGS])
     stages = []
     for number in range(1, STAGES):
         part = readings[kept[kept * STAGES // len(readings) == number - 1]]
         for name, own in part.by_source().items():
-            estimators[name].add(own.xyz, own.rss_dbm, own.time)
+            estimators[name].add_readings(own)
         fields = {}
         for name, each in estimators.items():
             if len(each):

@@ -8,7 +8,7 @@ import numpy as np
 from radiomap.analysis.reliability import Reliability
 from radiomap.core.arrays import Floats
 from radiomap.formats.common.escaping import printable
-from radiomap.report.figures import INK, _png
+from radiomap.report.figures import INK, to_png
 
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
 """Okabe and Ito's, which stay apart with the common kinds of colour blindness."""
@@ -42,7 +42,7 @@ def boxplots(study: Reliability) -> bytes:
     plan.set_aspect("equal", "datalim")
     plan.set(xlabel="metres east", ylabel="metres north")
     plan.set_title("Square ones always stay in", size=10)
-    return _png(figure, 110)
+    return to_png(figure, 110)
 
 
 def _boxes(axes: Any, methods: Sequence[str], groups_of: Callable[[str], Mapping[int, Floats]]) -> list[Any]:

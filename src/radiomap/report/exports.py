@@ -12,7 +12,7 @@ from radiomap.formats.maps.geojson import geojson
 from radiomap.formats.maps.geotiff import geotiff
 from radiomap.formats.maps.kmz import Overlay, kmz
 from radiomap.formats.maps.nav2_mask import mask_image, mask_yaml
-from radiomap.report.figures import overview, pictures
+from radiomap.report.figures import overview, pictures, to_png
 from radiomap.report.findings import LayerFindings
 from radiomap.report.options import ReportOptions
 
@@ -24,7 +24,7 @@ def exports(answer: LayerFindings, extras: ReportOptions) -> Iterator[tuple[str,
     field, frame, fields = answer.field, answer.frame, answer.layer.fields
     grid = field.grid
     yield "map.tif", geotiff(field, frame, next(iter(fields)) if len(fields) == 1 else "best server")
-    yield "map.png", overview(answer, extras.title)
+    yield "map.png", to_png(overview(answer, extras.title))
     yield "map.csv", _table(answer)
     if frame is not None:
         overlays = [

@@ -43,7 +43,7 @@ class Picture:
         scale = ScalarMappable(Normalize(self.low, self.high), _colour_map(self.palette))
         axes = figure.add_axes((0.06, 0.66, 0.88, 0.22))
         figure.colorbar(scale, cax=axes, orientation="horizontal", label=f"{self.name} ({self.unit})")
-        return _png(figure, 100)
+        return to_png(figure, 100)
 
 
 def palette_colours(palette: str, shares: Floats) -> NDArray[np.uint8]:
@@ -74,8 +74,8 @@ def pictures(answer: LayerFindings) -> list[Picture]:
     ]
 
 
-def overview(answer: LayerFindings, title: str) -> bytes:
-    """Signal and uncertainty side by side, with the readings and the threshold, as a PNG."""
+def overview(answer: LayerFindings, title: str) -> Any:
+    """A Matplotlib figure of signal and uncertainty side by side, with the readings and the threshold."""
     from matplotlib.figure import Figure
 
     rows, columns = answer.field.grid.shape
@@ -90,7 +90,7 @@ def overview(answer: LayerFindings, title: str) -> bytes:
     figure.suptitle(f"{printable(title)[:100]}\n{answer.headline}", parse_math=False, color=INK)
     for axes, picture in zip(figure.subplots(*((2, 1) if stacked else (1, 2))), pictures(answer), strict=False):
         figure.colorbar(_draw(axes, answer, picture), ax=axes, label=picture.unit)
-    return _png(figure, 120)
+    return figure
 
 
 def _draw(axes: Any, answer: LayerFindings, picture: Picture) -> Any:
@@ -122,7 +122,8 @@ def _draw(axes: Any, answer: LayerFindings, picture: Picture) -> Any:
     return image
 
 
-def _png(figure: Any, dpi: int) -> bytes:
+def to_png(figure: Any, dpi: int = 120) -> bytes:
+    """The figure as a PNG."""
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Glyph|Matplotlib currently does not support)")

@@ -1,4 +1,4 @@
-"""What a survey found at one height: coverage, error, and where to measure next."""
+"""The findings of a report at one height: coverage, error, and where to measure next."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import numpy as np
 from radiomap.analysis.coverage import Hole, SampleSuggestion, counted_cells, coverage_holes, next_places
 from radiomap.analysis.queries import Coverage, coverage
 from radiomap.core.arrays import Bools, Floats
-from radiomap.core.errors import InputError
 from radiomap.core.field import Z90, Field
 from radiomap.core.frames import Frame
 from radiomap.mapping.best_server import extrapolated
@@ -51,23 +50,21 @@ class LayerFindings:
 
     @classmethod
     def of(cls, result: MapResult, layer: Layer, extras: ReportOptions) -> "LayerFindings":
-        """The findings at one of the result's layers. The area of `extras` must be in the result's frame."""
+        """The findings at one of the result's layers."""
         field = layer.servers.field
-        cells = counted_cells(field, extras.area)
-        truth = {name: np.asarray(each, float) for name, each in extras.truth.items() if name in layer.fields}
-        if any(each.shape != field.grid.shape for each in truth.values()):
-            raise InputError(f"A true map does not have the grid's shape, {field.grid.shape}.")
+        cells = counted_cells(field, result.area)
+        truth = extras.world.maps_on(field.grid) if extras.world and layer is result.layers[0] else {}
         return cls(
             layer,
             extras.threshold,
             cells,
-            extras.area is not None and extras.area.fence is not None,
+            result.area.fence is not None,
             extrapolated(field),
-            coverage({"": field}, extras.threshold, within=cells),
-            dict(zip(ascii_uppercase, next_places(field, extras.threshold, extras.area), strict=False)),
+            coverage({"": field}, extras.threshold, area=result.area),
+            dict(zip(ascii_uppercase, next_places(field, extras.threshold, result.area), strict=False)),
             coverage_holes(field, extras.threshold, cells),
             {each.source: each for each in result.accuracy if each.height_m == layer.height_m},
-            truth if layer is result.layers[0] else {},
+            {name: each for name, each in truth.items() if name in layer.fields},
         )
 
     @property
@@ -125,8 +122,9 @@ class LayerFindings:
     def headline(self) -> str:
         """The answer in one sentence."""
         height_m = self.layer.height_m
+        area = "area" if self.fenced else "surveyed area"
         return (
-            f"{formatting.percent(self.coverage.share)} of the {'' if self.fenced else 'surveyed '}area has a signal above "
+            f"{formatting.percent(self.coverage.share)} of the {area} has a signal above "
             f"{self.threshold_dbm:g} dBm{'' if height_m is None else f' at a height of {formatting.height(height_m)}'}."
         )
 

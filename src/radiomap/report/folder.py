@@ -76,8 +76,9 @@ class Folder:
             log.unlink(missing_ok=True)
             index.unlink(missing_ok=True)
 
-    def survey_name(self, flights: Mapping[str, Readings]) -> str:
-        """survey.db, or survey-2.db and so on: the first that is absent, or that holds nothing but these flights."""
+    def survey_name(self, readings: Readings) -> str:
+        """survey.db, or survey-2.db and so on: the first that is absent, or that holds nothing but these readings."""
+        flights = readings.by_flight()
         names = (f"survey{f'-{number}' * (number > 1)}.db" for number in count(1))
         return next(name for name in names if self._holds_only(self.path / name, flights))
 
@@ -93,7 +94,7 @@ class Folder:
                 is_survey(path)
                 and all(
                     name in flights and _same(own, flights[name])
-                    for name, own in read_survey(path, maps=False).flights.items()
+                    for name, own in read_survey(path, maps=False).readings.by_flight().items()
                 )
             )
         except InputError:

@@ -1,4 +1,4 @@
-"""Numbers, places and times as a reader wants them."""
+"""Formatting of numbers, places and times for people."""
 
 import re
 from datetime import datetime, timezone

@@ -1,4 +1,4 @@
-"""The plain data that a report shows beside the maps. Every part is optional."""
+"""The options and optional sections of a report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,16 +7,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from radiomap.analysis.queries import check_threshold
-from radiomap.core.area import Area
-from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
+from radiomap.sim.worlds import World
 
 DEFAULT_THRESHOLD_DBM = -90.0
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """How a survey went: at each distance flown, the map's mean deviation and, in a simulation, its true error."""
+    """A learning curve: at each distance flown, the map's mean deviation and, in a simulation, its true error."""
 
     flown_m: ArrayLike
     uncertainty_db: ArrayLike
@@ -44,14 +43,13 @@ class Ranked:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReportOptions:
-    """All places are in the grid's metres.
+    """Options of a report: its title, threshold and extra sections. Places are in the grid's metres.
 
     Attributes:
         title: The report's heading.
         threshold_dbm: The level that counts as covered; `DEFAULT_THRESHOLD_DBM` if None.
-        area: The fence, within which coverage is counted, the no-fly zones and the buildings.
         mask_confidence: How probable coverage must be for the robot's mask to leave a cell free.
-        truth: Each source's true map, in a simulation.
+        world: The simulated world, whose true maps and transmitters are shown.
         curve: Error and uncertainty against distance flown.
         track: (k, 2) or (k, 3) places flown; by default those of the readings.
         fixes: Each source's estimated transmitter, as `locate_transmitter` gives it.
@@ -65,9 +63,8 @@ class ReportOptions:
 
     title: str = "Radio coverage survey"
     threshold_dbm: float | None = None
-    area: Area | None = None
     mask_confidence: float = 0.9
-    truth: Mapping[str, Floats] = field(default_factory=dict)
+    world: World | None = None
     curve: Curve | None = None
     track: ArrayLike | None = None
     fixes: Mapping[str, Any] = field(default_factory=dict)
@@ -86,4 +83,4 @@ class ReportOptions:
     @property
     def threshold(self) -> float:
         """The level in dBm that counts as covered, given or not."""
-        return DEFAULT_THRESHOLD_DBM if self.threshold_dbm is None else self.threshold_dbm
+        return DEFAULT_THRESHOLD_DBM if self.threshold_dbm is None else float(self.threshold_dbm)

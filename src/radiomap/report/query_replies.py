@@ -1,71 +1,84 @@
-"""Questions to a stored survey, each answered in words and as plain values."""
+"""Queries on a survey, each answered as plain values and in sentences."""
 
 import math
+import os
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from radiomap.analysis import queries
-from radiomap.analysis.coverage import counted_cells
-from radiomap.core.area import Area
+from radiomap.core import parsing
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
-from radiomap.core.heights import HALF_LAYER_M
-from radiomap.mapping.best_server import best_servers
-from radiomap.mapping.pipeline import MapOptions, Progress, map_flights
+from radiomap.core.frames import Frame
+from radiomap.core.heights import HALF_LAYER_M, nearest_layer
+from radiomap.core.sources import known_source
+from radiomap.formats.areas import read_route
+from radiomap.formats.common.escaping import printable
+from radiomap.mapping.pipeline import Progress, restored
+from radiomap.mapping.result import Layer, MapResult
 from radiomap.report import formatting
 from radiomap.store.reader import StoredSurvey
 from radiomap.store.records import Transmitter
 
 BAR = 30
+NO_HEIGHTS = "The survey has no heights, so the answer is for wherever the radio was carried."
 
 
-@dataclass(frozen=True)
-class Reply:
-    """One answer: `values` that JSON can hold, and `lines` for a terminal."""
+class Reply(dict[str, Any]):
+    """The answer to a query: a dict with the keys of `radiomap query --json`, which prints as its sentences."""
 
-    values: dict[str, Any]
-    lines: list[str]
+    def __init__(self, values: dict[str, Any], lines: list[str]) -> None:
+        super().__init__(_plain(values))
+        self.lines = lines
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, self.lines))
 
 
 class SurveyQuery:
-    """Answers from the finished maps of a survey or, if readings came after those, from maps made now.
+    """Answers queries from a survey's finished maps or, if readings came after those, from maps made now.
 
-    Args:
-        stored: The survey.
-        source: The source that the questions are about; by default the best server.
-        height_m: The layer that they are about; by default the main one.
-        area: The area that coverage is a share of; by default the survey's own.
-        progress: Hears how far the making of maps has come.
+    A place is (latitude, longitude) in degrees, or (x, y) in metres if the survey is not placed on Earth. `source`
+    names the source to ask about, by default the best server; `height` the layer in metres, by default the main one.
 
     Attributes:
-        notes: What had to be assumed or done first.
+        notes: What was left out, assumed or done first.
     """
 
-    def __init__(
-        self,
-        stored: StoredSurvey,
-        source: str | None = None,
-        height_m: float | None = None,
-        area: Area | None = None,
-        progress: Progress | None = None,
-    ) -> None:
-        self._stored, self._height_m, self._progress = stored, height_m, progress
-        self._source = source and queries.known_source(source, dict.fromkeys(stored.readings.source))
-        self._area = area or stored.area
-        self.notes = list(stored.notes)
+    def __init__(self, stored: StoredSurvey, progress: Progress | None = None) -> None:
+        self._stored, self._progress, self.notes = stored, progress, list(stored.notes)
 
-    def at(self, place: Sequence[float]) -> Reply:
-        """The signal at (x, y) or (x, y, height), and with no source chosen the best server and the interference."""
-        xy, fields = place[:2], self._fields(place[2] if len(place) > 2 else self._height_m)
+    def field(self, source: str | None = None, height: float | None = None) -> Field:
+        """One map as arrays.
+
+        Returns:
+            The `Field`, with `mean` and `std` in dB(m) on its grid, which is in the survey's metres.
+        """
+        layer = self._layer(height)
+        return layer.fields[known_source(source, layer.fields)] if source else layer.servers.field
+
+    def at(self, place: parsing.Place, source: str | None = None, height: float | None = None) -> Reply:
+        """The signal at a place, with the best server and the interference there.
+
+        Args:
+            place: Two numbers, or three with the height in metres.
+
+        Returns:
+            `mean_dbm`, `std_db`, the 90% band `low_dbm` to `high_dbm`, `extrapolated`, `best_server` and `sir_db`.
+        """
+        x, y, *z = parsing.place(place, "--at", self._stored.frame)
+        xy, fields = (x, y), self._layer(z[0] if z else height).fields
         server = queries.best_server(fields, xy)
-        signal = queries.signal_at(fields, xy, self._source)
+        signal = queries.signal_at(fields, xy, source)
         values = {**formatting.position(xy, self._stored.frame), **asdict(signal)}
         lines = [f"At {formatting.place(xy, self._stored.frame)}{_on_layer(fields)}: {_level(signal)}"]
         values |= {
@@ -80,23 +93,39 @@ class SurveyQuery:
             )
         return _reply("at", fields, values, lines)
 
-    def coverage(self, threshold_dbm: float) -> Reply:
-        """The share of the area above a threshold."""
-        fields = self._fields(self._height_m)
-        cells = counted_cells(best_servers(fields).field, self._area)
-        found = queries.coverage(fields, threshold_dbm, self._source, cells)
+    def coverage(self, threshold: float, source: str | None = None, height: float | None = None) -> Reply:
+        """The share of the area above a level: inside the fence, or with none where the map is not extrapolated.
+
+        Args:
+            threshold: The level in dBm.
+
+        Returns:
+            `share` from 0 to 1, `low_share` and `high_share` at the ends of the 90% band, and `area_m2`.
+        """
+        fields = self._layer(height).fields
+        found = queries.coverage(fields, threshold, source, self._result.area)
         line = (
             f"{formatting.percent(found.share)} of {formatting.surface(found.area_m2)} has "
-            f"{self._source or 'a signal'} above {threshold_dbm:g} dBm{_on_layer(fields)}"
+            f"{source or 'a signal'} above {threshold:g} dBm{_on_layer(fields)}"
             f"{formatting.band(found.low_share, found.high_share)}."
         )
-        values = {"threshold_dbm": threshold_dbm, "source": self._source, **asdict(found)}
+        values = {"threshold_dbm": threshold, "source": source, **asdict(found)}
         return _reply("coverage", fields, values, [line])
 
-    def route(self, waypoints: ArrayLike) -> Reply:
-        """The weakest point along the straight legs between (k, 2) waypoints."""
-        fields, frame = self._fields(self._height_m), self._stored.frame
-        found = queries.weakest_point(fields, waypoints, self._source)
+    def route(
+        self, route: str | Path | Sequence[parsing.Place], source: str | None = None, height: float | None = None
+    ) -> Reply:
+        """The weakest point along the straight legs of a route.
+
+        Args:
+            route: Two or more places, or a GPX, KML, GeoJSON or .plan file.
+
+        Returns:
+            Its place, `along_m` of `length_m`, and the signal there as from `at`.
+        """
+        frame = self._stored.frame
+        waypoints, fields = _waypoints(route, frame), self._layer(height).fields
+        found = queries.weakest_point(fields, waypoints, source)
         values = {**formatting.position(found.xy, frame), "along_m": found.along_m, "length_m": found.length_m}
         line = (
             f"The weakest point{_on_layer(fields)} lies {formatting.distance(found.along_m)} along the "
@@ -105,11 +134,19 @@ class SurveyQuery:
         )
         return _reply("route", fields, values | asdict(found.signal), [line])
 
-    def occupancy(self, threshold_dbm: float, spans: int) -> Reply:
-        """A channel's occupancy over time and its distribution of levels, from the readings at every height."""
-        found = queries.occupancy(self._stored.readings, threshold_dbm, self._source, spans)
+    def occupancy(self, threshold: float, source: str | None = None, spans: int = 10) -> Reply:
+        """A channel's occupancy over time and its distribution of levels, from the readings at every height.
+
+        Args:
+            threshold: The level in dBm above which the channel is busy.
+            spans: Into how many equal spans the time is split.
+
+        Returns:
+            The busy `share`, the same as `shares` from each of `times`, a histogram and `percentiles_dbm`.
+        """
+        found = queries.occupancy(self._stored.readings, threshold, source, spans)
         lines = [
-            f"{found.source} was above {threshold_dbm:g} dBm in {formatting.percent(found.share)} of "
+            f"{found.source} was above {threshold:g} dBm in {formatting.percent(found.share)} of "
             f"{formatting.counted(found.readings, 'reading')}."
         ]
         if len(found.times):
@@ -120,13 +157,13 @@ class SurveyQuery:
             names = [f"{low:g} to {high:g} dBm" for low, high in pairwise(edges)]
             marks = ", ".join(f"{share}% {level:.1f}" for share, level in found.percentiles_dbm.items())
             lines += ["", "Levels heard:", *_bars(names, shares, shares.max()), f"Percentiles, dBm: {marks}"]
-        return Reply(_plain({"question": "occupancy", "threshold_dbm": threshold_dbm, **asdict(found)}), lines)
+        return Reply({"question": "occupancy", "threshold_dbm": threshold, **asdict(found)}, lines)
 
     def contents(self) -> Reply:
-        """What the survey holds."""
+        """What the survey holds: counts of readings, heights, offsets, transmitters and path-loss models."""
         stored, readings = self._stored, self._stored.readings
         sources, sensors = dict(Counter(readings.source).most_common()), dict(Counter(readings.sensor))
-        flights = {name: len(own) for name, own in stored.flights.items()}
+        flights = dict(Counter(readings.flight))
         heights = [_height(layer) for layer in stored.maps]
         values = {
             "question": "contents",
@@ -159,38 +196,40 @@ class SurveyQuery:
         lines.append(
             f"Finished maps at {', '.join(map(formatting.height, heights))}." if heights else "No finished maps."
         )
-        return Reply(_plain(values), lines)
+        return Reply(values, lines)
 
     def _transmitter(self, each: Transmitter) -> dict[str, Any]:
         place = formatting.position((each.x, each.y), self._stored.frame)
         return {"source": each.source, **place, "z_m": each.z, "known": each.known, "radius_90_m": each.radius_90_m}
 
     @cached_property
-    def _layers(self) -> Sequence[Mapping[str, Field]]:
-        stored = self._stored
-        if stored.maps:
-            return stored.maps
-        known = {
-            each.source: (each.x, each.y) if each.z is None else (each.x, each.y, each.z)
-            for each in stored.transmitters
-            if each.known and each.source in stored.readings.source
-        }
-        options = MapOptions(area=self._area, transmitters=known, validate=0, replay=False)
-        result = map_flights(stored.flights, options, self._progress)
-        self.notes.append("The survey has no map of its latest readings, so made one; `radiomap map` saves one.")
-        return [layer.fields for layer in result.layers]
+    def _result(self) -> MapResult:
+        if not self._stored.maps:
+            self.notes.append("The survey has no map of its latest readings, so made one; `radiomap map` saves one.")
+        return restored(self._stored, self._progress)
 
-    def _fields(self, height_m: float | None) -> Mapping[str, Field]:
-        heights = [_height(layer) for layer in self._layers]
-        if height_m is None or heights == [None]:
-            if height_m is not None:
-                self.notes.append("The survey has no heights, so the answer is for wherever the radio was carried.")
-            return self._layers[0]
-        apart = abs(np.array(heights, float) - height_m)
-        if not apart.min() <= HALF_LAYER_M:
+    def _layer(self, height_m: float | None) -> Layer:
+        heights = [layer.height_m for layer in self._result.layers]
+        if (index := nearest_layer(heights, height_m, HALF_LAYER_M)) is None:
             mapped = ", ".join(map(formatting.height, heights))
             raise InputError(f"There is no map at a height of {height_m:g} m; the survey has maps at {mapped}.")
-        return self._layers[int(apart.argmin())]
+        if height_m is not None and heights == [None] and NO_HEIGHTS not in self.notes:
+            self.notes.append(NO_HEIGHTS)
+        return self._result.layers[index]
+
+
+def _waypoints(route: str | Path | Sequence[parsing.Place], frame: Frame | None) -> ArrayLike:
+    """The (k, 2) metres of a route file, of places, or of places written one after another."""
+    places = route
+    if isinstance(route, str | Path):
+        text = str(route)
+        if os.path.exists(text) or not re.fullmatch(r"[-+\d\s.,;eE]+", text):  # noqa: PTH110 - may be too long for Path
+            return read_route(route, frame)[:, :2]
+        places = re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()
+    waypoints = [parsing.place(each, "--route", frame)[:2] for each in parsing.several(places)]
+    if len(waypoints) < 2:
+        raise InputError(f"--route takes a file, or two or more places with spaces between them, not {route!r}.")
+    return waypoints
 
 
 def _height(fields: Mapping[str, Field]) -> float | None:
@@ -223,13 +262,13 @@ def _bars(names: Sequence[str], shares: np.ndarray, full: float) -> list[str]:
 
 
 def _reply(question: str, fields: Mapping[str, Field], values: dict[str, Any], lines: list[str]) -> Reply:
-    return Reply(_plain({"question": question, "height_m": _height(fields), **values}), lines)
+    return Reply({"question": question, "height_m": _height(fields), **values}, lines)
 
 
 def _plain(value: Any) -> Any:
     """Lists for arrays, and None for a number that is not finite."""
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
+        return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | np.ndarray):
         return [_plain(each) for each in np.asarray(value, object).tolist()]
     if isinstance(value, float):

@@ -1,4 +1,4 @@
-"""What every verb shows in the terminal: a progress bar, and lines of plain text."""
+"""Terminal output: a progress bar, and lines of plain text."""
 
 import sys
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A whole survey in one process: the mission code of the ROS nodes, on the built-in vehicle and a simulated clock."""
+"""A whole survey in one process: the flight code of the ROS nodes, on the built-in vehicle and a simulated clock."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.field import Field, pooled
 from radiomap.core.heights import at_layer
 from radiomap.core.metrics import rmse, total_uncertainty
-from radiomap.core.readings import Readings
+from radiomap.core.readings import ReadingBuffer, Readings
 from radiomap.flight.airspace import Airspace
 from radiomap.flight.limits import Limits
 from radiomap.flight.navigator import Navigator
@@ -37,8 +37,9 @@ class Checkpoint:
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """How a simulated survey went: its (k, 3) track, a checkpoint for each plan, its duration, and why it ended."""
+    """A simulated flight: its readings, its (k, 3) track, a checkpoint for each plan, its duration and why it ended."""
 
+    readings: Readings
     track: Floats
     checkpoints: list[Checkpoint]
     seconds: float
@@ -50,7 +51,7 @@ class Simulation:
 
     Args:
         world: What the radio hears.
-        survey: Takes the readings; on the world's cells.
+        survey: Makes the maps that the navigator goes by; on the world's cells.
         navigator: Decides where to fly.
         limits: The vehicle's speed and budget.
         start: (x, y) of the pad, which is also home; by default open ground in the south-west.
@@ -76,7 +77,8 @@ class Simulation:
         airspace = Airspace(navigator.grid, navigator.area, navigator.heights_m, clearance_m=navigator.clearance_m)
         pad = navigator.suggest_pad() if start is None else np.asarray(start, float)[:2]
         navigator.check(pad)
-        self._pilot = Pilot(SimulatedVehicle(pad, limits.budget.endurance_s, survey.frame), airspace, limits)
+        self._pilot = Pilot(SimulatedVehicle(pad, limits.budget.endurance_s, navigator.area.frame), airspace, limits)
+        self._readings = ReadingBuffer()
         self._unmapped: list[tuple[float, ...]] = []
 
     def run(self, progress: Callable[[Checkpoint], None] = lambda checkpoint: None) -> Flight:
@@ -106,7 +108,8 @@ class Simulation:
                     progress(checkpoints[-1])
         if not (fields := self._maps()):
             raise PlanningError(f"The flight ended before its first reading ({pilot.reason}).")
-        return Flight(np.array(track), [*checkpoints, self._checkpoint(fields)], ticks * TICK_S, pilot.reason)
+        checkpoints.append(self._checkpoint(fields))
+        return Flight(self._readings.read(), np.array(track), checkpoints, ticks * TICK_S, pilot.reason)
 
     def _maps(self) -> list[Field]:
         """Each source's map of the layer being flown, with every reading so far."""
@@ -114,7 +117,9 @@ class Simulation:
             rows, self._unmapped = np.array(self._unmapped), []
             levels = self._world.measure(rows[:, :3], self._rng, self._noise_db)
             for source, rss_dbm in zip(self._world.sources, levels.T, strict=True):
-                self._survey.add(Readings.of(rows[:, :3], rss_dbm, rows[:, 3], source, "simulated"))
+                new = Readings.of(rows[:, :3], rss_dbm, rows[:, 3], source, "simulated", self._navigator.area.frame)
+                self._readings.append(new)
+                self._survey.add(new)
             self._survey.refit()
         return list(self._survey.fields(self._navigator.height_m).values())
 

@@ -69,6 +69,10 @@ class World:
             levels += (rng or np.random.default_rng()).normal(0, noise_db, levels.shape)
         return levels
 
+    def maps_on(self, grid: Grid) -> dict[str, Floats]:
+        """Each source's true map, sampled at the cells of any grid."""
+        return dict(zip(self.sources, self.measure(grid.centres()).T.reshape(-1, *grid.shape), strict=True))
+
     @cached_property
     def _outdoors(self) -> Floats:
         """The maps with each blocked cell taken from the nearest free one, so that no wall leaks into a reading."""

@@ -1,4 +1,4 @@
-"""Reading a survey file without changing it: while it is written, after a crash, or from read-only media."""
+"""The read-only reader of survey files: while it is written, after a crash, or from read-only media."""
 
 import math
 import shutil
@@ -25,26 +25,29 @@ from radiomap.core.readings import Readings
 from radiomap.store.records import APPLICATION_ID, Offset, PathLossRecord, Transmitter, explained, is_blank
 
 T = TypeVar("T")
+_CURRENT = "FROM maps JOIN sources ON source = sources.id WHERE last_reading = (SELECT max(id) FROM readings)"
 
 
 @dataclass(frozen=True, eq=False)
 class StoredSurvey:
-    """All that a survey file held at one moment, in the survey's frame.
+    """A snapshot of a survey file's contents, in the survey's frame.
 
     Attributes:
         readings: As they were taken, with no offset applied, in the order of their arrival.
-        flights: The same readings by flight.
         maps: For each height, each source's finished map. Empty if readings came after they were made.
+        grid: The cells of those maps, which is known even where they were not asked for.
+        estimator: The method that made them.
         area: The fence, no-fly zones and buildings, if any were saved.
         notes: What the reader had to assume.
     """
 
     readings: Readings
-    flights: dict[str, Readings] = field(default_factory=dict)
     offsets: list[Offset] = field(default_factory=list)
     transmitters: list[Transmitter] = field(default_factory=list)
     models: list[PathLossRecord] = field(default_factory=list)
     maps: list[dict[str, Field]] = field(default_factory=list)
+    grid: Grid | None = None
+    estimator: str = "auto"
     area: Area | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -52,6 +55,15 @@ class StoredSurvey:
     def frame(self) -> Frame | None:
         """Where the survey's metres lie on Earth; None if unknown."""
         return self.readings.frame
+
+    def known_transmitters(self, frame: Frame | None) -> dict[str, tuple[float, ...]]:
+        """(x, y) or (x, y, z) in this frame's metres, of the sources whose place the user gave."""
+        places = {}
+        for each in self.transmitters:
+            if each.known and each.source in self.readings.source:
+                at = Readings.of([[each.x, each.y]], [0.0], frame=self.frame or frame).in_frame(frame)
+                places[each.source] = (*at.xyz[0, :2].tolist(), *([] if each.z is None else [each.z]))
+        return places
 
 
 def is_survey(path: Path | str) -> bool:
@@ -70,11 +82,6 @@ def is_survey(path: Path | str) -> bool:
 def read_survey(path: Path | str, maps: bool = True) -> StoredSurvey:
     """The contents of a survey file; without its finished maps if `maps` is False."""
     return inspect(Path(path), lambda database: contents(database, Path(path), maps))
-
-
-def read_site(path: Path | str) -> Area | None:
-    """The area alone, without the cost of the readings."""
-    return inspect(Path(path), lambda database: None if is_blank(database, Path(path)) else _area(database, Path(path)))
 
 
 def inspect(path: Path, read: Callable[[sqlite3.Connection], T]) -> T:
@@ -127,8 +134,12 @@ def contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSurv
         return StoredSurvey(Readings.of([], []))
     named = "JOIN sources ON source = sources.id"
     try:
+        cells = database.execute(f"SELECT estimator, west, south, resolution_m, row_count, column_count {_CURRENT}")
+        estimator, *grid = cells.fetchone() or ["auto"]
         return replace(
             _readings(database),
+            grid=Grid(grid[:2], grid[2], grid[3:]) if grid else None,
+            estimator=estimator,
             offsets=[
                 Offset(*row)
                 for row in database.execute(
@@ -160,22 +171,20 @@ def _readings(database: sqlite3.Connection) -> StoredSurvey:
     chunks = [np.array(rows, float) for rows in iter(lambda: cursor.fetchmany(50_000), [])]
     table = np.concatenate([np.empty((0, 8)), *chunks])
     source, sensor, flight = table[:, 5:].astype(np.int64).T
-    frame, rows_of, notes = survey_frame(database), {}, []
+    frame, notes = survey_frame(database), []
     for number, name, *origin in database.execute("SELECT id, name, latitude, longitude FROM flights ORDER BY id"):
         rows = np.flatnonzero(flight == number)
         if not len(rows):
             continue
-        rows_of[str(name)] = rows
         if frame is not None and origin[0] is None:
             notes.append(f"The flight {name!r} has no geographic origin; took it to share the survey's.")
         elif frame is not None and Frame(*origin) != frame:
             table[rows, :2] = frame.to_xy(*Frame(*origin).to_latlon(table[rows, :2]).T)
-    if sum(map(len, rows_of.values())) < len(table):
-        raise ValueError("some readings belong to no flight")
-    names = _names(database, "sources", source), _names(database, "sensors", sensor)
-    readings = Readings.of(table[:, :3], table[:, 3], table[:, 4], *names, frame)
-    flights = {name: readings if len(rows_of) == 1 else readings[rows] for name, rows in rows_of.items()}
-    return StoredSurvey(readings, flights, notes=notes)
+    sources, sensors = _names(database, "sources", source), _names(database, "sensors", sensor)
+    flights = _names(database, "flights", flight)
+    return StoredSurvey(
+        Readings.of(table[:, :3], table[:, 3], table[:, 4], sources, sensors, frame, flights), notes=notes
+    )
 
 
 def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[np.object_]:
@@ -202,10 +211,7 @@ def _maps(database: sqlite3.Connection) -> list[dict[str, Field]]:
     layers: dict[float | None, dict[str, Field]] = {}
     cursor = database.cursor()
     cursor.row_factory = sqlite3.Row  # type: ignore[assignment]
-    for row in cursor.execute(
-        "SELECT name, maps.* FROM maps JOIN sources ON source = sources.id "
-        "WHERE last_reading = (SELECT max(id) FROM readings) ORDER BY maps.rowid"
-    ):
+    for row in cursor.execute(f"SELECT name, maps.* {_CURRENT} ORDER BY maps.rowid"):
         shape = row["row_count"], row["column_count"]
         blocked = _unpacked(row["blocked"], "u1").reshape(shape)
         layers.setdefault(row["height_m"], {})[row["name"]] = Field(

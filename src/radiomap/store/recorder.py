@@ -1,4 +1,4 @@
-"""Writing a survey file from a thread of its own, so that a slow or full disk never holds up a flight."""
+"""A background writer of the survey file, so that a slow or full disk never holds up a flight."""
 
 import threading
 from collections import deque

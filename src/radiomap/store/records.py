@@ -1,4 +1,4 @@
-"""What a survey file holds beside readings and maps, and the marks that tell it from other databases."""
+"""The survey file's records beside readings and maps, and its application ID and version."""
 
 import sqlite3
 from dataclasses import dataclass

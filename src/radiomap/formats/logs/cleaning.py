@@ -1,4 +1,4 @@
-"""Telling readings from artefacts: stray fixes, stuck levels, a radio that was off, and silence in a dead zone."""
+"""Data cleaning: drops stuck levels and radio outages, and marks the places where a scan did not hear a source."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from radiomap.core.arrays import Bools, Floats, Ints
-from radiomap.core.readings import NOT_HEARD, Readings
+from radiomap.core.readings import NOT_HEARD, Readings, groups
 from radiomap.formats.logs.log import counted
 from radiomap.formats.logs.options import LogOptions
 
@@ -42,24 +42,6 @@ def clean(readings: Readings, scans: bool | None, options: LogOptions, notes: li
     if options.missing == "not-heard" or (options.missing == "auto" and (_lists_all(kept) if scans is None else scans)):
         return _with_silence(kept, readings.xyz, notes)
     return kept
-
-
-def groups(*labels: np.ndarray) -> list[Ints]:
-    """The rows of each combination of labels."""
-    key = np.zeros(len(labels[0]), np.int64)
-    for each in labels:
-        codes, distinct = pd.factorize(each)
-        key = key * len(distinct) + codes
-    order = np.argsort(key, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(key) else []
-
-
-def strays(xy: Floats) -> Bools:
-    """The few positions that lie ten times further out than all the others, and over a kilometre."""
-    radius = np.hypot(*(xy - np.median(xy, axis=0)).T)
-    ranked = np.sort(radius)[int(0.9 * (len(radius) - 1)) :]
-    jumps = np.flatnonzero(ranked[1:] > 10 * ranked[:-1] + 1000)
-    return radius > (ranked[jumps[0]] if len(jumps) else np.inf)
 
 
 def _runs(values: np.ndarray) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""What one file holds, before its readings are placed."""
+"""The raw contents of one log: levels and a track, not yet joined."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ MARKERS = (0, 99, 100, 110, 127, 255, 999)
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Where the radio was.
+    """A trajectory of the radio.
 
     Attributes:
         time: (n,) seconds; NaN where unknown.
@@ -87,7 +87,7 @@ class Levels:
 
 @dataclass(eq=False)
 class RawLog:
-    """Levels, a track, or both.
+    """One parsed file: levels, a track, or both.
 
     Attributes:
         lack: Why one of the two is missing, for the message if it is needed.

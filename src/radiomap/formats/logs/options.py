@@ -1,14 +1,14 @@
-"""Every guess that reading a log makes, as an option."""
+"""The options of the log readers: one for each guess that they make."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Any
 
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
+from radiomap.formats.logs import FORMAT_NAMES
 
-FORMATS = ("table", "rtl-power", "gpx", "nmea", "tlog", "ardupilot", "ulog", "rosbag", "survey")
 ROLES = ("level", "source", "sensor", "latitude", "longitude", "x", "y", "height", "time", "date")
 
 
@@ -27,7 +27,7 @@ class LogOptions:
         keep_all: Keep stuck levels and stray positions.
         sources: Keep only the sources with these names, in which * and ? are wildcards.
         bands: For rtl_power, the bands to map, like "868M:868.6M".
-        tracks: Files whose positions place the readings, by time.
+        tracks: Files or data frames whose positions place the readings, by time.
         clock_offset_s: Added to the logs' times to give the tracks'.
         max_gap_s: A reading between two fixes further apart than this has no position.
     """
@@ -47,13 +47,13 @@ class LogOptions:
     keep_all: bool = False
     sources: Sequence[str] = ()
     bands: Sequence[str] = ()
-    tracks: Sequence[Path] = ()
+    tracks: Sequence[Any] = ()
     clock_offset_s: float = 0.0
     max_gap_s: float | None = None
 
     def __post_init__(self) -> None:
         choices = [
-            ("format", self.format, FORMATS),
+            ("format", self.format, FORMAT_NAMES),
             ("decimal mark", self.decimal, (".", ",")),
             ("date order", self.date_order, ("dmy", "mdy", "ymd")),
             ("meaning of a missing level", self.missing, ("auto", "not-heard", "skip")),

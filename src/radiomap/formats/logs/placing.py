@@ -1,4 +1,4 @@
-"""Giving each level its position: from its own row, or from a track by time."""
+"""Georeferencing: each level takes the position in its own row, or one interpolated in time along a track."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,8 +10,7 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.core.readings import Readings
-from radiomap.formats.logs.cleaning import strays
+from radiomap.core.readings import Readings, strays
 from radiomap.formats.logs.log import Levels, RawLog, Track, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables.times import DATED_S, DAY_S, parse_zone, spell

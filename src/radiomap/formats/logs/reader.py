@@ -1,15 +1,20 @@
-"""From files to one table of readings: read each, place it, clean it, and say what was done."""
+"""Loads logs as one table of readings: parses, georeferences and cleans each, and notes what was done."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from radiomap.core.area import Area
 from radiomap.core.errors import InputError
-from radiomap.core.frames import Frame
+from radiomap.core.grid import Grid
+from radiomap.core.parsing import several
 from radiomap.core.readings import Readings
+from radiomap.formats.common.escaping import printable
 from radiomap.formats.common.files import reading
 from radiomap.formats.logs.cleaning import clean
 from radiomap.formats.logs.detect import read_log
@@ -20,35 +25,51 @@ from radiomap.formats.radio.source_names import matches
 from radiomap.formats.tables.times import parse_zone
 from radiomap.store.reader import StoredSurvey, is_survey, read_survey
 
+LogInput: TypeAlias = str | PathLike[str] | pd.DataFrame
 _POSITION_ROLES = ("latitude", "longitude", "x", "y", "height")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LoadedFlights:
-    """All that was read, in one frame.
+    """The readings of one or more logs, in one frame. It prints as its notes.
 
     Attributes:
-        flights: The same readings by log, or by flight for a survey file.
+        readings: Every reading. Its flight is the name of its log, or the one that a survey file gives.
         notes: What was taken, assumed and skipped, each with the flag that changes it.
         files: Every file that was read.
-        transmitters: (x, y) or (x, y, z) of the sources whose place a survey file knows.
+        keep_all: Whether stray positions are to be kept.
+        transmitters: (x, y) or (x, y, z) metres of the sources whose place a survey file knows.
+        area: The fence and obstacles of the first survey file that has any.
+        area_file: That file's name.
+        grid: The cells of that file's maps.
     """
 
     readings: Readings
-    flights: dict[str, Readings]
     notes: list[str]
     files: list[Path]
+    keep_all: bool = False
     transmitters: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    area: Area | None = None
+    area_file: str = ""
+    grid: Grid | None = None
+
+    def __repr__(self) -> str:
+        return "\n".join(map(printable, self.notes))
 
 
-def read_logs(paths: Iterable[Path | str] | Path | str, options: LogOptions | None = None) -> LoadedFlights:
-    """The readings in these logs and survey files. A file that is only a track places the logs that have none."""
+def load_logs(inputs: LogInput | Iterable[LogInput], options: LogOptions | None = None) -> LoadedFlights:
+    """The readings in these logs, survey files and data frames. One that is only a track places those without one."""
     options = options or LogOptions()
     parse_zone(options.timezone)
-    files = _distinct([paths] if isinstance(paths, str | Path) else paths)
-    surveys = {path: read_survey(path, maps=False) for path in files if options.format == "survey" or is_survey(path)}
-    logs = {path: _read(path, _for_log(options)) for path in files if path not in surveys}
-    given = {path: _read(path, _for_track(options)) for path in _distinct(options.tracks)}
+    tables: dict[Path, pd.DataFrame] = {}
+    files, track_files = _distinct(inputs, tables), _distinct(options.tracks, tables)
+    surveys = {
+        path: read_survey(path, maps=False)
+        for path in files
+        if path not in tables and (options.format == "survey" or is_survey(path))
+    }
+    logs = {path: _read(path, _for_log(options), tables) for path in files if path not in surveys}
+    given = {path: _read(path, _for_track(options), tables) for path in track_files}
     spare = {path: log for path, log in logs.items() if log.levels is None}
     if spare and not any(log.levels is not None and log.track is None for log in logs.values()):
         raise InputError(f"{next(iter(spare))}: {next(iter(spare.values())).lack}.")
@@ -56,24 +77,43 @@ def read_logs(paths: Iterable[Path | str] | Path | str, options: LogOptions | No
     notes = [f"{path.name}: {note}" for path, log in (given | spare).items() for note in log.notes]
     for path in files:
         if path in surveys:
-            parts = {name: _chosen(each, options) for name, each in surveys[path].flights.items()}
-            said = surveys[path].notes
+            found, said = _chosen(surveys[path].readings, options), surveys[path].notes
         elif path not in spare:
             tracks = _tracks(given or (spare if logs[path].track is None else {}))
             with reading(path):
-                parts, said = {path.name: _placed(logs[path], tracks, options)}, logs[path].notes
+                found, said = _placed(logs[path], tracks, options).on_flight(path.name), logs[path].notes
         else:
             continue
-        notes += [f"{path.name}: {note}" for note in (_tally(list(parts.values())), *said)]
-        flights |= {(f"{path}: {name}" if name in flights else name): each for name, each in parts.items() if len(each)}
-    flights = _in_one_frame(flights, files, options)
-    readings = Readings.join(list(flights.values())) if len(flights) > 1 else next(iter(flights.values()))
-    return LoadedFlights(readings, flights, notes, [*files, *given], _transmitters(surveys.values(), readings.frame))
+        notes += [f"{path.name}: {note}" for note in (_tally(found), *said)]
+        flights |= {f"{path}: {name}" if name in flights else name: own for name, own in found.by_flight().items()}
+    readings = _in_one_frame(flights, files, options)
+    holder, site = next(
+        ((path.name, each) for path, each in surveys.items() if each.area), ("", StoredSurvey(readings))
+    )
+    return LoadedFlights(
+        readings,
+        notes,
+        [path for path in (*files, *given) if path not in tables],
+        options.keep_all,
+        {name: at for each in surveys.values() for name, at in each.known_transmitters(readings.frame).items()},
+        site.area,
+        holder,
+        site.grid if site.frame in (None, readings.frame) else None,
+    )
 
 
-def _distinct(paths: Iterable[Path | str]) -> list[Path]:
-    """A file named twice counts once."""
-    return list({Path(path).resolve(): Path(path) for path in paths}.values())
+def _distinct(inputs: LogInput | Iterable[LogInput], tables: dict[Path, pd.DataFrame]) -> list[Path]:
+    """A file named twice counts once. A data frame goes into `tables`, under a name that stands for its path."""
+    paths = []
+    for each in [inputs] if isinstance(inputs, pd.DataFrame) else several(inputs):
+        if isinstance(each, pd.DataFrame):
+            paths.append(Path(f"DataFrame {len(tables) + 1}"))
+            tables[paths[-1]] = each
+        elif isinstance(each, str | PathLike):
+            paths.append(Path(each))
+        else:
+            raise InputError(f"A log must be a path or a pandas DataFrame, not {type(each).__name__}.")
+    return list({path.resolve(): path for path in paths}.values())
 
 
 def _for_log(options: LogOptions) -> LogOptions:
@@ -90,9 +130,15 @@ def _for_track(options: LogOptions) -> LogOptions:
     )
 
 
-def _read(path: Path, options: LogOptions) -> RawLog:
+def _read(path: Path, options: LogOptions, tables: dict[Path, pd.DataFrame]) -> RawLog:
     with reading(path):
-        return read_log(path, options)
+        if (table := tables.get(path)) is None:
+            return read_log(path, options)
+        # As text, so that a data frame is understood exactly as the same table in a file is.
+        indexed = any(table.index.names) or isinstance(table.index, pd.DatetimeIndex)
+        text = table.to_csv(index=indexed, index_label=[name or "time" for name in table.index.names])
+        as_csv = replace(options, format="table", encoding="utf-8", separator=",")
+        return read_log(path, as_csv, text.encode("utf-8", "backslashreplace"))
 
 
 def _tracks(logs: dict[Path, RawLog]) -> dict[str, RawLog]:
@@ -122,18 +168,15 @@ def _chosen(readings: Readings, options: LogOptions) -> Readings:
         readings = replace(readings, frame=options.origin)
     if not options.sources:
         return readings
-    codes, names = pd.factorize(readings.source)
-    return readings[np.array([matches(name, options.sources) for name in names], bool)[codes]]
+    return readings.of_sources({name for name in set(readings.source) if matches(name, options.sources)})
 
 
-def _tally(parts: list[Readings]) -> str:
-    sources = {name for each in parts for name in pd.unique(each.source)}
-    silent = sum(np.count_nonzero(~each.heard) for each in parts)
-    read = f"read {counted(sum(map(len, parts)), 'reading')} of {counted(len(sources), 'source')}"
-    return f"{read}, {silent:,} of them not heard." if silent else f"{read}."
+def _tally(readings: Readings) -> str:
+    read = f"read {counted(len(readings), 'reading')} of {counted(len(set(readings.source)), 'source')}"
+    return f"{read}, {silent:,} of them not heard." if (silent := np.count_nonzero(~readings.heard)) else f"{read}."
 
 
-def _in_one_frame(flights: dict[str, Readings], files: list[Path], options: LogOptions) -> dict[str, Readings]:
+def _in_one_frame(flights: dict[str, Readings], files: list[Path], options: LogOptions) -> Readings:
     if not flights:
         named = f" of a source named {' or '.join(map(repr, options.sources))}" if options.sources else ""
         raise InputError(f"There are no readings{named} in {', '.join(map(str, files)) or 'no files'}.")
@@ -145,13 +188,4 @@ def _in_one_frame(flights: dict[str, Readings], files: list[Path], options: LogO
     for name, each in moved.items():
         if frame is not None and abs(each.xyz[0, :2] - moved[first].xyz[0, :2]).max() > MAX_SPAN_M:
             raise InputError(f"{first} and {name} lie over {MAX_SPAN_M / 1000:,.0f} km apart, too far for one map.")
-    return moved
-
-
-def _transmitters(surveys: Iterable[StoredSurvey], frame: Frame | None) -> dict[str, tuple[float, ...]]:
-    places = {}
-    for survey in surveys:
-        for each in filter(lambda transmitter: transmitter.known, survey.transmitters):
-            at = Readings.of([[each.x, each.y]], [0.0], frame=survey.frame or frame).in_frame(frame)
-            places[each.source] = (*at.xyz[0, :2].tolist(), *([] if each.z is None else [each.z]))
-    return places
+    return Readings.join([each.on_flight(name) for name, each in moved.items()])

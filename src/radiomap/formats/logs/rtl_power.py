@@ -1,13 +1,12 @@
 """A spectrum log from rtl_power, hackrf_sweep or soapy_power. It has times, and needs a track for its places."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.formats.common.files import decode
+from radiomap.formats.logs import RTL_POWER_ROW
 from radiomap.formats.logs.log import Levels, RawLog, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.radio.sweeps import Band, Hop, band_levels_db, parse_hop
@@ -15,9 +14,6 @@ from radiomap.formats.tables.times import from_text
 
 MAX_BANDS = 64
 """With no bands named, a sweep is split into at most this many."""
-LINE = re.compile(
-    r'(?m)^[ "]*[\d./-]{8,10}"?([,;\t])[ "]*\d\d?:[\d:.]+(?: [AP]M)?(?:"?\1[ "]*\d{5,}(?:[.,]\d+)?){2}"?\1'
-)
 
 
 def read(data: bytes, options: LogOptions) -> RawLog:
@@ -47,7 +43,7 @@ def read(data: bytes, options: LogOptions) -> RawLog:
 
 def _sweeps(text: str, options: LogOptions, notes: list[str]) -> list[list[Hop]]:
     """A sweep ends where a tuning comes round again."""
-    found = LINE.search(text, 0, 2**20)
+    found = RTL_POWER_ROW.search(text, 0, 2**20)
     separator = options.separator or (found[1] if found else ",")
     sweeps: list[list[Hop]] = []
     tuned: set[float] = set()

@@ -42,18 +42,18 @@ def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOpti
         place=lambda xy: formatting.place(xy, answers[0].frame),
         db=lambda level, digits=1: f"{level:.{digits}f}".replace("-", "\N{MINUS SIGN}"),
     )
-    times = np.concatenate([each.time for each in result.flights.values()])
+    times = result.readings.time
     return templates.get_template("report.html.j2").render(
         result=result,
         answers=answers,
         main=answers[0],
         extras=extras,
         search=bool(extras.verdict and not extras.ranking),
-        period=formatting.period(np.nanmin(times), np.nanmax(times)) if np.isfinite(times).any() else "",
+        period=formatting.period(*np.nanquantile(times, (0, 1))) if np.isfinite(times).any() else "",
         readings=sum(len(each.layer.readings) for each in answers),
         sources=[_source_rows(each) for each in answers],
         source_count=len({name for each in answers for name in each.layer.fields}),
-        data=payload(answers, extras),
+        data=payload(answers, result.area, extras),
         preview=preview,
         percents=formatting.percents,
         version=__version__,

@@ -32,13 +32,12 @@ PER_DB, PER_M = 20, 20
 LATTICE = 9
 
 
-def payload(answers: Sequence[LayerFindings], extras: ReportOptions) -> dict[str, Any]:
+def payload(answers: Sequence[LayerFindings], area: Area, extras: ReportOptions) -> dict[str, Any]:
     """Plain lists, numbers and strings."""
     grid, frame = answers[0].field.grid, answers[0].frame
     maps = sum(len(each.layer.fields) for each in answers)
     step = math.ceil(max(max(grid.shape) / MAX_SIDE, math.sqrt(grid.size * maps / MAX_CELLS)))
     shown = Grid(grid.origin, grid.resolution * step, [math.ceil(side / step) for side in grid.shape])
-    area = extras.area or Area()
     return {
         "grid": _cells(shown),
         "degrees": frame and _degrees(shown, frame),

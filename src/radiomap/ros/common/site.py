@@ -1,4 +1,4 @@
-"""Where a survey takes place: the parameters that all its nodes share, and the grid and area that they give."""
+"""The survey site: the parameters that all its nodes share, and the grid and area that they give."""
 
 import math
 from collections.abc import Callable
@@ -11,9 +11,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 
 from radiomap.core.area import Area
+from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+from radiomap.flight.airspace import Airspace
 from radiomap.live.live_map import CELLS
 from radiomap.ros.common import qos
 from radiomap.ros.common.parameters import parameter
@@ -52,7 +54,7 @@ class SiteParameters:
 
 
 class Site:
-    """Reads the files at once, so that a wrong one stops the node before any flight.
+    """The area, grid and heights of a survey. Files are read at once, so a wrong one stops the node early.
 
     Attributes:
         world: The simulated world; None at a real site.
@@ -94,10 +96,7 @@ class Site:
         area = self._drawn.in_frame(self.frame)
         if self._settings.bounds_m:
             area = replace(area, fence=shapely.box(*self._settings.bounds_m))
-        if self.world:
-            own = self.world.area()
-            area = replace(area, fence=area.fence or own.fence, buildings=own.buildings + area.buildings)
-        return area
+        return self.world.area().merged(area) if self.world else area
 
     def grid(self) -> Grid | None:
         """The map's cells, blocked where buildings reach the lowest height; None without a fence. Needs `ready`."""
@@ -110,6 +109,21 @@ class Site:
             side_m = (self.world.grid if self.world else Grid.around(corners, cells=CELLS, margin=0)).resolution
         shape = [max(math.ceil(span_m / side_m - 1e-6), 1) for span_m in (north - south, east - west)]
         return area.radio_grid(Grid((west, south), side_m, shape), self.heights_m[0])
+
+    def airspace(self, ceiling_m: float = math.inf) -> Airspace | None:
+        """Where the site lets a vehicle fly; None until its area can be placed."""
+        if not self.ready:
+            return None
+        if (grid := self.grid()) is None:
+            raise InputError("There is no fence to fly inside; set the parameter area, bounds_m or world.")
+        return Airspace(grid, self.area(), self.heights_m, clearance_m=self._settings.clearance_m, ceiling_m=ceiling_m)
+
+
+def pad_of(start_m: tuple[float, ...], airspace: Airspace | None) -> Floats:
+    """(2,) metres: where a simulated vehicle stands."""
+    if airspace is None:
+        raise InputError("The area is in latitude and longitude, so a simulated vehicle needs the parameter origin.")
+    return np.array(start_m or airspace.suggest_pad())
 
 
 def has_fix(fix: NavSatFix) -> bool:

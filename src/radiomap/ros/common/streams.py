@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from radio_survey.msg import Measurements, Resend
 
-from radiomap.core.readings import Readings
-from radiomap.live.streams import SequenceTracker, Stream
+from radiomap.core.readings import ReadingBuffer, Readings
+from radiomap.live.streams import SequenceTracker
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.node import SurveyNode
 
@@ -19,14 +19,14 @@ class Sender:
 
     def __init__(self, node: SurveyNode) -> None:
         self._node = node
-        self._streams: dict[str, Stream] = {}
+        self._streams: dict[str, ReadingBuffer] = {}
         self._publisher = node.create_publisher(Measurements, "measurements", qos.EVENTS)
         node.create_subscription(Resend, "resend", lambda asked: self._send(asked.stream, asked.first), qos.EVENTS)
         node.every(1.0, self._announce)
 
     def append(self, name: str, readings: Readings) -> None:
         """Lengthen a stream and publish the news; of many readings the first run, and the rest as they are wanted."""
-        stream = self._streams.setdefault(name, Stream())
+        stream = self._streams.setdefault(name, ReadingBuffer())
         first = len(stream)
         stream.append(readings)
         self._send(name, first)
@@ -41,7 +41,7 @@ class Sender:
         if (stream := self._streams.get(name)) is not None:
             first = min(first, len(stream))
             self._publisher.publish(
-                conversions.to_measurements(self._node.header(), stream.read(first, RUN), name, first)
+                conversions.to_measurements(self._node.header(), stream.read(first, first + RUN), name, first)
             )
 
 
@@ -52,9 +52,9 @@ class Receiver:
         invalid: How many had no finite place or level.
     """
 
-    def __init__(self, node: SurveyNode, take: Callable[[str, Readings], None]) -> None:
+    def __init__(self, node: SurveyNode, take: Callable[[Readings], None]) -> None:
         self.invalid = 0
-        self._take, self._inbox = take, SequenceTracker()
+        self._take, self._sequences = take, SequenceTracker()
         self._publisher = node.create_publisher(Resend, "resend", qos.EVENTS)
         self._asked: dict[str, tuple[int, float]] = {}
         self._stamps_s: dict[str, float] = {}
@@ -64,12 +64,12 @@ class Receiver:
     @property
     def missing(self) -> int:
         """How many readings are known to have been sent, and have not come."""
-        return self._inbox.missing
+        return self._sequences.missing
 
     @property
     def catching_up(self) -> bool:
         """Whether some of those can still be had."""
-        return bool(self._inbox.wanted(time.monotonic()))
+        return bool(self._sequences.wanted(time.monotonic()))
 
     def has_all_until(self, stamp_s: float) -> bool:
         """Whether every stream has been heard from since this time on its sender's clock, and none has a gap."""
@@ -78,16 +78,16 @@ class Receiver:
     def _on_run(self, run: Measurements) -> None:
         if run.stream:
             self._stamps_s[run.stream] = conversions.from_stamp(run.header.stamp)
-        rows = run.measurements[self._inbox.take(run.stream, run.first, len(run.measurements), time.monotonic())]
+        rows = run.measurements[self._sequences.take(run.stream, run.first, len(run.measurements), time.monotonic())]
         if rows:
             readings = conversions.from_measurements(rows, run.origin)
             self.invalid += len(rows) - len(readings)
-            self._take(run.stream or "flight", readings)
+            self._take(readings.on_flight(run.stream or "flight"))
         self._ask()
 
     def _ask(self) -> None:
         now_s = time.monotonic()
-        for stream, first in self._inbox.wanted(now_s).items():
+        for stream, first in self._sequences.wanted(now_s).items():
             before, asked_s = self._asked.get(stream, (-1, 0.0))
             if first != before or now_s - asked_s > 1.0:
                 self._asked[stream] = first, now_s

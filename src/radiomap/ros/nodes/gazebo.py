@@ -11,8 +11,7 @@ from radiomap.core.errors import InputError
 from radiomap.core.files import atomic
 from radiomap.ros.common.node import SurveyNode, run
 from radiomap.ros.common.parameters import parameter
-from radiomap.ros.common.site import Site, SiteParameters
-from radiomap.ros.nodes.vehicle.backends import airspace_of, pad_of
+from radiomap.ros.common.site import Site, SiteParameters, pad_of
 from radiomap.sim.gazebo_world import world_sdf
 
 
@@ -35,7 +34,7 @@ class GazeboNode(SurveyNode[Parameters]):
         super().__init__("gazebo", Parameters)
         settings, site = self.settings, Site(self.settings)
         base = Path(settings.base or f"{get_package_share_directory('radio_survey')}/worlds/field.sdf").expanduser()
-        pad = pad_of(settings.start_m, airspace_of(site, settings.clearance_m))
+        pad = pad_of(settings.start_m, site.airspace())
         path = Path(settings.out).expanduser().resolve() / "world.sdf"
         with atomic(path) as scratch:
             scratch.write_text(world_sdf(base, site.area().buildings, pad, 2 * site.heights_m[-1]), "utf-8")

@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from radio_survey.msg import Rss
 from std_msgs.msg import Header
 
-from radiomap.analysis.locating import tracker_on
+from radiomap.analysis.tracking import tracker_on
 from radiomap.core.errors import InputError
 from radiomap.core.heights import HALF_LAYER_M
 from radiomap.core.readings import NOT_HEARD

@@ -95,7 +95,7 @@ class MeasurementNode(SurveyNode[Parameters]):
             return None
         stored = read_survey(self._recorder.path, maps=False)
         self._placer.remember(stored.readings)
-        for name, readings in stored.flights.items():
+        for name, readings in stored.readings.by_flight().items():
             self._sender.append(name, readings)
         self._resumed = len(stored.readings)
         earlier = f", which holds {self._resumed} readings already" if self._resumed else ""

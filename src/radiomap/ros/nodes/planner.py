@@ -9,10 +9,10 @@ import numpy as np
 from nav_msgs.msg import Path
 from radio_survey.msg import RadioMap, SurveyProgress, VehicleStatus
 
-from radiomap.cli.values import method_options
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.metrics import total_uncertainty
+from radiomap.core.parsing import method_options
 from radiomap.flight.navigator import Navigator
 from radiomap.flight.safety import PAUSED, State
 from radiomap.ros.common import conversions, qos
@@ -97,7 +97,7 @@ class PlannerNode(SurveyNode[Parameters]):
             site.heights_m,
             clearance_m=settings.clearance_m,
             planner=settings.planner,
-            options=method_options(settings.options),
+            options=method_options(settings.options, "The parameter options"),
             stop_std_db=settings.stop_std_db or None,
             replan_m=settings.replan_m or None,
         )

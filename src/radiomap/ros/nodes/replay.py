@@ -10,9 +10,9 @@ from geometry_msgs.msg import PoseStamped
 from radio_survey.msg import VehicleStatus
 from sensor_msgs.msg import NavSatFix
 
+from radiomap.api.logs import read_logs
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats.logs import LogOptions, read_logs
 from radiomap.live.playback import Playback
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.node import Health, SurveyNode, run
@@ -41,17 +41,17 @@ class ReplayNode(SurveyNode[Parameters]):
         settings = self.settings
         if not settings.logs:
             raise InputError("There is nothing to replay; set the parameter logs.")
-        options = LogOptions(
-            tracks=[File(each).expanduser() for each in settings.tracks],
-            clock_offset_s=settings.clock_offset_s,
-            sources=settings.sources,
-            origin=Frame(*settings.origin) if settings.origin else None,
+        logs = read_logs(
+            [File(each).expanduser() for each in settings.logs],
+            track=[File(each).expanduser() for each in settings.tracks],
+            clock_offset=settings.clock_offset_s,
+            source=settings.sources,
+            origin=settings.origin or None,
         )
-        logs = read_logs([File(each).expanduser() for each in settings.logs], options)
         for note in logs.notes:
             self.get_logger().info(note)
-        frame = options.origin or logs.readings.frame
-        self._playback = Playback({name: each.in_frame(frame) for name, each in logs.flights.items()})
+        frame = Frame(*settings.origin) if settings.origin else logs.readings.frame
+        self._playback = Playback(logs.readings.in_frame(frame))
         self._sender, self._track = Sender(self), TrackPublisher(self)
         self._pose = self.create_publisher(PoseStamped, "pose", qos.HISTORY)
         self._status = self.create_publisher(VehicleStatus, "vehicle_status", qos.LATCHED)
@@ -70,7 +70,7 @@ class ReplayNode(SurveyNode[Parameters]):
         playback = self._playback
         if not playback.played and not self.count_publishers(self.resolve_topic_name("radio_map")):
             return
-        for flight, readings in playback.advance(elapsed_s * self.settings.speed).items():
+        for flight, readings in playback.advance(elapsed_s * self.settings.speed).by_flight().items():
             self._sender.append(flight, readings)
             for self._position in np.nan_to_num(readings.xyz[:: -(len(readings) // 20 + 1)][::-1]):
                 self._track.add(self._position)

@@ -15,6 +15,7 @@ from radiomap.core.grid import Grid
 from radiomap.core.metrics import total_uncertainty
 from radiomap.core.readings import Readings
 from radiomap.live.live_map import LiveMap, Snapshot
+from radiomap.live.schedule import Schedule
 from radiomap.live.transmitters import LiveTransmitterLocator
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.ros.common import conversions, qos
@@ -27,11 +28,6 @@ from radiomap.ros.nodes.estimator.outputs import OutputWriter
 from radiomap.ros.nodes.estimator.parameters import Parameters
 from radiomap.ros.nodes.estimator.services import QueryServices, serve
 
-SETTLE_S, GIVE_UP_S = 1.0, 60.0
-"""The report waits for the readings up to `SETTLE_S` after the landing, but not for a sender that stays silent."""
-LOCATE_SHARE = 0.2
-"""The share of the time that may go to locating transmitters."""
-
 
 class EstimatorNode(SurveyNode[Parameters]):
     """Callbacks only queue readings. One worker maps, a second learns and locates, and a third saves."""
@@ -39,15 +35,14 @@ class EstimatorNode(SurveyNode[Parameters]):
     def __init__(self) -> None:
         super().__init__("estimator", Parameters)
         settings = self.settings
-        self._site, self._troubles = Site(settings), DropWarnings()
+        self._site, self._drops = Site(settings), DropWarnings()
         self._live = LiveMap(self._new_survey, settings.resolution_m or None)
-        self._locator, self._locate_s = LiveTransmitterLocator(settings.locate, settings.known()), 0.0
-        self._handover = OutputWriter(settings, self._site, self._live)
+        self._locator = LiveTransmitterLocator(settings.locate, settings.known())
+        self._schedule = Schedule(self._live, self._locator)
+        self._outputs = OutputWriter(settings, self._site, self._live)
         self._snapshot: Snapshot | None = None
         self._shown: dict[str, object] = {}
-        self._stale, self._refresh_s, self._saved = True, 0.0, ""
-        self._landing: tuple[float, float] | None = None
-        self._flying, self._flown_m, self._learnt = True, 0.0, 0
+        self._refresh_s, self._flown_m, self._saved = 0.0, 0.0, ""
         self._place()
         # A wrong method or option is refused now, not at the first reading in the air.
         self._new_survey(Grid((0, 0), 1, (2, 2)))
@@ -75,7 +70,7 @@ class EstimatorNode(SurveyNode[Parameters]):
             and not receiver.catching_up
             and "Some readings have not come, and their sender is silent.",
             fields and self.settings.source not in ("", *fields) and f"No source is named {self.settings.source!r}.",
-            self._troubles.current({"Measurements are dropped, because they are not finite.": receiver.invalid}),
+            self._drops.current({"Measurements are dropped, because they are not finite.": receiver.invalid}),
         )
         return Health(
             "Mapping." if fields else "Waiting for readings.",
@@ -88,14 +83,14 @@ class EstimatorNode(SurveyNode[Parameters]):
                 "not finite": receiver.invalid,
                 "sources": len(fields),
                 "uncertainty (dB)": f"{total_uncertainty(snapshot.pooled) if snapshot else math.nan:.2f}",
-                **({"true error (dB)": f"{self._handover.error_db:.2f}"} if self._site.world else {}),
+                **({"true error (dB)": f"{self._outputs.error_db:.2f}"} if self._site.world else {}),
                 "refresh (s)": f"{self._refresh_s:.3f}",
                 "saved": self._saved,
             },
         )
 
     def on_parameters_changed(self, settings: Parameters) -> None:
-        self._stale = True
+        self._live.stale = True
 
     def close(self) -> None:
         for worker in (self._saver, self._mapper, self._learner):
@@ -110,31 +105,24 @@ class EstimatorNode(SurveyNode[Parameters]):
     def _place(self) -> None:
         if self._site.ready:
             self._live.place(self._site.area(), self._site.grid())
-            self._stale = True
 
-    def _on_readings(self, flight: str, readings: Readings) -> None:
+    def _on_readings(self, readings: Readings) -> None:
         if readings.frame and not self._site.frame:
             self._site.frame = readings.frame
             self._place()
-        self._live.add(flight, readings)
-        self._stale = True
+        self._live.add(readings)
 
     def _on_status(self, status: VehicleStatus) -> None:
         self._flown_m = status.flown_m
-        if status.finished and self._flying and self.settings.save_on_landing:
-            self._landing = conversions.from_stamp(status.header.stamp) + SETTLE_S, time.monotonic() + GIVE_UP_S
-        self._flying = not status.finished
+        stamp_s = conversions.from_stamp(status.header.stamp)
+        self._schedule.note_flight(status.finished, stamp_s, self.settings.save_on_landing)
 
     def _tick(self) -> None:
-        if self._stale:
-            self._stale = False
+        if self._live.stale:
             self._mapper.wake()
         self._learner.wake()
-        if self._landing and not self._receiver.catching_up:
-            settled_s, give_up_s = self._landing
-            if (len(self._live) and self._receiver.has_all_until(settled_s)) or time.monotonic() > give_up_s:
-                self._landing = None
-                self._saver.wake()
+        if not self._receiver.catching_up and self._schedule.report_due(self._receiver.has_all_until):
+            self._saver.wake()
 
     def _refresh(self) -> None:
         began_s, flown_m = time.monotonic(), self._flown_m
@@ -142,24 +130,11 @@ class EstimatorNode(SurveyNode[Parameters]):
         if snapshot := self._live.refresh(heights_m):
             self._snapshot = snapshot
             self._publish(snapshot)
-            self._handover.note(snapshot, flown_m)
+            self._outputs.note(snapshot, flown_m)
         self._refresh_s = time.monotonic() - began_s
 
     def _learn(self) -> None:
-        survey = self._live.survey
-        if survey is None:
-            return
-        if (count := len(survey)) != self._learnt:
-            for estimator in survey.estimators.values():
-                if self.done:
-                    return
-                estimator.refit()
-            self._learnt, self._stale = count, True
-        if (began_s := time.monotonic()) < self._locate_s:
-            return
-        located = self._locator.update(survey.readings)
-        self._locate_s = began_s + (time.monotonic() - began_s) / LOCATE_SHARE
-        if located:
+        if self._schedule.learn(lambda: self.done) and (survey := self._live.survey) is not None:
             fixes = self._locator.fixes
             self._topics["transmitters"].publish(visualization.to_transmitters(self.header(), fixes))
             self._topics["transmitter_markers"].publish(visualization.transmitters(self.header(), survey.grid, fixes))
@@ -189,7 +164,7 @@ class EstimatorNode(SurveyNode[Parameters]):
     def _save(self, directory: str) -> dict[str, Any]:
         folder = Path(directory or self.settings.out).expanduser().absolute()
         self.get_logger().info(f"Writing the report to {folder}.")
-        written = self._handover.write(folder)
+        written = self._outputs.write(folder)
         for line in written.lines:
             self.get_logger().info(line)
         self._saved, self._saver.error = next(str(each) for each in written.paths if each.suffix == ".html"), None

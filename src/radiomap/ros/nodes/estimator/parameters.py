@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from radiomap.cli.values import method_options, place
 from radiomap.core.errors import InputError
+from radiomap.core.parsing import method_options, transmitter_places
 from radiomap.report.options import DEFAULT_THRESHOLD_DBM
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import SiteParameters
@@ -37,11 +37,8 @@ class Parameters(SiteParameters):
 
     def method_options(self) -> dict[str, Any]:
         """`options` as keywords."""
-        return method_options(self.options)
+        return method_options(self.options, "The parameter options")
 
     def known(self) -> dict[str, tuple[float, ...]]:
         """`transmitters` as metres by source."""
-        parts = [each.rpartition("=") for each in self.transmitters]
-        if not all(source for source, _, _ in parts):
-            raise InputError(f"Each of transmitters must be SOURCE=X,Y or SOURCE=X,Y,Z, not {list(self.transmitters)}.")
-        return {source: place(where, "transmitters", None) for source, _, where in parts}
+        return transmitter_places(self.transmitters, "the parameter transmitters", None)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-import shapely
 from radio_survey.msg import Signal
 from radio_survey.srv import GetMap, QueryCoverage, QueryOccupancy, QuerySignal, QueryWeakest
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -12,7 +11,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from radiomap.analysis import queries
 from radiomap.core.errors import InputError, RadiomapError
 from radiomap.core.field import Field, pooled
-from radiomap.core.readings import Readings
+from radiomap.core.sources import known_source
 from radiomap.live.live_map import LiveMap, Snapshot
 from radiomap.ros.common import conversions
 from radiomap.ros.common.node import SurveyNode
@@ -53,7 +52,7 @@ class QueryServices:
 
     def _map(self, request: Any) -> dict[str, Any]:
         fields = self._live.fields(request.height_m[0]) if len(request.height_m) else self._fields
-        source = request.source and queries.known_source(request.source, fields)
+        source = request.source and known_source(request.source, fields)
         found = conversions.to_radio_map(self._node.header(), fields[source] if source else pooled([*fields.values()]))
         found.source, found.sources, found.total_readings = source, [*fields], len(self._live)
         return {"map": found}
@@ -61,15 +60,12 @@ class QueryServices:
     def _signal(self, request: Any) -> dict[str, Any]:
         fields = self._fields
         if request.source:
-            fields = {request.source: fields[queries.known_source(request.source, fields)]}
+            fields = {request.source: fields[known_source(request.source, fields)]}
         best = queries.best_server(fields, (request.place.x, request.place.y))
         return {**asdict(best), "signal": Signal(**asdict(best.signal))}
 
     def _coverage(self, request: Any) -> dict[str, Any]:
-        fields, fence = self._fields, self._live.area.fence
-        grid = next(iter(fields.values())).grid
-        within = None if fence is None else shapely.contains_xy(fence, grid.x[None, :], grid.y[:, None])
-        return asdict(queries.coverage(fields, request.threshold_dbm, request.source or None, within))
+        return asdict(queries.coverage(self._fields, request.threshold_dbm, request.source or None, self._live.area))
 
     def _weakest(self, request: Any) -> dict[str, Any]:
         route = conversions.from_points(request.route)[:, :2]
@@ -83,8 +79,7 @@ class QueryServices:
         }
 
     def _occupancy(self, request: Any) -> dict[str, Any]:
-        readings = Readings.join([*self._live.flights().values()] or [Readings.of([], [])])
-        found = queries.occupancy(readings, request.threshold_dbm, request.source or None, request.bins)
+        found = queries.occupancy(self._live.readings(), request.threshold_dbm, request.source or None, request.bins)
         return {
             "readings": found.readings,
             "share": found.share,

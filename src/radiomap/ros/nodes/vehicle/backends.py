@@ -1,37 +1,18 @@
 """Opens the back end that the vehicle node's parameters name."""
 
-import math
-
 import numpy as np
 from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool
 
 from radiomap.core.arrays import Floats
-from radiomap.core.errors import InputError
 from radiomap.drivers.vehicle import Vehicle
 from radiomap.flight.airspace import Airspace
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.node import SurveyNode
-from radiomap.ros.common.site import Site
+from radiomap.ros.common.site import Site, pad_of
 from radiomap.ros.nodes.vehicle.parameters import Parameters
 from radiomap.sim.vehicle import SimulatedVehicle
-
-
-def airspace_of(site: Site, clearance_m: float, ceiling_m: float = math.inf) -> Airspace | None:
-    """Where the site lets a vehicle fly; None until its area can be placed."""
-    if not site.ready:
-        return None
-    if (grid := site.grid()) is None:
-        raise InputError("There is no fence to fly inside; set the parameter area, bounds_m or world.")
-    return Airspace(grid, site.area(), site.heights_m, clearance_m=clearance_m, ceiling_m=ceiling_m)
-
-
-def pad_of(start_m: tuple[float, ...], airspace: Airspace | None) -> Floats:
-    """(2,) metres: where a simulated vehicle stands."""
-    if airspace is None:
-        raise InputError("The area is in latitude and longitude, so a simulated vehicle needs the parameter origin.")
-    return np.array(start_m or airspace.suggest_pad())
 
 
 def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: Airspace | None) -> Vehicle:

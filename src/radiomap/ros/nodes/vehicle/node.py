@@ -20,7 +20,7 @@ from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.site import Site
 from radiomap.ros.common.track_publisher import TrackPublisher
-from radiomap.ros.nodes.vehicle.backends import airspace_of, open_vehicle
+from radiomap.ros.nodes.vehicle.backends import open_vehicle
 from radiomap.ros.nodes.vehicle.parameters import Parameters
 
 TICK_S, SIMULATED_TICK_S = 0.05, 0.2
@@ -106,7 +106,7 @@ class VehicleNode(SurveyNode[Parameters]):
         return self.settings.listen_only and self.settings.backend == "mavlink"
 
     def _airspace(self) -> Airspace | None:
-        return None if self._listening else airspace_of(self._site, self.settings.clearance_m, self.settings.ceiling_m)
+        return None if self._listening else self._site.airspace(self.settings.ceiling_m)
 
     def _advance_clock(self) -> None:
         ticks = math.ceil(self._time_scale() * CLOCK_S / SIMULATED_TICK_S)

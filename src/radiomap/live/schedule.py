@@ -1,0 +1,54 @@
+"""The schedule of the online map: when it is refitted, when transmitters are located, and when the report is due."""
+
+import time
+from collections.abc import Callable
+
+from radiomap.live.live_map import LiveMap
+from radiomap.live.transmitters import LiveTransmitterLocator
+
+SETTLE_S, GIVE_UP_S = 1.0, 60.0
+"""The report waits for the readings up to `SETTLE_S` after the landing, but not for a sender that stays silent."""
+LOCATE_SHARE = 0.2
+"""The share of the time that may go to locating transmitters."""
+
+
+class Schedule:
+    """Decides which of the slow jobs on a live map are due. `clock` gives steady seconds."""
+
+    def __init__(
+        self, live: LiveMap, locator: LiveTransmitterLocator, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._live, self._locator, self._clock = live, locator, clock
+        self._learnt, self._locate_s, self._flying = 0, 0.0, True
+        self._landing: tuple[float, float] | None = None
+
+    def learn(self, stopped: Callable[[], bool]) -> bool:
+        """Refit the estimators if readings have come, and then locate. Returns whether there is a new fix."""
+        if (survey := self._live.survey) is None:
+            return False
+        if (count := len(survey)) != self._learnt:
+            for estimator in survey.estimators.values():
+                if stopped():
+                    return False
+                estimator.refit()
+            self._learnt, self._live.stale = count, True
+        if (began_s := self._clock()) < self._locate_s:
+            return False
+        located = self._locator.update(self._live.readings())
+        self._locate_s = began_s + (self._clock() - began_s) / LOCATE_SHARE
+        return located
+
+    def note_flight(self, finished: bool, stamp_s: float, wants_report: bool) -> None:
+        """Take the vehicle's state at this time on its own clock."""
+        if finished and self._flying and wants_report:
+            self._landing = stamp_s + SETTLE_S, self._clock() + GIVE_UP_S
+        self._flying = not finished
+
+    def report_due(self, has_all_until: Callable[[float], bool]) -> bool:
+        """True once for each landing, when every reading up to it has come."""
+        if self._landing is None:
+            return False
+        settled_s, give_up_s = self._landing
+        if (len(self._live) and has_all_until(settled_s)) or self._clock() > give_up_s:
+            self._landing = None
+        return self._landing is None
