@@ -1,15 +1,55 @@
 """The contract that every estimator keeps, whatever its method."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import radiomap
 from radiomap.core.errors import InputError
+from radiomap.core.field import Prediction
 from radiomap.estimators import ESTIMATORS
+from radiomap.estimators.base import Estimator
 
 GRID = radiomap.Grid((-20.0, 10.0), 5.0, (12, 18))
 CENTRE = np.array([25.0, 40.0])
-pytestmark = pytest.mark.parametrize("name", ESTIMATORS)
+
+
+class Nearest(Estimator):
+    """A user's own method: the nearest reading's level."""
+
+    def _fit(self, readings):
+        self.heard = readings[readings.heard]
+
+    def _predict(self, xy):
+        apart_m = np.linalg.norm(xy[:, None] - self.heard.xyz[:, :2], axis=2)
+        std = 0.5 + apart_m.min(axis=1).clip(0, 100) / 10
+        return Prediction(self.heard.rss_dbm[apart_m.argmin(axis=1)], std, std)
+
+
+class Stale(Nearest):
+    """Ignores the readings that come after its first map."""
+
+    def _fit(self, readings):
+        if not hasattr(self, "heard"):
+            super()._fit(readings)
+
+
+class TooStrong(Nearest):
+    offset_db = 10
+
+    def _predict(self, xy):
+        at = super()._predict(xy)
+        return Prediction(at.mean + self.offset_db, at.std, at.reading_std)
+
+
+class TooWeak(TooStrong):
+    offset_db = -10
+
+
+@pytest.fixture(params=ESTIMATORS)
+def name(request):
+    return request.param
 
 
 def truth(xy):
@@ -22,7 +62,8 @@ def scattered(count, seed=0):
 
 
 def fitted(name, xy, rss, time=None, grid=GRID):
-    estimator = radiomap.estimator(name, grid)
+    """`name` is a method's, or a subclass of `Estimator`."""
+    estimator = radiomap.estimator(name, grid) if isinstance(name, str) else name(grid)
     estimator.add(xy, rss, time)
     return estimator
 
@@ -88,7 +129,31 @@ def test_follows_readings_that_come_between_refits(name):
     for step in (lambda: None, lambda: estimator.add(xy[~west], truth(xy[~west])), estimator.refit):
         step()
         errors.append(abs(sound_map(estimator).mean.ravel() - truth(GRID.centres())).mean())
-    assert max(errors[1:]) < max(errors[0], 2.0)
+    assert max(errors[1:]) < min(0.75 * errors[0], 2.0)
+
+
+def test_follows_new_readings_that_its_model_did_not_expect(name):
+    xy = scattered(60)
+    west = xy[:, 0] < 20
+    estimator, shadowed = fitted(name, xy[west], truth(xy[west])), truth(xy[~west]) - 8
+    estimator.auto_refit = False
+    before = abs(estimator.predict(xy[~west]).mean - shadowed).mean()
+    estimator.add(xy[~west], shadowed)
+    assert abs(estimator.predict(xy[~west]).mean - shadowed).mean() < min(before / 2, 3.0)
+
+
+def test_a_pickled_copy_gives_the_same_map_and_takes_more_readings(name):
+    xy, grid = scattered(36), GRID.with_blocked(np.eye(*GRID.shape))
+    estimator = fitted(name, [], [], grid=grid)
+    estimator.auto_refit, estimator.progress = False, lambda done: None
+    for part in xy[:30], xy[30:]:
+        copy = pickle.loads(pickle.dumps(estimator))
+        np.testing.assert_allclose(copy.map().mean, estimator.map().mean, atol=1e-6)
+        for each in copy, estimator:
+            each.add(part, truth(part))
+        ours, theirs = sound_map(copy), estimator.map()
+        np.testing.assert_allclose([ours.mean, ours.std], [theirs.mean, theirs.std], atol=1e-6)
+    assert ours.readings == len(xy)
 
 
 def test_knows_that_it_knows_nothing(name):
@@ -108,7 +173,7 @@ def test_knows_that_it_knows_nothing(name):
 )
 def test_too_little_to_go_on_gives_a_level_map(name, xy, rss):
     estimator = fitted(name, xy, rss)
-    assert abs(sound_map(estimator).mean + 60).max() < 10
+    assert abs(sound_map(estimator).mean + 60).max() < 5
     assert abs(estimator.predict(xy[:1]).mean[0] + 60) < 2.5
 
 
@@ -126,7 +191,8 @@ ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 )
 def test_a_thin_track_gives_a_tame_map_that_is_less_sure_away_from_it(name, xy, unseen):
     estimator = fitted(name, xy, truth(xy), np.arange(len(xy)))
-    assert abs(sound_map(estimator).mean - truth(xy).mean()).max() < 35
+    assert abs(estimator.predict(xy).mean - truth(xy)).mean() < 2
+    assert abs(sound_map(estimator).mean - truth(xy).mean()).max() < 25
     assert estimator.predict([unseen]).std[0] > np.median(estimator.predict(xy).std)
 
 
@@ -144,7 +210,9 @@ def test_maps_among_obstacles_and_on_one_row(name):
     blocked[:, 8] = blocked[2:5, 2:5] = True
     xy = scattered(12)
     for grid in (GRID.with_blocked(blocked), radiomap.Grid((0, 30), 5.0, (1, 9))):
-        assert abs(sound_map(fitted(name, xy, truth(xy), grid=grid)).mean - truth(xy).mean()).max() < 35
+        error = abs(sound_map(fitted(name, xy, truth(xy), grid=grid)).mean.ravel() - truth(grid.centres()))
+        assert error.mean() < 3
+        assert error.max() < 15
 
 
 def test_refuses_bad_input_and_keeps_nothing_of_it(name):
@@ -155,3 +223,32 @@ def test_refuses_bad_input_and_keeps_nothing_of_it(name):
     assert len(estimator) == 0
     with pytest.raises(InputError, match="no_such_option"):
         radiomap.estimator(name, GRID, no_such_option=1)
+
+
+NEW_READINGS = [
+    (test_follows_readings_that_come_between_refits, ()),
+    (test_follows_new_readings_that_its_model_did_not_expect, ()),
+]
+LEVELS = [
+    *NEW_READINGS,
+    (test_too_little_to_go_on_gives_a_level_map, ([CENTRE], [-60.0])),
+    (
+        test_a_thin_track_gives_a_tame_map_that_is_less_sure_away_from_it,
+        (np.linspace([-15, 40], [65, 40], 20), [25, 68]),
+    ),
+    (test_maps_among_obstacles_and_on_one_row, ()),
+]
+
+
+@pytest.mark.parametrize(
+    ("broken", "check", "arguments"),
+    [*((Stale, *each) for each in NEW_READINGS), *((kind, *each) for kind in (TooStrong, TooWeak) for each in LEVELS)],
+)
+def test_the_contract_passes_a_sound_estimator_and_fails_a_broken_one(broken, check, arguments):
+    check(Nearest, *arguments)
+    with pytest.raises(AssertionError):
+        check(broken, *arguments)
+
+
+def test_a_subclass_pickles_with_no_code_of_its_own():
+    test_a_pickled_copy_gives_the_same_map_and_takes_more_readings(Nearest)

@@ -1,5 +1,7 @@
 """The hybrid, DRUE and the gate in `auto`, with the weights that ship."""
 
+import pickle
+import shutil
 import subprocess
 import sys
 
@@ -143,6 +145,17 @@ assert "onnxruntime" in sys.modules
 def test_wrong_weights_are_refused_at_once(weights, cause):
     with pytest.raises(InputError, match=cause):
         radiomap.estimator("auto", TOWN.grid, weights=weights)
+
+
+@pytest.mark.parametrize("name", ["hybrid", "drue"])
+def test_a_pickle_carries_the_users_weights_to_a_process_that_lacks_the_file(name, survey, tmp_path):
+    weights = shutil.copy(shipped(name), tmp_path)
+    estimator = fitted(name, *survey, weights=weights)
+    sent = pickle.dumps(estimator)
+    (tmp_path / f"{name}.onnx").unlink()
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).map().mean.mean())"
+    answer = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True, check=True).stdout
+    assert float(answer) == pytest.approx(estimator.map().mean.mean(), abs=1e-4)
 
 
 def test_sight_finds_the_transmitter_and_the_shadow_of_a_wall():

@@ -66,9 +66,21 @@ def test_readings_are_true_and_taken_where_a_drone_can_be(flown_share):
             assert np.linalg.norm(np.diff(case.xy, axis=0), axis=1).max() <= 3 * case.grid.resolution
 
 
+def roof_heights(boxes, axis_m):
+    """The town's height at the points of a square raster whose rows and columns both lie at `axis_m`."""
+    heights = np.zeros((len(axis_m), len(axis_m)), np.float32)
+    for x, y, length, depth, angle, height in boxes:
+        reach = np.hypot(length, depth) / 2
+        rows, columns = (slice(*np.searchsorted(axis_m, (middle - reach, middle + reach))) for middle in (y, x))
+        turned = ((axis_m[columns] - x) + 1j * (axis_m[rows, None] - y)) * np.exp(-1j * angle)
+        inside = (abs(turned.real) <= length / 2) & (abs(turned.imag) <= depth / 2)
+        heights[rows, columns] = np.maximum(heights[rows, columns], height * inside)
+    return heights
+
+
 def test_a_town_has_buildings_and_streets_and_differs_by_seed():
     axis_m = np.arange(-150, 150, 3.0)
-    built = [streets.roof_heights(streets.town(300, 20, np.random.default_rng(seed)), axis_m) > 0 for seed in (0, 0, 1)]
+    built = [roof_heights(streets.town(300, 20, np.random.default_rng(seed)), axis_m) > 0 for seed in (0, 0, 1)]
     assert all(0.05 < each.mean() < 0.7 for each in built)
     assert (built[0] == built[1]).all()
     assert (built[0] != built[2]).mean() > 0.1

@@ -66,18 +66,6 @@ def _perimeter(ring: Floats, ccw: bool, level_m: float, spread: float, rng: np.r
             yield [*centre, length / lots, depth, np.arctan2(edge[1], edge[0]), level_m * rng.lognormal(0, spread / 2)]
 
 
-def roof_heights(boxes: Floats, axis_m: Floats) -> Floats:
-    """The town's height at the points of a square raster whose rows and columns both lie at `axis_m`."""
-    heights = np.zeros((len(axis_m), len(axis_m)), np.float32)
-    for x, y, length, depth, angle, height in boxes:
-        reach = np.hypot(length, depth) / 2
-        rows, columns = (slice(*np.searchsorted(axis_m, (middle - reach, middle + reach))) for middle in (y, x))
-        turned = ((axis_m[columns] - x) + 1j * (axis_m[rows, None] - y)) * np.exp(-1j * angle)
-        inside = (abs(turned.real) <= length / 2) & (abs(turned.imag) <= depth / 2)
-        heights[rows, columns] = np.maximum(heights[rows, columns], height * inside)
-    return heights
-
-
 def mesh(boxes: Floats) -> bytes:
     """The boxes' walls and roofs as a PLY file."""
     x, y, length, depth, angle, height = boxes.T[..., None]

@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,7 +19,7 @@ from radiomap.estimators.classical.interpolator import FOLDS, Choices, Interpola
 from radiomap.estimators.classical.local_regression import LocalFit, Regression, roughness
 from radiomap.estimators.classical.low_rank import alternating_least_squares, least_nuclear_norm
 from radiomap.estimators.classical.lpr import Lpr
-from radiomap.estimators.classical.options import extending, number, whole
+from radiomap.estimators.classical.options import Number, Whole
 from radiomap.estimators.classical.places import Places
 from radiomap.estimators.classical.tuned import in_chunks
 
@@ -38,23 +38,7 @@ class Completion(Lpr):
     """
 
     _filling = True
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        order: int | None = None,
-        kernel: str = "epanechnikov",
-        window_m: float | None = None,
-        window_rule: str = "analytic",
-        noise_db: float | None = None,
-        cells: int = CELLS,
-        base_dbm: float | None = None,
-    ) -> None:
-        super().__init__(
-            grid, order=order, kernel=kernel, window_m=window_m, window_rule=window_rule, noise_db=noise_db
-        )
-        self._fix(cells=whole("cells", cells, 2, 512) or CELLS, base_dbm=number("base_dbm", base_dbm, -1000, 1000))
+    OPTIONS = Lpr.OPTIONS | {"cells": Whole(2, 512, default=CELLS), "base_dbm": Number(-1000, 1000)}
 
     @abstractmethod
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
@@ -64,10 +48,8 @@ class Completion(Lpr):
         return {**settings, "cells": min(settings["cells"], TRIAL_CELLS), "precision": TRIAL_PRECISION}
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
-        regression, base = (
-            Regression(settings["order"], settings["kernel"]),
-            settings.get("base_dbm", places.level.mean()),
-        )
+        regression = Regression(settings["order"], settings["kernel"])
+        base = settings.get("base_dbm", places.level.mean())
         lattice, fit, seen = _observed(self.grid, places, regression, settings["window_m"], settings["cells"])
         return _spread(lattice, base + self._complete(fit._replace(level=fit.level - base), seen, settings), seen)
 
@@ -75,10 +57,7 @@ class Completion(Lpr):
 class NnmT(Completion):
     """Least nuclear norm within a trust region for each cell, which holds its level with probability `confidence`."""
 
-    @extending(Completion.__init__)
-    def __init__(self, grid: Grid, *, confidence: float = 0.95, **options: Any) -> None:
-        super().__init__(grid, **options)
-        self._fix(confidence=number("confidence", confidence, 0.01, 0.9999) or 0.95)
+    OPTIONS = Completion.OPTIONS | {"confidence": Number(0.01, 0.9999, default=0.95)}
 
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
         radius = ndtri((1 + settings["confidence"]) / 2) * settings["noise_db"] * np.sqrt(fit.variance)
@@ -88,10 +67,7 @@ class NnmT(Completion):
 class Nnm(Completion):
     """Least nuclear norm within the same `tolerance_db` of every estimated cell."""
 
-    @extending(Completion.__init__)
-    def __init__(self, grid: Grid, *, tolerance_db: float | None = None, **options: Any) -> None:
-        super().__init__(grid, **options)
-        self._fix(tolerance_db=number("tolerance_db", tolerance_db, 0, 100))
+    OPTIONS = Completion.OPTIONS | {"tolerance_db": Number(0, 100)}
 
     def _choices(self, places: Places) -> Choices:
         return {**super()._choices(places), "tolerance_db": _tolerances(places)}
@@ -103,10 +79,7 @@ class Nnm(Completion):
 class Als(Completion):
     """Alternating least squares: the nearest matrix of that `rank` to the estimated cells."""
 
-    @extending(Completion.__init__)
-    def __init__(self, grid: Grid, *, rank: int | None = None, **options: Any) -> None:
-        super().__init__(grid, **options)
-        self._fix(rank=whole("rank", rank, 1, 50))
+    OPTIONS = Completion.OPTIONS | {"rank": Whole(1, 50)}
 
     def _choices(self, places: Places) -> Choices:
         return {**super()._choices(places), "rank": [1, 2, 4, 8, 16]}
@@ -125,12 +98,7 @@ class Wals(Als):
 class AdaptiveMc(Interpolator):
     """The readings binned in a matrix as coarse as their number asks, completed within `tolerance_db`, and enlarged."""
 
-    def __init__(self, grid: Grid, *, tolerance_db: float | None = None, base_dbm: float | None = None) -> None:
-        super().__init__(
-            grid,
-            tolerance_db=number("tolerance_db", tolerance_db, 0, 100),
-            base_dbm=number("base_dbm", base_dbm, -1000, 1000),
-        )
+    OPTIONS: ClassVar = {"tolerance_db": Number(0, 100), "base_dbm": Number(-1000, 1000)}
 
     def _choices(self, places: Places) -> Choices:
         return {"tolerance_db": _tolerances(places)}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
 from radiomap.estimators.classical.bandlimited import WEIGHTS, BandLimited, Links, in_sight
 from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
-from radiomap.estimators.classical.options import number, one_of
+from radiomap.estimators.classical.options import Number, OneOf, checked_options
 from radiomap.estimators.classical.places import TOUCHING_M, Places
 from radiomap.estimators.classical.shepard import tapered
 
@@ -45,11 +45,10 @@ def interpolate_sources(
         raise InputError("fingerprints must be one row of finite levels a place; give a low level for not heard.")
     if len(xy) + len(at) > MAX_NODES:
         raise LimitError(f"A graph of {len(xy) + len(at):,} nodes is past the limit of {MAX_NODES:,}.")
-    for name, value in ("threshold_m", threshold_m), ("width_m", width_m), ("correlation_width", correlation_width):
-        number(name, value, 0.001)
-    links = Links(one_of("weights", weights, *WEIGHTS), threshold_m, width_m, correlation_width, obstacles)
-    graph = links.between(np.vstack([xy, at]), levels)
-    signal = BandLimited(graph, len(xy), number("band", band, 0.01, 1) or 1.0)(levels)[len(xy) :]
+    shape = {"weights": weights, "threshold_m": threshold_m, "width_m": width_m, "correlation_width": correlation_width}
+    settings = checked_options(Graph.OPTIONS, shape | {"band": band})
+    graph = _links(settings, obstacles).between(np.vstack([xy, at]), levels)
+    signal = BandLimited(graph, len(xy), settings.get("band", 1.0))(levels)[len(xy) :]
     return np.where(np.isnan(signal), levels[cKDTree(xy).query(at)[1]], signal)
 
 
@@ -67,35 +66,21 @@ class Graph(Interpolator):
     """
 
     max_places = 400
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        weights: str = "gaussian",
-        threshold_m: float | None = None,
-        width_m: float | None = None,
-        correlation_width: float = 1.0,
-        band: float | None = None,
-        line_of_sight: bool = True,
-    ) -> None:
-        super().__init__(
-            grid,
-            weights=one_of("weights", weights, *WEIGHTS) or "gaussian",
-            threshold_m=number("threshold_m", threshold_m, 0.001),
-            width_m=number("width_m", width_m, 0.001),
-            correlation_width=number("correlation_width", correlation_width, 0.001),
-            band=number("band", band, 0.01, 1),
-        )
-        self._obstacles = grid if one_of("line_of_sight", line_of_sight, True, False) and grid.blocked.any() else None
+    OPTIONS: ClassVar = {
+        "weights": OneOf(WEIGHTS, default="gaussian"),
+        "threshold_m": Number(0.001),
+        "width_m": Number(0.001),
+        "correlation_width": Number(0.001, default=1.0),
+        "band": Number(0.01, 1),
+        "line_of_sight": OneOf((True, False), default=True),
+    }
 
     def _choices(self, places: Places) -> Choices:
         unit_m = max(places.gap_m, 1.03 * places.extent_m / LATTICE_SIDE)
         return {"band": [0.5, 1.0], "threshold_m": [each * unit_m for each in (3, 4.5, 7)]}
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
-        shape = {name: value for name, value in settings.items() if name != "band"}
-        links = Links(**shape, obstacles=self._obstacles)
+        links = _links(settings, self.grid if settings["line_of_sight"] and self.grid.blocked.any() else None)
         level = places.level if links.weights == "correlation" else np.zeros(len(places))
         xy, interpolate = _graph(places.xy.tobytes(), level.tobytes(), links, settings["band"])
         signal = interpolate(places.level)
@@ -106,10 +91,15 @@ class Graph(Interpolator):
             distance, index = nodes.nearest(at, BLENDED + 1)
             near = (distance < links.threshold_m).nonzero()
             weights = tapered(distance + TOUCHING_M, BLENDED, 2) * 1e-6
-            weights[near] *= np.where(in_sight(self._obstacles, at[near[0]], nodes.xy[index[near]]), 1e6, 1)
+            weights[near] *= np.where(in_sight(links.obstacles, at[near[0]], nodes.xy[index[near]]), 1e6, 1)
             return (weights * nodes.level[index]).sum(axis=1) / weights.sum(axis=1)
 
         return surface
+
+
+def _links(settings: Mapping[str, Any], obstacles: Grid | None) -> Links:
+    shape = {name: value for name, value in settings.items() if name not in ("band", "line_of_sight")}
+    return Links(**shape, obstacles=obstacles)
 
 
 @lru_cache(maxsize=32)

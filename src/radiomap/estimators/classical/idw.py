@@ -4,7 +4,7 @@ Denkovski and others, "Reliability of a Radio Environment Map", sections III-A a
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -13,11 +13,11 @@ from radiomap.core.arrays import Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.grid import Grid
 from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
-from radiomap.estimators.classical.options import number, whole
+from radiomap.estimators.classical.options import Number, Whole
 from radiomap.estimators.classical.places import TOUCHING_M, Places
 
 POWERS = [1, 1.5, 2, 3, 4, 6]
-MAX_POWER = 12
+POWER = Number(0.1, 12)
 SLOPE_SHARE = 0.1
 """The most that a slope may add to a level, as a share of the range of all levels."""
 
@@ -77,9 +77,7 @@ class Idw(Interpolator):
     """Classic IDW over all places; `power` is the exponent of the distance."""
 
     max_places = width = 4000
-
-    def __init__(self, grid: Grid, *, power: float | None = None) -> None:
-        super().__init__(grid, power=number("power", power, 0.1, MAX_POWER))
+    OPTIONS: ClassVar = {"power": POWER}
 
     def _choices(self, places: Places) -> Choices:
         return {"power": POWERS}
@@ -91,20 +89,12 @@ class Idw(Interpolator):
 class ModifiedIdw(Interpolator):
     """IDW that heeds direction and slope, over the places within `radius_m`, but from `fewest` to `most` of them."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        power: float | None = None,
-        fewest: int | None = None,
-        most: int | None = None,
-        radius_m: float | None = None,
-    ) -> None:
-        fewest, most = whole("fewest", fewest, 1, 200), whole("most", most, 1, 200)
-        if fewest and most and fewest > most:
+    OPTIONS: ClassVar = {"power": POWER, "fewest": Whole(1, 200), "most": Whole(1, 200), "radius_m": Number(0.001)}
+
+    def __init__(self, grid: Grid, **options: Any) -> None:
+        super().__init__(grid, **options)
+        if (fewest := self._given.get("fewest", 0)) > (most := self._given.get("most", fewest)):
             raise InputError(f"The option fewest, {fewest}, is above the option most, {most}.")
-        power, radius_m = number("power", power, 0.1, MAX_POWER), number("radius_m", radius_m, 0.001)
-        super().__init__(grid, power=power, fewest=fewest, most=most, radius_m=radius_m)
 
     def _choices(self, places: Places) -> Choices:
         return {"most": [5, 10, 20, 40, 80], "power": [1, 2, 3]}

@@ -49,17 +49,12 @@ class Interpolator(Tuned[Tuning]):
     """About how many numbers the surface needs for each point."""
 
     def __init__(self, grid: Grid, **options: Any) -> None:
-        super().__init__(grid)
-        self._given: dict[str, Any] = {}
-        self._fix(**options)
+        super().__init__(grid, **options)
+        self.settings = dict(self._given)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fitted map is a closure, so a copy builds it again from the settings that were picked."""
         return super().__getstate__() | {"_map": None, "_fitted": None}
-
-    def _fix(self, **options: Any) -> None:
-        self._given |= {name: value for name, value in options.items() if value is not None}
-        self.settings = dict(self._given)
 
     def _choices(self, places: Places) -> Choices:
         return {}

@@ -1,10 +1,9 @@
 """Batch kriging under Gudmundson's model: Shrestha, Romero and Chepuri, "Spectrum Surveying", section III-B."""
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import cholesky, solve_triangular
 
 from radiomap.core.arrays import Floats
@@ -12,14 +11,8 @@ from radiomap.core.errors import InputError
 from radiomap.core.field import Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
-from radiomap.estimators.classical.options import number
-from radiomap.estimators.classical.path_loss import (
-    MAX_EXPONENT,
-    PathLoss,
-    as_transmitters,
-    fit_path_loss,
-    free_space_at_1m,
-)
+from radiomap.estimators.classical.options import Number, Points
+from radiomap.estimators.classical.path_loss import MAX_EXPONENT, PathLoss, fit_path_loss, free_space_at_1m
 from radiomap.estimators.classical.places import Places, gather
 from radiomap.estimators.classical.shadowing import Shadowing, fit_shadowing
 from radiomap.estimators.classical.tuned import Tuned, in_chunks
@@ -27,6 +20,7 @@ from radiomap.estimators.classical.tuned import Tuned, in_chunks
 Model = TypeVar("Model")
 
 MAX_PLACES = 1500
+SHADOWING_OPTIONS = {"shadowing_db", "correlation_m", "noise_db"}
 JITTER = 1e-8
 """The least variance in dB squared, which keeps noise-free readings solvable."""
 
@@ -69,40 +63,32 @@ class Bayesian(Tuned[Model]):
     """
 
     _prior: Prior
+    OPTIONS: ClassVar = {
+        "transmitter": Points(),
+        "tx_dbm": Number(-200, 200),
+        "frequency_hz": Number(1e3, 1e13, default=2.4e9),
+        "exponent": Number(0, MAX_EXPONENT),
+        "shadowing_db": Number(0.01, 100),
+        "correlation_m": Number(0.001, 1e7),
+        "noise_db": Number(0, 100),
+        "fading_db": Number(0, 100, default=0.0),
+    }
 
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        transmitter: ArrayLike | None = None,
-        tx_dbm: float | None = None,
-        frequency_hz: float = 2.4e9,
-        exponent: float | None = None,
-        shadowing_db: float | None = None,
-        correlation_m: float | None = None,
-        noise_db: float | None = None,
-        fading_db: float = 0.0,
-    ) -> None:
-        super().__init__(grid)
-        self._transmitters = as_transmitters(transmitter)
-        if not len(self._transmitters) and (tx_dbm is not None or exponent is not None):
+    def __init__(self, grid: Grid, **options: Any) -> None:
+        super().__init__(grid, **options)
+        self._transmitters = self._given.get("transmitter", np.empty((0, 3)))
+        if not len(self._transmitters) and self._given.keys() & {"tx_dbm", "exponent"}:
             raise InputError("The options tx_dbm and exponent need the option transmitter.")
-        power, carrier = number("tx_dbm", tx_dbm, -200, 200), number("frequency_hz", frequency_hz, 1e3, 1e13)
-        self._at_1m_dbm = None if power is None else free_space_at_1m(power, carrier or 2.4e9)
-        self._exponent = number("exponent", exponent, 0, MAX_EXPONENT)
-        self._shadowing_db = number("shadowing_db", shadowing_db, 0.01, 100)
-        self._half_m = number("correlation_m", correlation_m, 0.001, 1e7)
-        self._noise_db = number("noise_db", noise_db, 0, 100)
-        self._fading_db = number("fading_db", fading_db, 0, 100) or 0.0
 
     def _fit_prior(self, places: Places) -> Prior:
-        mean = fit_path_loss(places, self._transmitters, self._exponent, self._at_1m_dbm)
-        rest = replace(places, level=places.level - mean(places.xy))
-        known = self._at_1m_dbm is not None
-        shadowing = fit_shadowing(rest, self._shadowing_db, self._half_m, self._noise_db, self._fading_db, known)
-        if self._noise_db is None:
+        given, known = self._given, "tx_dbm" in self._given
+        at_1m_dbm = free_space_at_1m(given["tx_dbm"], given["frequency_hz"]) if known else None
+        mean = fit_path_loss(places, self._transmitters, given.get("exponent"), at_1m_dbm)
+        fixed = {name: given[name] for name in ("fading_db", *SHADOWING_OPTIONS) if name in given}
+        shadowing = fit_shadowing(replace(places, level=places.level - mean(places.xy)), **fixed, mean_known=known)
+        if "noise_db" not in given:
             return Prior(mean, shadowing, places.scatter_db)
-        return Prior(mean, replace(shadowing, noise_db=0.0), self._noise_db)
+        return Prior(mean, replace(shadowing, noise_db=0.0), given["noise_db"])
 
     def _correlation_m(self) -> float:
         return self._prior.shadowing.correlation_m

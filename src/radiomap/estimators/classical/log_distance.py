@@ -7,15 +7,12 @@ also the model-based interpolation of Redondi, "Radio Map Interpolation using Gr
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
-from numpy.typing import ArrayLike
-
-from radiomap.core.grid import Grid
-from radiomap.estimators.classical.idw import MAX_POWER, POWERS, Idw, idw
+from radiomap.estimators.classical.idw import POWER, POWERS, Idw, idw
 from radiomap.estimators.classical.interpolator import FOLDS, Choices, Interpolator, Surface
-from radiomap.estimators.classical.options import number
-from radiomap.estimators.classical.path_loss import MAX_EXPONENT, as_transmitters, find_transmitter, fit_path_loss
+from radiomap.estimators.classical.options import Number, Points
+from radiomap.estimators.classical.path_loss import MAX_EXPONENT, find_transmitter, fit_path_loss
 from radiomap.estimators.classical.places import Places
 
 _find_once = lru_cache(maxsize=FOLDS + 1)(find_transmitter)
@@ -31,29 +28,18 @@ def aided(places: Places, model: Surface, power: float) -> Surface:
 class LogDistance(Interpolator):
     """A level that falls with the logarithm of the distance from `transmitter`, which is estimated if not given."""
 
-    def __init__(self, grid: Grid, *, transmitter: ArrayLike | None = None, exponent: float | None = None) -> None:
-        super().__init__(grid, exponent=number("exponent", exponent, 0, MAX_EXPONENT))
-        self._known = as_transmitters(transmitter)
+    OPTIONS: ClassVar = {"transmitter": Points(), "exponent": Number(0, MAX_EXPONENT)}
 
     def _surface(self, places: Places, settings: Mapping[str, Any]) -> Surface:
-        return fit_path_loss(places, self._known if len(self._known) else _find_once(places), settings.get("exponent"))
+        known = settings.get("transmitter", ())
+        return fit_path_loss(places, known if len(known) else _find_once(places), settings.get("exponent"))
 
 
 class AidedIdw(LogDistance):
     """IDW with exponent `power` on top of the log-distance fit, so that the map can peak between readings."""
 
     max_places = width = Idw.max_places
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        transmitter: ArrayLike | None = None,
-        exponent: float | None = None,
-        power: float | None = None,
-    ) -> None:
-        super().__init__(grid, transmitter=transmitter, exponent=exponent)
-        self._fix(power=number("power", power, 0.1, MAX_POWER))
+    OPTIONS = LogDistance.OPTIONS | {"power": POWER}
 
     def _choices(self, places: Places) -> Choices:
         return {"power": POWERS}

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
-from radiomap.core.grid import Grid
 from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
 from radiomap.estimators.classical.local_regression import KERNELS, Regression, roughness
-from radiomap.estimators.classical.options import number, one_of, whole
+from radiomap.estimators.classical.options import Number, OneOf, Whole
 from radiomap.estimators.classical.places import Places
 
 # Cross-validation comes back to the same places with each setting.
@@ -28,25 +27,13 @@ class Lpr(Interpolator):
 
     max_places = width = 1000
     _filling = False
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        order: int | None = None,
-        kernel: str = "epanechnikov",
-        window_m: float | None = None,
-        window_rule: str = "analytic",
-        noise_db: float | None = None,
-    ) -> None:
-        super().__init__(
-            grid,
-            order=whole("order", order, 0, 1),
-            kernel=one_of("kernel", kernel, *KERNELS) or "epanechnikov",
-            window_m=number("window_m", window_m, 0.001),
-            window_rule=one_of("window_rule", window_rule, "analytic", "leave-one-out") or "analytic",
-            noise_db=number("noise_db", noise_db, 0, 100),
-        )
+    OPTIONS: ClassVar = {
+        "order": Whole(0, 1),
+        "kernel": OneOf(KERNELS, default="epanechnikov"),
+        "window_m": Number(0.001),
+        "window_rule": OneOf(("analytic", "leave-one-out"), default="analytic"),
+        "noise_db": Number(0, 100),
+    }
 
     def _choices(self, places: Places) -> Choices:
         return {"order": [0, 1]}
@@ -69,9 +56,7 @@ class KLp(Interpolator):
     """A plane fitted to the `neighbours` nearest places, with Epanechnikov's weights."""
 
     max_places = width = Lpr.max_places
-
-    def __init__(self, grid: Grid, *, neighbours: int | None = None) -> None:
-        super().__init__(grid, neighbours=whole("neighbours", neighbours, 1, 1000))
+    OPTIONS: ClassVar = {"neighbours": Whole(1, 1000)}
 
     def _choices(self, places: Places) -> Choices:
         return {"neighbours": [4, 6, 10, 16, 28, 50, 90, 160]}

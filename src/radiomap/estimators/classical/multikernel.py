@@ -6,7 +6,7 @@ best convex mix of the kernels.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -14,9 +14,8 @@ from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats, as_floats
 from radiomap.core.errors import InputError
-from radiomap.core.grid import Grid
 from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
-from radiomap.estimators.classical.options import number
+from radiomap.estimators.classical.options import Number, Option
 from radiomap.estimators.classical.places import Places
 from radiomap.estimators.classical.rbf import LEAST_SMOOTHING, Rbf, gaussian, rbf
 
@@ -44,18 +43,21 @@ def multikernel(places: Places, widths_m: Sequence[float], smoothing: float) -> 
     return rbf(places, {width: share for width, share in zip(widths_m, shares, strict=True) if share > 1e-6}, smoothing)
 
 
+class Widths(Option):
+    """The kernels' standard deviations in metres."""
+
+    def checked(self, name: str, value: Any) -> list[float]:
+        widths = np.unique(as_floats(value, name))
+        if not 0 < len(widths) <= MAX_KERNELS or not ((widths >= 0.001) & (widths < 1e9)).all():
+            raise InputError(f"The option {name} must be 1 to {MAX_KERNELS} positive lengths, not {value!r}.")
+        return widths.tolist()
+
+
 class Multikernel(Interpolator):
     """Gaussian kernels of standard deviations `widths_m`. The paper takes 15 from 1 to 200 m, and 1e-7 `smoothing`."""
 
     max_places = width = Rbf.max_places
-
-    def __init__(self, grid: Grid, *, widths_m: Sequence[float] | None = None, smoothing: float | None = None) -> None:
-        if widths_m is not None:
-            widths = np.unique(as_floats(widths_m, "widths_m"))
-            if not 0 < len(widths) <= MAX_KERNELS or not ((widths >= 0.001) & (widths < 1e9)).all():
-                raise InputError(f"The option widths_m must be 1 to {MAX_KERNELS} positive lengths, not {widths_m!r}.")
-            widths_m = widths.tolist()
-        super().__init__(grid, widths_m=widths_m, smoothing=number("smoothing", smoothing, LEAST_SMOOTHING))
+    OPTIONS: ClassVar = {"widths_m": Widths(), "smoothing": Number(LEAST_SMOOTHING)}
 
     def _choices(self, places: Places) -> Choices:
         widths = places.extent_m * np.geomspace(0.02, 1.5, 7)

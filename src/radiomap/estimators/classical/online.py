@@ -17,8 +17,7 @@ from radiomap.core.field import Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
-from radiomap.estimators.classical.kriging import JITTER, MAX_PLACES, Bayesian, Prior
-from radiomap.estimators.classical.options import extending
+from radiomap.estimators.classical.kriging import JITTER, MAX_PLACES, SHADOWING_OPTIONS, Bayesian, Prior
 from radiomap.estimators.classical.places import (
     SAME_PLACE_M,
     SILENCE_REACH,
@@ -95,7 +94,6 @@ class Posterior:
 class Online(Bayesian[Posterior]):
     """Takes each reading in constant time. Its memory is 8 bytes times cells squared. Options as for kriging."""
 
-    @extending(Bayesian.__init__)
     def __init__(self, grid: Grid, **options: Any) -> None:
         super().__init__(grid, **options)
         if grid.size > MAX_CELLS:
@@ -103,8 +101,8 @@ class Online(Bayesian[Posterior]):
                 f"The online estimator would need {8 * grid.size**2 / 1e9:,.1f} GB for {grid.size:,} cells, and takes "
                 f"at most {MAX_CELLS:,}; choose a coarser resolution or another estimator."
             )
-        mean_told = self._exponent is not None or self._at_1m_dbm is not None or not len(self._transmitters)
-        self._told = mean_told and None not in (self._shadowing_db, self._half_m, self._noise_db)
+        mean_told = "exponent" in self._given or "tx_dbm" in self._given or not len(self._transmitters)
+        self._told = mean_told and self._given.keys() >= SHADOWING_OPTIONS
         self._heights: tuple[int, list[float]] = 0, []
 
     def heights(self) -> list[float]:

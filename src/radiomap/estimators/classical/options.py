@@ -1,45 +1,72 @@
-"""Checks of the classical methods' options. None passes each of them, and means "pick it yourself"."""
+"""The options of the classical methods. A method lists its own in `OPTIONS`, each with its range and its default."""
 
-import inspect
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
+from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
 
-Init = TypeVar("Init", bound=Callable[..., None])
+
+@dataclass(frozen=True)
+class Option(ABC):
+    """One keyword option. With a `default` of None, the method picks the value from the readings."""
+
+    default: Any = field(default=None, kw_only=True)
+
+    @abstractmethod
+    def checked(self, name: str, value: Any) -> Any:
+        """The value as the method uses it. Raises `InputError`, with the option's `name`, if it is not allowed."""
 
 
-def extending(parent: Callable[..., None]) -> Callable[[Init], Init]:
-    """For an `__init__` that hands `**options` to `parent`: its signature lists them, so a wrong one is named."""
-
-    def decorate(init: Init) -> Init:
-        shared, own = (list(inspect.signature(each).parameters.values()) for each in (parent, init))
-        init.__dict__["__signature__"] = inspect.Signature(shared + own[2:-1])
-        return init
-
-    return decorate
+Options = dict[str, Option]
 
 
-def number(name: str, value: Any, low: float, high: float = 1e9) -> float | None:
-    """The option as a number from `low` to `high`."""
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise InputError(f"The option {name} must be a number from {low:g} to {high:g}, not {value!r}.")
-    return float(value)
+@dataclass(frozen=True)
+class Number(Option):
+    """A number from `low` to `high`."""
+
+    low: float
+    high: float = 1e9
+
+    def checked(self, name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not self.low <= float(value) <= self.high:
+            raise InputError(f"The option {name} must be a number from {self.low:g} to {self.high:g}, not {value!r}.")
+        return float(value)
 
 
-def whole(name: str, value: Any, low: int, high: int) -> int | None:
-    """The option as a whole number from `low` to `high`."""
-    checked = number(name, value, low, high)
-    if checked is not None and not checked.is_integer():
-        raise InputError(f"The option {name} must be a whole number, not {value!r}.")
-    return None if checked is None else int(checked)
+class Whole(Number):
+    """A whole number from `low` to `high`."""
+
+    def checked(self, name: str, value: Any) -> int:
+        if not super().checked(name, value).is_integer():
+            raise InputError(f"The option {name} must be a whole number, not {value!r}.")
+        return int(value)
 
 
-def one_of(name: str, value: Any, *allowed: Any) -> Any:
-    """The option, which must be among those `allowed`."""
-    if value is not None and value not in allowed:
-        raise InputError(f"The option {name} must be {' or '.join(map(str, allowed))}, not {value!r}.")
-    return value
+@dataclass(frozen=True)
+class OneOf(Option):
+    """One of the `allowed` values."""
+
+    allowed: Collection[Any]
+
+    def checked(self, name: str, value: Any) -> Any:
+        if value not in tuple(self.allowed):
+            raise InputError(f"The option {name} must be {' or '.join(map(str, self.allowed))}, not {value!r}.")
+        return value
+
+
+class Points(Option):
+    """(x, y) or (x, y, z) in metres, or several such."""
+
+    def checked(self, name: str, value: Any) -> Floats:
+        return as_points(value, name)
+
+
+def checked_options(options: Options, given: dict[str, Any]) -> dict[str, Any]:
+    """The options that have a value, whether given or by default. None stands for not given."""
+    values = {name: each.default for name, each in options.items()}
+    values |= {name: value for name, value in given.items() if value is not None}
+    return {name: options[name].checked(name, value) for name, value in values.items() if value is not None}

@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from radiomap.core.arrays import Floats, as_points
+from radiomap.core.arrays import Floats
 from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.estimators.classical.places import Places
 
@@ -33,11 +32,6 @@ class PathLoss:
             return np.full(len(xy), self.at_1m_dbm)
         squared = np.maximum(cdist(xy, self.transmitters[:, :2], "sqeuclidean") + self.transmitters[:, 2] ** 2, 1.0)
         return self.at_1m_dbm + 10 * np.log10((squared ** (-self.exponent / 2)).sum(axis=1))
-
-
-def as_transmitters(transmitter: ArrayLike | None) -> Floats:
-    """None, one or several transmitters as (k, 3) metres."""
-    return as_points([] if transmitter is None else transmitter, "transmitter")
 
 
 def free_space_at_1m(tx_dbm: float, frequency_hz: float) -> float:

@@ -1,16 +1,15 @@
 """Gaussian radial basis functions: a baseline of Redondi, "Radio Map Interpolation using Graph Signal Processing"."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
-from radiomap.core.grid import Grid
 from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
-from radiomap.estimators.classical.options import number
+from radiomap.estimators.classical.options import Number
 from radiomap.estimators.classical.places import Places
 
 LEAST_SMOOTHING = 1e-10
@@ -37,11 +36,7 @@ class Rbf(Interpolator):
     """A Gaussian of standard deviation `width_m` at each place; `smoothing` is the ridge beside its peak of 1."""
 
     max_places = width = 700
-
-    def __init__(self, grid: Grid, *, width_m: float | None = None, smoothing: float | None = None) -> None:
-        super().__init__(
-            grid, width_m=number("width_m", width_m, 0.001), smoothing=number("smoothing", smoothing, LEAST_SMOOTHING)
-        )
+    OPTIONS: ClassVar = {"width_m": Number(0.001), "smoothing": Number(LEAST_SMOOTHING)}
 
     def _choices(self, places: Places) -> Choices:
         widths = places.extent_m * 2.0 ** np.arange(-6, 1)

@@ -10,10 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.core.grid import Grid
-from radiomap.estimators.classical.idw import MAX_POWER, reach_m
+from radiomap.estimators.classical.idw import POWER, reach_m
 from radiomap.estimators.classical.interpolator import Choices, Interpolator, Surface
-from radiomap.estimators.classical.options import number, one_of, whole
+from radiomap.estimators.classical.options import OneOf, Whole
 from radiomap.estimators.classical.places import TOUCHING_M, Places
 from radiomap.estimators.classical.polynomials import floored_solve, monomials
 
@@ -132,23 +131,12 @@ class Msm(Interpolator):
 
     width = 1024
     _covariance: ClassVar[bool] = False
-
-    def __init__(
-        self,
-        grid: Grid,
-        *,
-        power: float | None = None,
-        nodal: str | None = None,
-        neighbours: int | None = None,
-        nodal_neighbours: int | None = None,
-    ) -> None:
-        super().__init__(
-            grid,
-            power=number("power", power, 0.1, MAX_POWER),
-            nodal=one_of("nodal", nodal, *NODAL_ORDERS),
-            neighbours=whole("neighbours", neighbours, 1, 200),
-            nodal_neighbours=whole("nodal_neighbours", nodal_neighbours, 1, 200),
-        )
+    OPTIONS: ClassVar = {
+        "power": POWER,
+        "nodal": OneOf(NODAL_ORDERS),
+        "neighbours": Whole(1, 200),
+        "nodal_neighbours": Whole(1, 200),
+    }
 
     def _choices(self, places: Places) -> Choices:
         counts = {"nodal_neighbours": [6, 12, 24, 48, 96], "neighbours": [3, 6, 12, 24, 48]}

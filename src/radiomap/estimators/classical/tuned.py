@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from inspect import Parameter, Signature
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator, in_layer
+from radiomap.estimators.classical.options import Options, checked_options
 
 Model = TypeVar("Model")
 
@@ -21,10 +23,24 @@ CHUNK = 2_000_000
 
 
 class Tuned(Estimator, Generic[Model]):
-    """A method implements `_learn`, which must change nothing that `_predict` reads, then `_apply` and `_predict`."""
+    """An estimator whose hyperparameters are fitted as the log grows, and reused in between.
 
-    def __init__(self, grid: Grid) -> None:
+    A method lists its `OPTIONS`, which become its constructor's keywords. It implements `_learn`, which must change
+    nothing that `_predict` reads, then `_apply` and `_predict`.
+    """
+
+    OPTIONS: ClassVar[Options] = {}
+    __signature__: Signature
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        keywords = [Parameter(name, Parameter.KEYWORD_ONLY, default=each.default) for name, each in cls.OPTIONS.items()]
+        cls.__signature__ = Signature([Parameter("grid", Parameter.POSITIONAL_OR_KEYWORD), *keywords])
+
+    def __init__(self, grid: Grid, **options: Any) -> None:
         super().__init__(grid)
+        self.__signature__.bind(grid, **options)
+        self._given = checked_options(self.OPTIONS, options)
         self._models: dict[float, tuple[int, Model]] = {}
 
     def refit(self) -> None:

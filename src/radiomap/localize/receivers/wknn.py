@@ -12,7 +12,7 @@ from radiomap.localize.receivers.index import Index
 class Wknn(Localizer):
     """The weighted mean of the places of the `k` nearest fingerprints. The covariance is their scatter."""
 
-    def __init__(self, k: int, densify: str | None, spacing_m: float | None) -> None:
+    def __init__(self, k: int = 10, densify: str | None = None, spacing_m: float | None = None) -> None:
         super().__init__(densify, spacing_m)
         self._k = whole("k", k)
 
@@ -41,9 +41,6 @@ class InverseSquare(Wknn):
 
     A source that the database lacks at a place stands just under the weakest level in the database.
     """
-
-    def __init__(self, k: int = 10, densify: str | None = None, spacing_m: float | None = None) -> None:
-        super().__init__(k, densify, spacing_m)
 
     def _neighbours(self, above_floor: Floats) -> tuple[Ints, Floats]:
         heard = np.flatnonzero(np.isfinite(above_floor))
