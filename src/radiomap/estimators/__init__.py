@@ -1,4 +1,4 @@
-"""Readings to a field; one method a module."""
+"""Radio map estimators: spatial interpolation of signal strength, with its uncertainty."""
 
 from typing import Any
 
@@ -17,5 +17,21 @@ ESTIMATORS = {
 
 
 def estimator(name: str, grid: Grid, **options: Any) -> Estimator:
-    """A new estimator of one source's map on `grid`: any method by name, its options as keywords."""
+    """Create an estimator of one source's radio map.
+
+    Args:
+        name: The method. "auto" is a Gaussian process that needs no tuning, with a learned correction among
+            obstacles. The others, such as "gp", "kriging" and "idw", are the keys of `ESTIMATORS`; docs/methods.md
+            and docs/learning.md list them with their options and their papers.
+        grid: The cells of the map, and the obstacles to radio.
+        **options: The method's options. "auto" takes `transmitter`, (x, y) or (x, y, z) in metres, if it is known;
+            `floor_dbm`, the weakest level that the radio can hear; `weights`, the path of a hybrid.onnx from
+            `radiomap train`; and `without`, parts of the model to leave out.
+
+    Returns:
+        An `Estimator` with no readings: give it some with `add`, then call `map` or `predict`.
+
+    Raises:
+        InputError: There is no such method or option, or an option is out of range.
+    """
     return build("estimator", __name__, ESTIMATORS, name, grid, **options)

@@ -1,4 +1,4 @@
-"""What every estimator shares: checked input, a growing log of readings, layers, and the map."""
+"""The base class of the estimators: input checks, the log of readings, height layers and pickling."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -14,18 +14,27 @@ from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import UNKNOWN_DBM, UNKNOWN_STD_DB, Field, Prediction
 from radiomap.core.grid import Grid
 from radiomap.core.heights import at_layer, find_layers, nearest_layer
-from radiomap.core.readings import ReadingBuffer, Readings
+from radiomap.core.readings import ReadingBuffer, Readings, checked
 
 MAX_READINGS = 20_000_000
+DEFAULT_NAMES = np.array([["rss"], ["radio"], ["flight"]], object)
+"""The source, sensor and flight that `Readings.of` would give; it takes twice as long over a single reading."""
 
 
 class Estimator(ABC):
-    """Maps one source. `add` may run on one thread, `map` and `predict` on a second, and `refit` on a third.
+    """A spatial estimator of one source's signal strength and its uncertainty, fitted incrementally.
 
-    A method implements `_predict`, and `_fit` if it has anything to prepare.
+    Create one with `radiomap.estimator`. Readings at distinct flight heights form layers, each mapped on its own.
+    `add` may run on one thread, `map` and `predict` on a second, and `refit` on a third. An estimator can be pickled
+    while no thread is using it; the copy has no `progress` callback.
+
+    A new method implements `_predict`, and `_fit` if it has anything to prepare.
+
+    Args:
+        grid: The cells of the map, and the obstacles to radio.
 
     Attributes:
-        grid: The cells of the map, and the obstacles to radio.
+        grid: As given.
         auto_refit: Whether `map` and `predict` learn the model's parameters anew when that is due. In flight, set
             it to False and call `refit` from a thread of its own.
         progress: Called with the share done, from 0 to 1, during long work.
@@ -52,14 +61,29 @@ class Estimator(ABC):
         vars(self).update(state)
 
     def add(self, xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None = None) -> None:
-        """Take more readings: (n, 2) or (n, 3) metres, (n,) dB(m) with NaN or -inf for not heard, (n,) seconds.
+        """Add readings from one track. For several vehicles or radios at once, use `add_readings`.
 
-        If any row is refused, none is taken.
+        Args:
+            xy: (n, 2) or (n, 3) metres east, north and up, in the grid's frame.
+            rss: (n,) received signal strength in dB(m); NaN or -inf for not heard.
+            time: (n,) seconds. With them, the Gaussian process keeps gain by heading and drift out of the map.
+
+        Raises:
+            InputError: A shape is wrong, or a value is not allowed. None of the readings is then taken.
+            LimitError: There would be more than `MAX_READINGS`.
         """
-        self.add_readings(Readings.of(xy, rss, time))
+        xyz, levels, seconds = checked(xy, rss, time)
+        self.add_readings(Readings(xyz, levels, seconds, *DEFAULT_NAMES.repeat(len(xyz), axis=1)))
 
     def add_readings(self, readings: Readings) -> None:
-        """Add a table of one source's readings, in the grid's metres. Each keeps its flight and its sensor."""
+        """Add a table of readings. Each keeps its flight and its sensor, so simultaneous tracks stay apart.
+
+        Args:
+            readings: One source's readings, already in the grid's metres.
+
+        Raises:
+            LimitError: There would be more than `MAX_READINGS`.
+        """
         with self._adding:
             count = len(self) + len(readings)
             if count > MAX_READINGS:
@@ -71,7 +95,15 @@ class Estimator(ABC):
         return find_layers(self._log.read().xyz)
 
     def map(self, height_m: float | None = None) -> Field:
-        """The map at the layer nearest to `height_m`; by default at the layer with the most readings."""
+        """Estimate the signal strength in every cell of the grid.
+
+        Args:
+            height_m: The layer nearest to this height is mapped; by default the fullest layer.
+
+        Returns:
+            A `Field`, whose `mean` in dB(m) and `std` in dB are shaped like the grid. Until something is heard, it is
+            a wide prior.
+        """
         layer = self._layer(height_m)
         readings = self._prepare(layer)
         at = self._predict_ready(readings, self.grid.centres())
@@ -89,7 +121,15 @@ class Estimator(ABC):
         )
 
     def predict(self, xy: ArrayLike) -> Prediction:
-        """The map at (n, 2) or (n, 3) points, each from the layer nearest to its height."""
+        """Estimate the signal strength at any points, on the grid or off it.
+
+        Args:
+            xy: (n, 2) or (n, 3) metres. A point takes the layer nearest to its height, or else the fullest.
+
+        Returns:
+            A `Prediction` of (n,) arrays: the `mean` in dB(m), its `std` in dB, and the `reading_std` of one new
+            reading, which includes the noise.
+        """
         points, layers = as_points(xy), self.heights()
         nearest = np.zeros(len(points), int)
         if len(layers) > 1:
@@ -101,7 +141,7 @@ class Estimator(ABC):
         return Prediction(*columns)
 
     def refit(self) -> None:  # noqa: B027 - most methods learn all that they need in `_fit`
-        """Learn the model's parameters anew if enough has been added since the last time."""
+        """Learn the model's hyperparameters anew, if enough readings have been added since the last time."""
 
     def _fit(self, readings: Readings) -> None:  # noqa: B027 - optional
         """Prepare for `_predict` from one layer's readings, of which at least one was heard."""

@@ -20,7 +20,9 @@ FORGOTTEN_CELLS = 64
 
 
 class Drue(Estimator):
-    """Shrestha, Romero and Chepuri, "Spectrum Surveying", section IV; see docs/learning.md.
+    """The deep radio map and uncertainty estimator (DRUE); see docs/learning.md.
+
+    Shrestha, Romero and Chepuri, "Spectrum Surveying", section IV.
 
     Args:
         grid: The cells, and the buildings.

@@ -34,7 +34,7 @@ class Folds:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """How well a method predicts readings that it has not seen.
+    """The held-out errors of a cross-validation, and their scores.
 
     Attributes:
         error_db: For each reading, the prediction less the reading; NaN where it was not heard.

@@ -1,4 +1,4 @@
-"""Surveys to learn from: a window of a true map, and readings scattered over it or taken along a flight."""
+"""Simulated surveys for training: a window of a true map, with readings scattered over it or along a flight."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Examples are made once and kept on disk: the hybrid's cost more to make than to learn from."""
+"""Training examples, generated once and cached on disk: the hybrid's cost more to make than to learn from."""
 
 import hashlib
 from collections.abc import Callable, Sequence

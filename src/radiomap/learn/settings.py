@@ -1,4 +1,4 @@
-"""What a training run is asked to do."""
+"""The hyperparameters of a training run."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +17,7 @@ MAX_WIDTH = 256
 
 @dataclass(frozen=True)
 class Settings:
-    """A zero stands for the model's default. docs/learning.md describes each."""
+    """The settings of `radiomap train`; see docs/learning.md. A zero stands for the model's default."""
 
     model: str = "hybrid"
     width: int = 0

@@ -1,4 +1,4 @@
-"""Where a receiver or a transmitter is."""
+"""Localization: of a transmitter from a survey's readings, and of a receiver by fingerprinting."""
 
 from radiomap.localize.csi import log_covariance
 from radiomap.localize.fix import Fix

@@ -1,4 +1,4 @@
-"""The published ways to place a transmitter. Each gives a (2,) position from readings of which one was heard."""
+"""Baseline transmitter locators. Each gives a (2,) position from readings of which at least one was heard."""
 
 import numpy as np
 from scipy.spatial.distance import cdist

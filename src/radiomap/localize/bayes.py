@@ -1,4 +1,4 @@
-"""The probability of each place for a transmitter.
+"""Bayesian transmitter localization: the posterior of the position under correlated errors.
 
 Neighbouring readings share their shadowing, readings on one course share the airframe's shade, and readings close in
 time share the radio's drift. Counting them as independent would make the region many times too small. A fade only
@@ -47,7 +47,7 @@ MIN_EXTENT_M, MIN_STATIONS, BLIND_M = 1.5, 4, 300.0
 
 @dataclass(frozen=True)
 class Regime:
-    """How far to trust a kind of log.
+    """The error model and the tempering for one kind of log: steady, or patchy with drop-outs.
 
     Attributes:
         shares: Hypotheses on how much of the error is noise, and how much goes with the course.

@@ -9,15 +9,22 @@ from radiomap.localize.receivers.base import positive
 
 
 def log_covariance(csi: ArrayLike, range_db: float = 60.0) -> Floats:
-    """The (places, arrays x antennas²) features of complex CSI shaped (places, arrays, antennas, samples...).
+    """Compute the log-covariance fingerprint of channel state information (CSI).
 
-    Each array's covariance is averaged over the remaining axes: subcarriers, and times if there are any. Its feature
-    is the matrix logarithm's diagonal, followed by the real and then the imaginary parts of what lies below that.
+    Each array's covariance is averaged over the subcarriers, and the times if there are any. Its feature is the
+    matrix logarithm's diagonal, followed by the real and then the imaginary parts of what lies below that.
 
     Args:
-        csi: An array that has only zeros, or any NaN, at a place was not heard there, and its features are NaN.
+        csi: Complex, shaped (places, arrays, antennas, subcarriers), with or without times after that. An array that
+            has only zeros, or any NaN, at a place was not heard there, and its features are NaN.
         range_db: Eigenvalues further than this under the largest are raised to it, so that a covariance of
             deficient rank has a logarithm, and one that rounding does not decide.
+
+    Returns:
+        (places, arrays x antennas²) real features.
+
+    References:
+        Li, Al-Tous and Tirkkonen, "Adaptive Sampling for Fingerprinting Localization", section II.
     """
     channel = np.asarray(csi)
     if channel.ndim < 4 or channel.dtype.kind not in "cfiu" or not all(channel.shape[1:]):

@@ -1,4 +1,4 @@
-"""Where a transmitter is thought to be, and how sure that is."""
+"""A transmitter's estimated position, and the posterior distribution behind it."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,10 @@ CONFIDENCE = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Fix:
-    """A located transmitter.
+    """A transmitter's estimated position, its 90% credible region, and the path-loss law fitted around it.
 
     Attributes:
-        position: (2,) metres.
+        position: (2,) metres east and north, in the frame of the readings.
         radius_90: The radius in metres about `position` that holds the transmitter with 90% probability.
         region_90: The smallest area that does, as a shapely polygon or several: two lobes beside a straight leg.
         power_dbm: The level at 1 m by the fitted law, on the scale of the readings.

@@ -80,12 +80,18 @@ def semivariogram(xy: Floats, features: Floats) -> tuple[Floats, Floats, Floats]
 
 
 class VectorKriging:
-    """Simple kriging about each feature's mean.
+    """Simple kriging of fingerprint vectors about each feature's mean, under one variogram for all features.
 
     Args:
-        xy: (n, 2) metres.
-        features: (n, f) CSI features, or levels with NaN for not heard.
-        variogram: One to use, or the name of the model to fit: linear, exponential or gaussian.
+        xy: (n, 2) metres; at most 5,000 places.
+        features: (n, f) CSI features, or levels in dB(m) with NaN for not heard.
+        variogram: A `Variogram`, or the name of the model to fit: "linear", "exponential" or "gaussian".
+
+    Attributes:
+        variogram: The one given or fitted.
+
+    References:
+        Li, Al-Tous and Tirkkonen, "Adaptive Sampling for Fingerprinting Localization", section IV-B.
     """
 
     def __init__(self, xy: ArrayLike, features: ArrayLike, variogram: Variogram | str = "linear") -> None:
@@ -103,11 +109,25 @@ class VectorKriging:
         self._white = solve_triangular(self._root, values - self._mean, lower=True)
 
     def predict(self, xy: ArrayLike) -> Floats:
-        """The (m, f) features at (m, 2) places."""
+        """Krige the features.
+
+        Args:
+            xy: (m, 2) metres.
+
+        Returns:
+            (m, f) features.
+        """
         return np.concatenate([self._mean + part.T @ self._white for part in self._whitened(xy)])
 
     def variance(self, xy: ArrayLike) -> Floats:
-        """(m,) the variance of that, summed over the features: C(0) less what the measured places explain."""
+        """The kriging variance: C(0) less what the measured places explain.
+
+        Args:
+            xy: (m, 2) metres.
+
+        Returns:
+            (m,) in the features' units squared, summed over the features.
+        """
         explained = np.concatenate([(part**2).sum(axis=0) for part in self._whitened(xy)])
         return np.maximum(self.variogram.sill - explained, 0)
 

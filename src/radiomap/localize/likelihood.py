@@ -1,4 +1,4 @@
-"""How well a transmitter at a given place explains the levels.
+"""The marginal likelihood of the levels, given a transmitter's position.
 
 A station's level is a power, less a log-distance loss, less what upright antennas lose toward the zenith, plus
 correlated errors. For one place all of that is linear and Gaussian, so the power, the exponent and the antennas' loss
@@ -21,7 +21,7 @@ NULL = 0.95
 
 @dataclass(frozen=True)
 class LinkPrior:
-    """What is expected of a kind of link before any reading.
+    """The prior of the path-loss exponent and the antenna pattern, for one kind of link.
 
     Attributes:
         exponent: The mean and the deviation of the path-loss exponent.

@@ -26,18 +26,25 @@ def adaptive_sample(
     variogram: str = "linear",
     seed: int = 0,
 ) -> tuple[Ints, Floats]:
-    """Measure at `count` of the candidates; returns their indices, in the order taken, and their fingerprints.
+    """Choose where to take fingerprints by kriging variance, measuring in rounds.
 
     Args:
-        candidates: (n, 2) metres.
-        measure: Given indices of candidates, returns one fingerprint for each: CSI features, or levels.
+        candidates: (n, 2) metres of the places to choose from.
+        measure: Given (k,) indices of candidates, returns their (k, f) fingerprints: CSI features, or levels.
         count: How many places in all.
         strategy: "batch" takes the highest kriging variance of each cluster, and of those the `batch` highest;
             "single" takes the highest of all, one at a time; "random" ignores the measurements.
         initial: How many places are drawn at random first.
-        clusters, batch: The paper's alpha and beta.
-        variogram: The model, fitted anew in each round.
+        clusters: How many k-means clusters the candidates are split into; the paper's alpha.
+        batch: How many places are taken in a round, at most one a cluster; the paper's beta.
+        variogram: The model, fitted anew in each round: "linear", "exponential" or "gaussian".
         seed: Of the random places.
+
+    Returns:
+        The (count,) indices of the candidates in the order taken, and their (count, f) fingerprints.
+
+    References:
+        Li, Al-Tous and Tirkkonen, "Adaptive Sampling for Fingerprinting Localization", Algorithm 1.
     """
     xy = as_points(candidates, "candidates")[:, :2]
     if strategy not in STRATEGIES:

@@ -1,4 +1,4 @@
-"""A density over the plane, integrated on squares that are split where the probability lies."""
+"""Adaptive quadrature of a density over the plane: squares are split where the probability lies."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""A log of any length, summed up at a few hundred places so that fades and drop-outs lose their sting."""
+"""Clustering for the transmitter locator: a log of any length becomes about a hundred robust averages."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ FOCUS = 0.25
 
 @dataclass(frozen=True, eq=False)
 class ReadingClusters:
-    """Groups of readings taken near one place on one course.
+    """Clusters of readings taken near one place on one course. The locator's model calls each a station.
 
     Attributes:
         xyz: (n, 3) metres; heights are 0 if the log has none.

@@ -1,4 +1,4 @@
-"""Following a receiver across a survey's maps, from its levels alone."""
+"""Receiver tracking: a grid-based Bayes filter on a survey's maps, from signal strength alone."""
 
 from collections.abc import Mapping
 

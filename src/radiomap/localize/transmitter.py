@@ -25,14 +25,27 @@ STRAIGHT = 0.03
 
 
 def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = None, *, method: str = "auto") -> Fix:
-    """Where the one transmitter behind these readings stands.
+    """Estimate a transmitter's position from signal strength, with a 90% credible region.
+
+    The model is log-distance path loss of unknown power and exponent, with errors that are correlated in space, by
+    course and in time.
 
     Args:
-        xyz: (n, 2) or (n, 3) metres. Heights are above the ground that the transmitter stands on.
+        xyz: (n, 2) or (n, 3) metres along one track. Heights are above the ground that the transmitter stands on.
         rss: (n,) levels in dB on any scale; NaN or -inf for not heard.
         time: (n,) seconds. They give the course, by which the airframe shades the antenna.
-        method: One of `METHODS`. It chooses the position; the region always comes from the model behind `auto`,
-            so that a poor method's `radius_90` is as wide as it has to be.
+        method: "auto" for the posterior's median, or a baseline: "ml" (least squares), "svd" (the peaks of the
+            completed map's singular vectors), "centroid" or "strongest". It chooses only the position. The region
+            always comes from the posterior, so that a poor method's `radius_90` is as wide as it has to be.
+
+    Returns:
+        A `Fix`, in the metres of `xyz`.
+
+    Raises:
+        InputError: The transmitter was never heard, or an argument is wrong.
+
+    References:
+        For "svd": Sun and Chen, "Propagation Map Reconstruction via Interpolation Assisted Matrix Completion".
     """
     return locate_readings(Readings.of(xyz, rss, time), method)
 

@@ -1,4 +1,4 @@
-"""A field to a path; one method a module."""
+"""Survey planners: informative path planning and coverage baselines; one method a module."""
 
 from typing import Any
 
@@ -18,5 +18,23 @@ PLANNERS = {
 
 
 def planner(name: str, grid: Grid, **options: Any) -> Planner:
-    """A new planner for one survey on the free cells of `grid`: any method by name, its options as keywords."""
+    """Create a path planner for one survey.
+
+    Args:
+        name: "auto" for the tour that leaves the least expected error; "lawnmower" for parallel lanes; "min-cost" for
+            the planner of [1], and "grid", "spiral" and "uniform" for its baselines; "batch" for the batches of [2].
+        grid: The cells, blocked wherever the vehicle may not fly.
+        **options: The method's options; see docs/planning.md. "auto" takes `objective` ("map", "edge" or
+            "transmitter") and, for "edge", `threshold_dbm`.
+
+    Returns:
+        A `Planner`. Call its `plan` again whenever the map has changed.
+
+    Raises:
+        InputError: There is no such method or option, or an option is out of range.
+
+    References:
+        1. Shrestha, Romero and Chepuri, "Spectrum Surveying: Active Radio Map Estimation with Autonomous UAVs".
+        2. Li, Al-Tous and Tirkkonen, "Adaptive Sampling for Fingerprinting Localization".
+    """
     return build("planner", __name__, PLANNERS, name, grid, **options)

@@ -1,4 +1,4 @@
-"""Which way round to fly: simulated annealing of a tour over a roadmap's nodes."""
+"""The tour planner's global search: simulated annealing of a tour over a roadmap's nodes."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What every planner shares: checked input, the budget, and the way home."""
+"""The base class of the planners: input checks, the distance budget, and the return home."""
 
 import math
 from abc import ABC, abstractmethod
@@ -42,7 +42,7 @@ class Request:
 
 
 class Planner(ABC):
-    """Plans one survey, call after call. A method implements `_plan`.
+    """A path planner for one survey, which keeps its last plan between calls. A new method implements `_plan`.
 
     Attributes:
         grid: The cells; blocked wherever the vehicle may not fly.
@@ -59,10 +59,17 @@ class Planner(ABC):
         self._last: tuple[Floats, float] | None = None
 
     def plan(self, field: Field, position: ArrayLike, budget_m: float, home: ArrayLike | None = None) -> Floats:
-        """The next (k, 2) waypoints after `position`, to be joined by straight legs.
+        """Plan the next waypoints, to be joined by straight legs.
 
-        They stay in free cells and leave enough of `budget_m` to get `home`. When nothing more is worth flying,
-        they lead home, or else the only one is the position.
+        Args:
+            field: The map so far, on the planner's cells.
+            position: (2,) metres of the vehicle.
+            budget_m: The metres of flight left, the way home included; may be infinite.
+            home: (2,) metres where the flight must end; by default it may end anywhere.
+
+        Returns:
+            (k, 2) metres of the waypoints after `position`. They stay in free cells and leave enough of the budget to
+            get home. When nothing more is worth flying, they lead home, or else the only one is the position.
 
         Raises:
             PlanningError: The position or home is not free, or the budget does not reach home.

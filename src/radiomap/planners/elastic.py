@@ -1,4 +1,4 @@
-"""Where exactly to fly: a path as a stiff string of fixed length, pulled by the error around it."""
+"""Path smoothing by an elastic band: a stiff string of fixed length, pulled by the expected error around it."""
 
 import math
 
@@ -7,7 +7,7 @@ from scipy.linalg import solveh_banded
 
 from radiomap.core.arrays import Bools, Floats
 from radiomap.planners import paths
-from radiomap.planners.demand import ExpectedError
+from radiomap.planners.expected_error import ExpectedError
 from radiomap.planners.routes import Router
 
 GENTLE_TURN = math.radians(10)
@@ -24,16 +24,16 @@ class ElasticBand:
 
     Args:
         router: The obstacles.
-        demand: The error.
+        expected: The expected error, which the path is moved to lower.
         step_m: The distance between the knots that are moved.
         heading: The unit vector along which the vehicle arrives at the start, if any.
         tied: Whether the end must stay too.
     """
 
     def __init__(
-        self, router: Router, demand: ExpectedError, step_m: float, heading: Floats | None, tied: bool
+        self, router: Router, expected: ExpectedError, step_m: float, heading: Floats | None, tied: bool
     ) -> None:
-        self._router, self._demand, self._step_m, self._heading, self._tied = router, demand, step_m, heading, tied
+        self._router, self._expected, self._step_m, self._heading, self._tied = router, expected, step_m, heading, tied
 
     def relaxed(self, path: Floats, length_m: float, rounds: int) -> Floats:
         """The path after its knots have moved this many times. A knot that meets a wall turns heavy for a while."""
@@ -47,7 +47,7 @@ class ElasticBand:
 
     def _move(self, path: Floats, length_m: float, drag: Floats) -> Floats:
         """A Newton step on error and bending, plus as much stretching as makes up the length to first order."""
-        force, stiffness = self._demand.pull(path)
+        force, stiffness = self._expected.pull(path)
         typical = stiffness.mean() + 1e-15
         legs = np.diff(path, axis=0)
         leg_m = np.maximum(np.hypot(*legs.T), 1e-9)
@@ -58,7 +58,7 @@ class ElasticBand:
         longer = -np.diff(np.vstack([rest, along, rest]), axis=0)
 
         # The lower bands of the Hessian: each knot's ties, tension between neighbours, and bending over three knots.
-        tension = TENSION * max(self._demand.lane_m / self._step_m / 3, 1)
+        tension = TENSION * max(self._expected.lane_m / self._step_m / 3, 1)
         bands = np.empty((3, len(path)))
         bands[0] = (0.7 * stiffness / typical + 0.3) * drag / OVERSHOOT + 2 * tension + 6 * BEND
         bands[1], bands[2] = -tension - 4 * BEND, BEND

@@ -1,4 +1,4 @@
-"""The sweep that a careful pilot flies: parallel lanes, spaced so that the budget covers the whole area."""
+"""Coverage by a lawnmower pattern: parallel lanes, spaced so that the budget covers the whole area."""
 
 import math
 

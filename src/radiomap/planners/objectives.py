@@ -1,4 +1,4 @@
-"""What an error costs in each place: how rough the field is expected to be there, and what the survey is for."""
+"""Survey objectives: a weight on the error in each place, from the field's roughness and the survey's purpose."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter

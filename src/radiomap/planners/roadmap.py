@@ -1,4 +1,4 @@
-"""A few hundred places that stand for a free region, with the shortest safe way between every two."""
+"""A roadmap graph: a few hundred nodes over a free region, with the shortest safe path between every two."""
 
 import math
 from functools import cached_property

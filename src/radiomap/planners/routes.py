@@ -1,4 +1,4 @@
-"""Shortest safe ways between places on a grid."""
+"""Collision-free shortest paths on an occupancy grid."""
 
 import math
 from functools import cached_property

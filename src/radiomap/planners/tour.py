@@ -1,4 +1,4 @@
-"""The default planner: the whole remaining budget as one tour, improved as the readings come."""
+"""The default planner: informative path planning of the whole remaining budget, replanned as readings come."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from radiomap.core.grid import Grid
 from radiomap.planners import elastic, paths
 from radiomap.planners.annealing import Annealer
 from radiomap.planners.base import ROUNDING_M, Request
-from radiomap.planners.demand import ExpectedError
+from radiomap.planners.expected_error import ExpectedError
 from radiomap.planners.lawnmower import Lanes, Lawnmower
 from radiomap.planners.objectives import Objective
 from radiomap.planners.roadmap import Roadmap
@@ -44,7 +44,7 @@ class _Stage:
     home: Floats | None
     budget_m: float
     roadmap: Roadmap
-    demand: ExpectedError
+    expected: ExpectedError
 
 
 class Tour(Lawnmower):
@@ -142,14 +142,14 @@ class Tour(Lawnmower):
         measured_m = roadmap.nearest(np.vstack([field.visited, request.position]))[0]
         weight = self._objective.weights(field, request.reachable, roadmap, measured_m, self._lane_m)
         past_m = np.minimum(measured_m, roadmap.nearest(paths.along(lead, np.linspace(0, paths.length(lead), 4)))[0])
-        demand = ExpectedError(roadmap, weight, past_m, budget_m, field.correlation_m or 0.0)
+        expected = ExpectedError(roadmap, weight, past_m, budget_m, field.correlation_m or 0.0)
         heading = last[0] / np.linalg.norm(last) if len(last) else None
-        return _Stage(lead[-1], heading, request.home, budget_m, roadmap, demand)
+        return _Stage(lead[-1], heading, request.home, budget_m, roadmap, expected)
 
     def _annealed(self, request: Request, stage: _Stage, old: Floats | None, afresh: bool) -> Floats:
         """A safe path by the best way round that the search finds, from the old tour or the best of some sweeps."""
-        roadmap, lane_m = stage.roadmap, stage.demand.lane_m
-        annealer = Annealer(roadmap, stage.demand.masks(BITS), STRETCH * stage.budget_m, lane_m)
+        roadmap, lane_m = stage.roadmap, stage.expected.lane_m
+        annealer = Annealer(roadmap, stage.expected.masks(BITS), STRETCH * stage.budget_m, lane_m)
         first = int(roadmap.node_at(stage.start))
         last = annealer.anywhere if stage.home is None else int(roadmap.node_at(stage.home))
         seeds, tours = [] if old is None else [old], []
@@ -167,10 +167,10 @@ class Tour(Lawnmower):
 
     def _settled(self, stage: _Stage, path: Floats, rounds: int) -> tuple[float, Floats]:
         """The error that the path leaves once relaxed, and that path. One with a free end is made a little too long."""
-        step_m = max(min(stage.demand.lane_m / 2.5, stage.roadmap.spacing_m), self.grid.resolution)
+        step_m = max(min(stage.expected.lane_m / 2.5, stage.roadmap.spacing_m), self.grid.resolution)
         tied = stage.home is not None
-        string = elastic.ElasticBand(self.router, stage.demand, step_m, stage.heading, tied)
-        path = string.relaxed(path, 0.998 * stage.budget_m if tied else 1.005 * stage.budget_m + step_m / 2, rounds)
+        band = elastic.ElasticBand(self.router, stage.expected, step_m, stage.heading, tied)
+        path = band.relaxed(path, 0.998 * stage.budget_m if tied else 1.005 * stage.budget_m + step_m / 2, rounds)
         flown_m = paths.length(path) if tied else stage.budget_m
         places = paths.along(path, np.linspace(0, flown_m, int(2 * stage.budget_m / step_m) + 2))
-        return stage.demand.error(places) * max(flown_m / stage.budget_m, 1.0) ** 1.5, path
+        return stage.expected.error(places) * max(flown_m / stage.budget_m, 1.0) ** 1.5, path

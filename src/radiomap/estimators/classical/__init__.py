@@ -1,4 +1,4 @@
-"""The papers' mapping methods and their baselines."""
+"""The classical interpolators, from the papers in docs/methods.md."""
 
 CLASSICAL = {
     "kriging": "classical.kriging:Kriging",

@@ -30,7 +30,7 @@ DENSE_NODES = 200
 
 @dataclass(frozen=True)
 class Links:
-    """How places are linked: equations (1) to (4).
+    """The edge weights of the graph: equations (1) to (4).
 
     Attributes:
         weights: One of `WEIGHTS`.

@@ -1,4 +1,4 @@
-"""An uncertainty for a method that has none: its held-out error, as a function of the distance to a reading."""
+"""Empirical uncertainty: cross-validation error as a function of the distance to the nearest reading."""
 
 from dataclasses import dataclass
 

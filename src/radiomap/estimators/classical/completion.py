@@ -30,7 +30,7 @@ PRECISION, TRIAL_PRECISION = 1e-4, 1e-2
 
 
 class Completion(Lpr):
-    """What the four completions of a local regression share. They take the options of `Lpr`, and two more.
+    """The base class of matrix completion from local regression. It takes the options of `Lpr`, and two more.
 
     Args:
         cells: The longer side of the matrix at most. A finer grid is interpolated from it.
@@ -89,14 +89,14 @@ class Als(Completion):
 
 
 class Wals(Als):
-    """The same, with each cell's bias taken off, and weighted by the inverse of its standard deviation."""
+    """Weighted alternating least squares: each cell less its bias, weighted by its inverse standard deviation."""
 
     def _complete(self, fit: LocalFit, seen: Bools, settings: Mapping[str, Any]) -> Floats:
         return _nearest(fit.level - fit.bias, seen / np.sqrt(fit.variance), settings)
 
 
 class AdaptiveMc(Interpolator):
-    """The readings binned in a matrix as coarse as their number asks, completed within `tolerance_db`, and enlarged."""
+    """Matrix completion of binned readings within `tolerance_db`, on a matrix as coarse as their number asks."""
 
     OPTIONS: ClassVar = {"tolerance_db": Number(0, 100), "base_dbm": Number(-1000, 1000)}
 

@@ -36,9 +36,24 @@ def interpolate_sources(
     obstacles: Grid | None = None,
     band: float = 1.0,
 ) -> Floats:
-    """Every source's level at the (k, 2) points `at`, in one solve, from (n, sources) finite levels at (n, 2) places.
+    """Interpolate many sources' levels in one solve, as band-limited signals on a graph of places.
 
-    A point that no chain of links joins to a place takes the nearest place's levels. The options are those of `Graph`.
+    Args:
+        xy: (n, 2) metres of the measured places.
+        fingerprints: (n, sources) finite levels in dB(m); give a low level for not heard.
+        at: (k, 2) metres of the points wanted.
+        threshold_m: The longest link.
+        weights: The links' weights: "inverse-distance", "gaussian" or "correlation".
+        width_m: The standard deviation of the Gaussian in distance; by default a share of the threshold.
+        correlation_width: That of the Gaussian in 1 - |correlation| of two places' fingerprints.
+        obstacles: A grid whose blocked cells cut the links across them.
+        band: The share of the cut-off frequency that is used, from 0.01 to 1. Less gives a smoother map.
+
+    Returns:
+        (k, sources) levels in dB(m). A point that no chain of links joins to a place takes the nearest place's.
+
+    References:
+        Redondi, "Radio Map Interpolation using Graph Signal Processing".
     """
     xy, at, levels = as_points(xy)[:, :2], as_points(at, "at")[:, :2], as_floats(fingerprints, "fingerprints")
     if levels.ndim != 2 or len(levels) != len(xy) or not levels.size or not np.isfinite(levels).all():
@@ -53,7 +68,7 @@ def interpolate_sources(
 
 
 class Graph(Interpolator):
-    """The known nodes are the places, and the unknown ones a lattice around them.
+    """Band-limited graph interpolation. The known nodes are the places, and the unknown ones a lattice around them.
 
     Args:
         grid: The cells of the map, and the obstacles that cut links.

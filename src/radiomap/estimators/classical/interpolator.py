@@ -1,4 +1,4 @@
-"""What the methods without an uncertainty of their own share: cross-validated settings and a calibrated error."""
+"""Deterministic interpolators: settings by spatial cross-validation, and an uncertainty from its residuals."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -30,7 +30,7 @@ THINNED_PAST = 500
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """What cross-validation found."""
+    """The result of cross-validation: the settings picked, the error by distance, and the covariance model."""
 
     settings: dict[str, Any]
     error: ErrorCurve
@@ -38,7 +38,9 @@ class Tuning:
 
 
 class Interpolator(Tuned[Tuning]):
-    """A method gives `_choices` and `_surface`. The options that it passes here as other than None are not searched.
+    """The base class of the methods that have no variance of their own.
+
+    A method implements `_surface`, and `_choices` for the options to search. An option that is given is not searched.
 
     Attributes:
         settings: The options behind the latest map, given or picked.

@@ -9,7 +9,7 @@ from radiomap.estimators.classical.places import Places
 
 
 class Knn(Interpolator):
-    """The plain mean of the `neighbours` nearest places; the paper takes 5."""
+    """k nearest neighbours: the plain mean of the `neighbours` nearest places. The paper takes 5."""
 
     OPTIONS: ClassVar = {"neighbours": Whole(1, 1000)}
 

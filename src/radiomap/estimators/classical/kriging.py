@@ -27,7 +27,7 @@ JITTER = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The map before any reading, and the error of a reading.
+    """The Gaussian prior of the map (trend and covariance), and the noise of a reading.
 
     Attributes:
         scatter_db: The part of a reading's error that averages out at one place; the rest is the shadowing's noise.
@@ -48,7 +48,7 @@ class Prior:
 
 
 class Bayesian(Tuned[Model]):
-    """What batch and online kriging share. Each number that is not given is fitted to the readings.
+    """The base class of batch and online kriging. Each parameter that is not given is fitted to the readings.
 
     Args:
         grid: The cells of the map.

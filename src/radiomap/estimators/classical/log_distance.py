@@ -26,7 +26,7 @@ def aided(places: Places, model: Surface, power: float) -> Surface:
 
 
 class LogDistance(Interpolator):
-    """A level that falls with the logarithm of the distance from `transmitter`, which is estimated if not given."""
+    """The log-distance path-loss model around `transmitter`, whose position is estimated if not given."""
 
     OPTIONS: ClassVar = {"transmitter": Points(), "exponent": Number(0, MAX_EXPONENT)}
 

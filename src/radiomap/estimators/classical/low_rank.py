@@ -1,4 +1,4 @@
-"""Two ways to complete a matrix of low rank."""
+"""Low-rank matrix completion, by nuclear norm minimisation and by alternating least squares."""
 
 import numpy as np
 

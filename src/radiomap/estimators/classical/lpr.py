@@ -14,7 +14,7 @@ _roughness, _best_window_m = lru_cache(maxsize=1)(roughness), lru_cache(maxsize=
 
 
 class Lpr(Interpolator):
-    """A level or a plane, fitted around each point.
+    """Local polynomial regression: a constant or a plane, fitted in a window around each point.
 
     Args:
         grid: The cells of the map.

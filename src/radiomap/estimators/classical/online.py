@@ -39,7 +39,7 @@ RECENT = 256
 
 
 class Posterior:
-    """The Gaussian belief about every cell. Only the upper triangle of its covariance is kept up.
+    """The Kalman filter's state: the mean and covariance of all cells. Only the upper triangle is kept up.
 
     Attributes:
         taken: How many of the layer's readings it holds.
@@ -92,7 +92,7 @@ class Posterior:
 
 
 class Online(Bayesian[Posterior]):
-    """Takes each reading in constant time. Its memory is 8 bytes times cells squared. Options as for kriging."""
+    """Kriging by Kalman updates, in constant time a reading and 8 bytes times cells squared. Options as `Bayesian`."""
 
     def __init__(self, grid: Grid, **options: Any) -> None:
         super().__init__(grid, **options)

@@ -1,4 +1,4 @@
-"""Readings as the classical methods want them: one finite level at each of a bounded number of distinct places."""
+"""Block averages of readings: one finite level at each of a bounded number of distinct positions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +21,7 @@ SILENCE_REACH = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Distinct places, and what was read there.
+    """Distinct positions, each with the mean of its readings.
 
     Attributes:
         xy: (n, 2) metres.

@@ -33,7 +33,7 @@ def rbf(places: Places, shares: Mapping[float, float], smoothing: float) -> Surf
 
 
 class Rbf(Interpolator):
-    """A Gaussian of standard deviation `width_m` at each place; `smoothing` is the ridge beside its peak of 1."""
+    """Radial basis function interpolation: a Gaussian of deviation `width_m` at each place, and a ridge `smoothing`."""
 
     max_places = width = 700
     OPTIONS: ClassVar = {"width_m": Number(0.001), "smoothing": Number(LEAST_SMOOTHING)}

@@ -15,7 +15,7 @@ FIT_PLACES = 250
 
 @dataclass(frozen=True)
 class Shadowing:
-    """How levels vary about their mean.
+    """An exponential covariance model with a nugget, in dB.
 
     Attributes:
         shadowing_db: The spread of the part whose correlation halves every `correlation_m`.

@@ -147,19 +147,19 @@ class Msm(Interpolator):
 
 
 class Amsm(Msm):
-    """The same, with counts that adapt to each point unless they are given."""
+    """The adaptive modified Shepard method: neighbour counts that are not given adapt to each point."""
 
     def _choices(self, places: Places) -> Choices:
         return {"power": [1, 2], "nodal": list(NODAL_ORDERS)}
 
 
 class Msmc(Msm):
-    """Nodal fits weighted through the inverse covariance of the neighbours' coordinates."""
+    """The modified Shepard method, with nodal fits weighted by Mahalanobis distance."""
 
     _covariance = True
 
 
 class Amsmc(Amsm):
-    """Both adaptive counts and the inverse covariance."""
+    """The adaptive modified Shepard method, with nodal fits weighted by Mahalanobis distance."""
 
     _covariance = True

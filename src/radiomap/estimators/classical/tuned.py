@@ -1,4 +1,4 @@
-"""An estimator that learns its parameters now and then, and applies them to the readings at every map."""
+"""The base class of the classical methods, which refit their hyperparameters only as the log grows."""
 
 from abc import abstractmethod
 from collections.abc import Callable

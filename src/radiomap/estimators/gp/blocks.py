@@ -1,4 +1,4 @@
-"""The few hundred averages from which the model is learnt, however many readings there are."""
+"""Block averages: the few hundred rows to which hyperparameters are fitted, however many readings there are."""
 
 from dataclasses import dataclass, fields
 
@@ -16,7 +16,7 @@ VISIT_S = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Averages of readings, one a row.
+    """Averages of readings over a square and a span of time, one a row.
 
     Attributes:
         xy: (n, 2) centres.

@@ -1,4 +1,4 @@
-"""The covariance of the shadowing, and of the errors that lie on top of it."""
+"""The covariance function: two scales of shadowing, a nugget, and drift in time."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ SELF_DISTANCE = 0.75
 
 @dataclass(frozen=True)
 class Kernel:
-    """Variances in dB², ranges in metres.
+    """The covariance function's hyperparameters. Variances are in dB², ranges in metres.
 
     Attributes:
         rough: The variance of the shadowing with an exponential covariance (Gudmundson's).

@@ -18,13 +18,13 @@ SCALE_TRUST = 8.0
 
 
 class Kriging:
-    """Ordinary kriging of what each of the trend's guesses leaves, of the dead zones, and of the local variance.
+    """Ordinary kriging of the residuals from each posterior draw of the trend, the censoring and the local variance.
 
     Args:
         model: What was learnt.
         weight: (t, k) the precision of each tile's groups of cells.
         groups: (t, k, m) their averages of x, y, x² + y², the extra coordinates, the share of dead zone, and the
-            level less each of the trend's guesses.
+            level less each of the trend's draws.
         centres: (t, 2) the middle of each tile.
         local_m: The radius within which residuals speak for the field's variance.
         level: The `level` of a solve over the whole area. Tiles that share it agree where there are no readings.
@@ -77,7 +77,7 @@ class Kriging:
         Args:
             tile: The tile of each point, ascending.
             points: (n, d) x, y and the extra coordinates.
-            trends: (m, n) the trend's guesses there.
+            trends: (m, n) the trend's draws there.
         """
         kernel, weights = self._model.kernel, self._model.trend.weights
         near = np.ones((points.shape[1] + 2, len(points)), np.float32)
@@ -94,11 +94,11 @@ class Kriging:
                 explained[part] = np.einsum("ij,ij->j", white, white)
             kriged[:-1, first:last] += self.level[index, :-1, None]
 
-        scale, guesses = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales))), kriged[2:-1]
-        guesses += trends
-        mean = weights @ guesses
-        guesses -= mean
-        doubt = weights @ np.square(guesses, out=guesses) + (CENSORED_STD_DB * kriged[1].clip(0, 1)) ** 2
+        scale, draws = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales))), kriged[2:-1]
+        draws += trends
+        mean = weights @ draws
+        draws -= mean
+        doubt = weights @ np.square(draws, out=draws) + (CENSORED_STD_DB * kriged[1].clip(0, 1)) ** 2
         variance = np.maximum(kernel.sill - explained, JITTER * kernel.sill)
         variance += self.level[tile, -1] * (1 - kriged[-1]) ** 2
         return np.array([mean, self._model.caution * scale * variance + doubt, scale])

@@ -1,4 +1,4 @@
-"""The most probable kernel, by average-information steps on the blocks' likelihood (Gilmour and others, 1995)."""
+"""Maximum a posteriori hyperparameters, by average-information steps (Gilmour and others, 1995)."""
 
 from dataclasses import astuple, dataclass
 
@@ -18,7 +18,7 @@ SETTLED = 0.05
 
 
 class Likelihood:
-    """The probability of one block's levels under a kernel.
+    """The marginal likelihood of one block's levels under a kernel.
 
     Args:
         block: The averages.

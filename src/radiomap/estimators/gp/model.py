@@ -1,4 +1,4 @@
-"""Everything that is learnt from the readings, and the priors that keep a handful of them sane."""
+"""Fitting the Gaussian process's hyperparameters and trend, under priors that keep a handful of readings sane."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ ABSENT = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What was learnt. Variances are in dB².
+    """The fitted kernel, trend and noise. Variances are in dB².
 
     Attributes:
         kernel: The covariance of the shadowing and of the errors.

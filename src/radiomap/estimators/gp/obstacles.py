@@ -1,4 +1,4 @@
-"""Extra coordinates that set apart the places with an obstacle between them.
+"""An embedding of the obstacles: extra coordinates that move apart the places with an obstacle between them.
 
 Each is a mix of the detours that the obstacles force on the way to a few landmarks. A covariance of distance in these
 coordinates is positive definite, which one of the shortest way between two places is not.

@@ -1,4 +1,4 @@
-"""The map under one model: overlapping tiles, of which only those near new readings are kriged again."""
+"""The Gaussian process's posterior by local kriging in overlapping tiles; new readings redo only those nearby."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -28,7 +28,10 @@ Progress = Callable[[float], None]
 
 
 class TiledPosterior:
-    """Results are (3, ...) arrays as `Kriging.at` gives them. Places are in metres from the grid's origin."""
+    """The posterior under one fitted model.
+
+    Results are (3, ...) arrays as `Kriging.at` gives them. Places are in metres from the grid's origin.
+    """
 
     def __init__(self, grid: Grid, model: Model, embedding: ObstacleEmbedding, samples: Samples) -> None:
         self.model, self.grid, self.embedding = model, grid, embedding
@@ -76,7 +79,7 @@ class TiledPosterior:
             self._level, self._levelled_from, self._blend = self._overall_level(), len(self._codes), None
 
     def on_grid(self, progress: Progress = lambda done: None) -> Floats:
-        """(3, rows, columns)."""
+        """(3, rows, columns) the mean, the variance and the local scale of the sill in every cell."""
         if self._blend is None or len(self._fresh):
             blend, self._blend = self._blend, None
             if blend is None:
@@ -86,7 +89,7 @@ class TiledPosterior:
         return self._blend[:3] / self._blend[3]
 
     def at(self, xy: Floats, progress: Progress = lambda done: None) -> Floats:
-        """(3, n)."""
+        """(3, n) the same at (n, 2) points."""
         cells = self._cells(xy)
         tiles = self._tiles(cells.min(axis=0), cells.max(axis=0))
         reach = [side / 2 + overlap(side) for side in tiles[:, 2]]

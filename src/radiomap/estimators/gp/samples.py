@@ -1,4 +1,4 @@
-"""Readings made ready for the model: screened, and with the vehicle's heading and pace at each."""
+"""Preprocessing for the Gaussian process: outliers, censored readings, and each track's heading and pace."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields
@@ -20,7 +20,7 @@ MOVING_M_S = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Columns, one row a reading.
+    """Screened readings in local metres, one row a reading.
 
     Attributes:
         xy: (n, 2) metres from the grid's origin.

@@ -1,4 +1,4 @@
-"""Which readings to believe: lone fades, spikes and failed decodes go; silence in a dead zone gets a level."""
+"""Outlier rejection (lone fades, spikes and failed decodes), and levels for readings censored as "not heard"."""
 
 import numpy as np
 from scipy.ndimage import binary_erosion

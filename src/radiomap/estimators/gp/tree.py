@@ -1,4 +1,4 @@
-"""Cells in Z-order. Any square of a quadtree is then a run of rows, and its average a difference of running sums."""
+"""A linear quadtree: with cells in Z-order, a square is a run of rows, and its average a difference of sums."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Path loss around a transmitter, and the airframe's gain towards it, averaged over where it may stand."""
+"""The Gaussian process's trend: path loss and gain by heading, averaged over the transmitter's position."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ GAIN_STD_DB = 2.0
 TREND_ODDS = 3.0
 """The prior odds that there is a trend at all."""
 KEPT, KEPT_OF_MANY, MANY_ROWS = 24, 8, 150
-"""How many guesses are kept; fewer where so many rows leave little doubt, since each costs time at every cell."""
+"""How many draws are kept; fewer where so many rows leave little doubt, since each costs time at every cell."""
 ROUNDS = 8
 SOUND = 12
 """Sampling stops early once the draws weigh as much as so many independent ones."""
@@ -28,12 +28,12 @@ SCALE_DOF = 6.0
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """A few weighted guesses at the trend.
+    """Weighted posterior draws of the trend.
 
     Attributes:
         places: (m, 4) metres: x, y, the height between transmitter and flight, and the distance at which the
             receiver's own noise takes over.
-        exponents: The path-loss exponent of each guess; zero for the guess that there is no trend.
+        exponents: The path-loss exponent of each draw; zero for the hypothesis that there is no trend.
         weights: Their probabilities.
         gains: (m, 4) dB for the heading east, north, towards the transmitter and across that line.
     """
@@ -44,7 +44,7 @@ class Trend:
     gains: Floats
 
     def __call__(self, xy: Floats, spread: Floats | float = 0.0) -> Floats:
-        """(m, n) dB of each guess, up to a constant of its own."""
+        """(m, n) dB of each draw, up to a constant of its own."""
         return self.exponents[:, None].astype(np.float32) * _path_gain(self.places, xy, spread)
 
     def heading_db(self, xy: Floats, heading: Floats) -> Floats:
@@ -57,7 +57,7 @@ class Trend:
 
     @property
     def transmitter(self) -> Floats | None:
-        """The (x, y) in the thick of the guesses; None if a trend is less likely than none."""
+        """The (x, y) in the thick of the draws; None if a trend is less likely than none."""
         weights = self.weights * (self.exponents > 0)
         if weights.sum() < 0.5:
             return None
@@ -110,11 +110,11 @@ class LogDistanceTrend:
         without, its_weights = _regress(best, block, whitener, level, path_loss=False)
         probability = softmax(np.append(share + np.log(TREND_ODDS), without))
         order = np.append(np.lexsort((normal[:, 1], np.floor(2 * normal[:, 0]))), len(normal))
-        draws = KEPT if len(block) < MANY_ROWS else KEPT_OF_MANY
-        picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(draws) + 0.5) / draws)]
+        resampled = KEPT if len(block) < MANY_ROWS else KEPT_OF_MANY
+        picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(resampled) + 0.5) / resampled)]
         kept, times = np.unique(picks, return_counts=True)
         weights = np.vstack([weights, its_weights])[kept]
-        return Trend(np.vstack([places, best])[kept], weights[:, 0], times / draws, weights[:, 1:])
+        return Trend(np.vstack([places, best])[kept], weights[:, 0], times / resampled, weights[:, 1:])
 
     def _places(self, normal: Floats, grid: Grid, height_m: float | None) -> Floats:
         """The transmitter's prior, as a map from (m, 4) standard normal numbers to rows of `Trend.places`.
@@ -156,7 +156,7 @@ def _regress(places: Floats, block: Block, whitener: Floats, level: Floats, path
 
 
 def _path_gain(places: Floats, xy: Floats, spread: Floats | float) -> Floats:
-    """(m, n) dB for an exponent of one; in single precision, since it is wanted at every cell for every guess."""
+    """(m, n) dB for an exponent of one; in single precision, since it is wanted at every cell for every draw."""
     (x, y, height_m, floor_m), (east, north) = places.T[..., None].astype(np.float32), xy.T.astype(np.float32, "C")
     squared = np.square(east - x)
     squared += np.square(north - y)

@@ -1,1 +1,1 @@
-"""What the learned estimators share with their training: inputs, the shipped weights, and how they are run."""
+"""Inference with the trained networks: their inputs, the shipped weights, and the use of their outputs."""

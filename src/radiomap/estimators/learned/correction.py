@@ -55,7 +55,7 @@ class Adjustment:
 
 @dataclass(frozen=True, eq=False)
 class NetworkOutput:
-    """What the network made of a survey. It stays good while a few more readings come, and only the kriging is redone.
+    """The network's output layers. They stay good while a few more readings come, and only the kriging is redone.
 
     Attributes:
         outputs: For each view, (OUTPUTS, rows, columns).

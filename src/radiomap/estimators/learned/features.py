@@ -1,4 +1,4 @@
-"""What the networks see. Levels enter only as differences, so a constant offset in dB changes nothing."""
+"""The networks' input channels. Levels enter only as differences, so a constant offset in dB changes nothing."""
 
 from enum import IntEnum
 

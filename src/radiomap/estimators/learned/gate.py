@@ -1,4 +1,4 @@
-"""How far a survey's own held-out readings bear the network out."""
+"""The gate of `auto`: spatial cross-validation on the survey decides how much of the correction is applied."""
 
 import numpy as np
 from scipy.special import softmax

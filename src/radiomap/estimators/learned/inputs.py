@@ -1,4 +1,4 @@
-"""A Gaussian process's map and readings, brought onto the networks' raster."""
+"""The input of the hybrid's network: a Gaussian process's map and residuals, resampled to the network's raster."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ MAX_POOLED_CELLS = 512 * 512
 
 @dataclass(frozen=True, eq=False)
 class NetworkInput:
-    """What the hybrid's network is told of a survey.
+    """A Gaussian process's map and residuals on the network's raster.
 
     Attributes:
         mean: dB(m) in each square.

@@ -17,7 +17,7 @@ MAX_BYTES = 2**31
 
 
 class Network:
-    """Takes (layers, rows, columns) of any size to the same.
+    """An ONNX Runtime session that takes (channels, rows, columns) of any size to the same.
 
     Attributes:
         facts: What training wrote into the file: kind, format, width, steps, seed.

@@ -1,4 +1,4 @@
-"""Where the transmitter may be, and what the buildings hide from there. Places are (row, column) in cells."""
+"""Line-of-sight features, from a particle estimate of the transmitter. Places are (row, column) in cells."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The default localizer: the nearest scans and a smoothed radio map each propose places, and the two are pooled.
+"""The default fingerprint localizer: an ensemble of nearest neighbours and the likelihood on a smoothed radio map.
 
 They err differently: one remembers every scan, the other averages fading out. Cross-validation, with whole spots held
 out, chooses the representation of each, the sharpness of its weights, the blend, and the scale of the covariance.
@@ -40,7 +40,7 @@ Trials = list[list[Candidates]]
 
 
 class Auto(Localizer):
-    """See the module.
+    """An ensemble of two fingerprint matchers, tuned by cross-validation.
 
     Attributes:
         representation: What cross-validation chose, in words.

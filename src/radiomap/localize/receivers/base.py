@@ -1,4 +1,4 @@
-"""What every localizer shares: checked input, an optional denser database, and an answer to silence."""
+"""The base class of the fingerprint localizers, and the checks of their input."""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ class PositionEstimate:
 
 
 class Localizer(ABC):
-    """Places a receiver by comparing what it hears with a database. A method implements `_fit` and `_locate`.
+    """A fingerprint localizer, made by `radiomap.localizer`. A new method implements `_fit` and `_locate`.
 
     Args:
         densify: The name of an estimator that fills the database in between its places; None for no filling.
@@ -41,7 +41,15 @@ class Localizer(ABC):
         self._width = 0
 
     def fit(self, fingerprints: ArrayLike, positions: ArrayLike) -> "Localizer":
-        """Learn from (n, f) fingerprints, NaN where not heard, taken at (n, 2) or (n, 3) metres."""
+        """Learn a database of fingerprints, in place of any earlier one.
+
+        Args:
+            fingerprints: (n, f) levels in dB(m), one column a source, or CSI features; NaN for not heard.
+            positions: (n, 2) or (n, 3) metres at which they were taken.
+
+        Returns:
+            The localizer itself.
+        """
         levels, places = checked_fingerprints(fingerprints), as_points(positions, "positions")
         places = places[:, :2] if np.isnan(places[:, 2]).all() else places
         if len(levels) != len(places):
@@ -68,11 +76,26 @@ class Localizer(ABC):
         return self
 
     def predict(self, fingerprints: ArrayLike) -> Floats:
-        """The (m, d) positions of (m, f) fingerprints."""
+        """Estimate where fingerprints were taken.
+
+        Args:
+            fingerprints: (m, f) with the database's columns; NaN for not heard.
+
+        Returns:
+            (m, d) metres, where d is 2 or 3 as in the database.
+        """
         return self.locate(fingerprints).position
 
     def locate(self, fingerprints: ArrayLike) -> PositionEstimate:
-        """The positions with their covariances. A fingerprint with nothing known in it may be anywhere on the site."""
+        """Estimate where fingerprints were taken, with the uncertainty.
+
+        Args:
+            fingerprints: (m, f) with the database's columns; NaN for not heard.
+
+        Returns:
+            The (m, d) `position` in metres and its (m, d, d) `covariance` in m². A fingerprint with no known source
+            gets the mean and the covariance of the database's positions.
+        """
         if not self._width:
             raise InputError("The localizer has no database yet; call fit first.")
         levels = checked_fingerprints(fingerprints)

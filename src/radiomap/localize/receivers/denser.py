@@ -1,4 +1,4 @@
-"""More fingerprints than were measured: each source's map, read on a lattice (Redondi, section IV-C)."""
+"""Densifying a fingerprint database: each source's map, sampled on a lattice (Redondi, section IV-C)."""
 
 import numpy as np
 from scipy.spatial import cKDTree

@@ -15,7 +15,7 @@ MAX_ROWS, MAX_TUNING_ROWS = 1000, 400
 
 
 class MultiTaskGp(Localizer):
-    """Its parameters maximize the marginal likelihood. The covariance includes the noise.
+    """Multi-task Gaussian process regression, fitted by marginal likelihood. Its covariance includes the noise.
 
     Args:
         length: The kernel's length, in the fingerprints' units; learnt by default.

@@ -1,4 +1,4 @@
-"""Finding the few hundred rows of a large database that are worth a close look."""
+"""Nearest-neighbour search that shortlists a few hundred rows of a large fingerprint database."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The ways in which `auto` compares a fingerprint with the database.
+"""Fingerprint similarity measures for `auto`.
 
 Each gives the likeliest places and a cost for each; a place's weight is exp(-sharpness x cost).
 """

@@ -1,4 +1,4 @@
-"""The error that the final map is expected to have, as a function of the flight still to come."""
+"""The tour planner's cost function: the final map's expected error, given the flight still to come."""
 
 import math
 
