@@ -7,28 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from radiomap.api.logs import read_logs
-    from radiomap.api.maps import make_map, open_survey
-    from radiomap.core.errors import RadiomapError
-    from radiomap.core.field import Field
-    from radiomap.core.grid import Grid
-    from radiomap.estimators import estimator
-    from radiomap.localize import localizer, locate_transmitter
-    from radiomap.planners import planner
+    from radiomap.api.logs import read_logs as read_logs
+    from radiomap.api.maps import make_map as make_map
+    from radiomap.api.maps import open_survey as open_survey
+    from radiomap.core.errors import RadiomapError as RadiomapError
+    from radiomap.core.field import Field as Field
+    from radiomap.core.grid import Grid as Grid
+    from radiomap.estimators import estimator as estimator
+    from radiomap.localize import localizer as localizer
+    from radiomap.localize import locate_transmitter as locate_transmitter
+    from radiomap.planners import planner as planner
 
 __version__ = "0.1.0"
-__all__ = [
-    "Field",
-    "Grid",
-    "RadiomapError",
-    "estimator",
-    "localizer",
-    "locate_transmitter",
-    "make_map",
-    "open_survey",
-    "planner",
-    "read_logs",
-]
 
 _HOMES = {
     "Field": "core.field",
@@ -42,6 +32,7 @@ _HOMES = {
     "read_logs": "api.logs",
     "planner": "planners",
 }
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -44,7 +44,7 @@ def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path, radiomap_c
     with rasterio.open(tmp_path / "map.tif") as image:
         error_db = (image.read(1)[::-1] - world.rss_dbm.max(axis=0))[~world.grid.blocked]
     assert np.nanmedian(abs(error_db)) < 5
-    assert_equals_the_map_of_its_survey_file(tmp_path, radiomap_cli)
+    assert_equals_the_map_of_its_survey_file(tmp_path, radiomap_cli, "--threshold", -60)
 
 
 def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path, radiomap_cli):

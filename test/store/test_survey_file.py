@@ -73,7 +73,7 @@ def test_readings_sent_again_count_once(path):
         assert file.append(readings[5:7]).all()
         with pytest.raises(InputError, match="one whole-number id for each"):
             file.append(readings[:2], ids=[9])
-        np.testing.assert_array_equal(file.readings().rss_dbm, readings.rss_dbm[:7])
+        np.testing.assert_array_equal(read_survey(file.path).readings.rss_dbm, readings.rss_dbm[:7])
 
 
 def test_two_writers_and_a_reader_share_a_file(path):
@@ -89,12 +89,12 @@ def test_maps_are_kept_until_newer_readings_outdate_them(path):
     with SurveyFile(path) as file:
         file.append(flight())
         file.save_maps({"rss": field})
-        back = file.read().maps[0]["rss"]
+        back = read_survey(file.path).maps[0]["rss"]
         assert back.grid == field.grid
         np.testing.assert_allclose([back.mean, back.std], [field.mean, field.std], atol=1e-4)
         np.testing.assert_array_equal(back.visited, field.visited)
         file.append(flight()[:1])
-        assert file.read().maps == []
+        assert read_survey(file.path).maps == []
 
 
 def test_a_known_transmitter_outlasts_estimates(path):
@@ -102,7 +102,7 @@ def test_a_known_transmitter_outlasts_estimates(path):
     with SurveyFile(path) as file:
         file.save_models([known, Transmitter("b", 0.0, 0.0)], [])
         file.save_models([Transmitter("a", 5.0, 5.0), Transmitter("b", 7.0, 7.0)], [])
-        assert file.read().transmitters == [known, Transmitter("b", 7.0, 7.0)]
+        assert read_survey(file.path).transmitters == [known, Transmitter("b", 7.0, 7.0)]
 
 
 def test_the_site_comes_back(path):
@@ -110,7 +110,7 @@ def test_the_site_comes_back(path):
     area = Area(fence, (shapely.box(1, 1, 2, 2),), (Building(shapely.box(5, 5, 6, 7), 12.0), Building(fence)), FRAME)
     with SurveyFile(path) as file:
         file.append(flight())
-        assert file.read().area is None
+        assert read_survey(file.path).area is None
         file.save_area(area)
     assert read_survey(path).area == area
 
@@ -136,7 +136,7 @@ def test_version_1_still_opens_and_takes_more(tmp_path):
     assert field.grid.blocked.tolist() == [[False, False, True], [False, False, False]]
     with SurveyFile(path) as file:
         file.append(flight(), "third")
-        assert len(file.readings()) == 4 + len(flight())
+        assert len(read_survey(file.path).readings) == 4 + len(flight())
 
 
 def newer(path):

@@ -5,6 +5,7 @@ from importlib import import_module
 
 from radiomap import __version__
 from radiomap.core.errors import RadiomapError
+from radiomap.formats.common.escaping import printable
 
 VERBS = {
     "map": "Turn logs into a map and a report.",
@@ -44,6 +45,5 @@ def main() -> None:
             app.command(verb, short_help=summary)(run)
         app(prog_name="radiomap")
     except RadiomapError as error:
-        text = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(error))
-        print(f"radiomap: {text}", file=sys.stderr)
+        print(f"radiomap: {printable(error)}", file=sys.stderr)
         raise SystemExit(2) from None

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from radiomap.analysis.queries import check_threshold
 from radiomap.core.errors import InputError
+from radiomap.localize import Fix
 from radiomap.sim.worlds import World
 
 DEFAULT_THRESHOLD_DBM = -90.0
@@ -67,7 +67,7 @@ class ReportOptions:
     world: World | None = None
     curve: Curve | None = None
     track: ArrayLike | None = None
-    fixes: Mapping[str, Any] = field(default_factory=dict)
+    fixes: Mapping[str, Fix] = field(default_factory=dict)
     transmitters: Mapping[str, Sequence[float]] = field(default_factory=dict)
     ranking: Sequence[Ranked] = ()
     verdict: str = ""

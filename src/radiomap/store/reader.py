@@ -81,7 +81,7 @@ def is_survey(path: Path | str) -> bool:
 
 def read_survey(path: Path | str, maps: bool = True) -> StoredSurvey:
     """The contents of a survey file; without its finished maps if `maps` is False."""
-    return inspect(Path(path), lambda database: contents(database, Path(path), maps))
+    return inspect(Path(path), lambda database: _contents(database, Path(path), maps))
 
 
 def inspect(path: Path, read: Callable[[sqlite3.Connection], T]) -> T:
@@ -122,13 +122,13 @@ def inspect(path: Path, read: Callable[[sqlite3.Connection], T]) -> T:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def survey_frame(database: sqlite3.Connection) -> Frame | None:
+def _survey_frame(database: sqlite3.Connection) -> Frame | None:
     """The origin of the first flight that has one."""
     row = database.execute("SELECT latitude, longitude FROM flights WHERE latitude NOT NULL ORDER BY id").fetchone()
     return None if row is None else Frame(*row)
 
 
-def contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSurvey:
+def _contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSurvey:
     """Everything in the open database, which lies at `path`."""
     if is_blank(database, path):
         return StoredSurvey(Readings.of([], []))
@@ -171,7 +171,7 @@ def _readings(database: sqlite3.Connection) -> StoredSurvey:
     chunks = [np.array(rows, float) for rows in iter(lambda: cursor.fetchmany(50_000), [])]
     table = np.concatenate([np.empty((0, 8)), *chunks])
     source, sensor, flight = table[:, 5:].astype(np.int64).T
-    frame, notes = survey_frame(database), []
+    frame, notes = _survey_frame(database), []
     for number, name, *origin in database.execute("SELECT id, name, latitude, longitude FROM flights ORDER BY id"):
         rows = np.flatnonzero(flight == number)
         if not len(rows):
@@ -204,7 +204,7 @@ def _area(database: sqlite3.Connection, path: Path) -> Area | None:
         return None
     fence = next((each.footprint for each in shapes["fence"]), None)
     zones = tuple(each.footprint for each in shapes["no-fly"])
-    return Area(fence, zones, tuple(shapes["building"]), survey_frame(database))
+    return Area(fence, zones, tuple(shapes["building"]), _survey_frame(database))
 
 
 def _maps(database: sqlite3.Connection) -> list[dict[str, Field]]:

@@ -78,21 +78,6 @@ class SurveyFile:
         with self._lock:
             self._database.close()
 
-    @property
-    def frame(self) -> Frame | None:
-        """Where the survey's metres lie on Earth: the origin of the first flight that has one."""
-        with self._transaction("BEGIN") as database:
-            return reader.survey_frame(database)
-
-    def read(self, maps: bool = True) -> reader.StoredSurvey:
-        """All that the file holds."""
-        with self._transaction("BEGIN") as database:
-            return reader.contents(database, self.path, maps)
-
-    def readings(self) -> Readings:
-        """Every flight's readings, in order of arrival, in the survey's frame."""
-        return self.read(maps=False).readings
-
     def append(self, readings: Readings, flight: str = "flight", ids: ArrayLike | None = None) -> Bools:
         """Store readings, and tell which of them were new.
 
@@ -178,10 +163,10 @@ class SurveyFile:
         self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     @contextmanager
-    def _transaction(self, begin: str = "BEGIN IMMEDIATE") -> Iterator[sqlite3.Connection]:
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock:
             try:
-                self._database.execute(begin)
+                self._database.execute("BEGIN IMMEDIATE")
                 try:
                     yield self._database
                     self._database.execute("COMMIT")

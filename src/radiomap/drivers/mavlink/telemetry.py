@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
+from scipy.spatial.transform import Rotation
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
@@ -135,13 +136,7 @@ class AutopilotState:
 
     def _on_attitude(self, message: Any) -> None:
         if all(map(math.isfinite, angles := (message.roll, -message.pitch, math.pi / 2 - message.yaw))):
-            (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in angles)
-            self.attitude = (
-                sr * cp * cy - cr * sp * sy,
-                cr * sp * cy + sr * cp * sy,
-                cr * cp * sy - sr * sp * cy,
-                cr * cp * cy + sr * sp * sy,
-            )
+            self.attitude = tuple(Rotation.from_euler("xyz", angles).as_quat().tolist())
 
     def _on_timesync(self, message: Any) -> None:
         if message.tc1 and 0 <= self._now_s - message.ts1 / 1e9 < FRESH_S:

@@ -165,7 +165,7 @@ def _rings(shapes: Sequence[Any], grid: Grid) -> list[list[list[float]]]:
 
 def _transmitters(extras: ReportOptions, grid: Grid) -> list[dict[str, Any]]:
     known = [(source, place, None, "transmitter") for source, place in extras.transmitters.items()]
-    found = [(source, fix.position, _region(fix), "estimated transmitter") for source, fix in extras.fixes.items()]
+    found = [(source, fix.position, fix.region_90, "estimated transmitter") for source, fix in extras.fixes.items()]
     return [
         {
             "source": printable(source),
@@ -175,13 +175,6 @@ def _transmitters(extras: ReportOptions, grid: Grid) -> list[dict[str, Any]]:
         }
         for source, place, region, kind in known + found
     ]
-
-
-def _region(fix: Any) -> Any:
-    region = getattr(fix, "region_90", None)
-    if isinstance(region, shapely.Geometry):
-        return region
-    return shapely.Point(fix.position[:2]).buffer(fix.radius_90) if math.isfinite(fix.radius_90) else None
 
 
 def _charts(extras: ReportOptions) -> dict[str, list[dict[str, Any]]]:
