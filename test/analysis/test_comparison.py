@@ -25,7 +25,7 @@ NEAREST, FLAT = Method("nearest", "knn", {"neighbours": 1}), Method("k-lp", "k-l
 def test_methods_are_ranked_on_blocks_that_they_have_not_seen_and_one_too_large_says_so():
     folds, heard = blocked_folds(PLANE), []
     methods = [NEAREST, Method("online", "online"), FLAT]
-    result = compare(ComparisonSetup(GRID), {"rss": (PLANE, folds)}, methods, 1, lambda done, text: heard.append(done))
+    result = compare(ComparisonSetup(GRID), {"rss": (PLANE, folds)}, methods, 1, heard.append)
 
     apart = np.linalg.norm(XY[:, None] - XY, axis=2) + 1e9 * (folds.fold[:, None] == folds.fold)
     np.testing.assert_allclose(result.scores[NEAREST].error_db, PLANE.rss_dbm[apart.argmin(axis=1)] - PLANE.rss_dbm)
@@ -50,8 +50,8 @@ def test_the_default_gives_way_only_to_a_clear_lead(errors, choice):
 
 
 def test_jobs_run_in_other_processes_and_outlive_one_that_dies():
-    results = dict(run_all([os.getpid, partial(os._exit, 1), partial(divmod, 1, 0), os.getpid], 2))
-    assert os.getpid() not in results.values()
+    results = run_all([os.getpid, partial(os._exit, 1), partial(divmod, 1, 0), os.getpid], 2)
+    assert os.getpid() not in results
     assert isinstance(results[0], int)
     assert isinstance(results[3], int)
     assert "died" in results[1]

@@ -222,8 +222,8 @@ def test_a_planner_that_lives_but_sends_nothing_is_given_up():
 
 def test_a_battery_that_falls_silent_goes_on_draining_as_fast():
     budget = Budget(battery=1.0, endurance_s=1200)
-    left_m = [budget.left_m(5 * s, s, level) for s, level in ((0, 1.0), (100, 0.5), (150, None), (210, None))]
-    assert left_m[2] < left_m[1] / 2 and left_m[3] == 0
+    left_m = [budget.tightest(5 * s, s, level)[0] for s, level in ((0, 1.0), (100, 0.5), (150, None), (210, None))]
+    assert left_m[2] < left_m[1] / 2 and left_m[3] <= 0
 
 
 @pytest.mark.parametrize(

@@ -106,15 +106,11 @@ def compare(
     sources: Mapping[str, tuple[Readings, Folds]],
     methods: Sequence[Method],
     workers: int | None = None,
-    progress: Callable[[float, str], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Comparison:
     """Cross-validate each method on each source's readings and folds, and pool the sources' errors."""
-    results: dict[int, Validation | str] = {}
-    for number, result in run_all([partial(_score, bench, sources, method) for method in methods], workers):
-        results[number] = result
-        if progress:
-            progress(len(results) / len(methods), f"Compared {len(results)} of {len(methods)} methods")
-    ordered = [(method, results[number]) for number, method in enumerate(methods)]
+    results = run_all([partial(_score, bench, sources, method) for method in methods], workers, progress)
+    ordered = list(zip(methods, results, strict=True))
     scores = [(method, result) for method, result in ordered if isinstance(result, Validation)]
     failures = {method: result for method, result in ordered if isinstance(result, str)}
     if not scores:

@@ -18,11 +18,22 @@ MAX_WORKERS = 8
 """By default; each holds a copy of the readings."""
 
 
-def run_all(jobs: Sequence[Callable[[], Result]], workers: int | None = None) -> Iterator[tuple[int, Result | str]]:
-    """Each job's number and, as it ends, its result or a sentence on why it has none. Jobs must pickle.
+def run_all(
+    jobs: Sequence[Callable[[], Result]], workers: int | None = None, progress: Callable[[float], None] | None = None
+) -> list[Result | str]:
+    """Each job's result, or a sentence on why it has none. Jobs must pickle, and `progress` hears the share done.
 
     One worker means this process; by default there is one a core.
     """
+    results: dict[int, Result | str] = {}
+    for number, result in _as_completed(jobs, workers):
+        results[number] = result
+        if progress:
+            progress(len(results) / len(jobs))
+    return [results[number] for number in range(len(jobs))]
+
+
+def _as_completed(jobs: Sequence[Callable[[], Result]], workers: int | None) -> Iterator[tuple[int, Result | str]]:
     if workers is not None and workers < 1:
         raise InputError(f"The number of processes must be 1 or more, not {workers}.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

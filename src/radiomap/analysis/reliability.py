@@ -124,15 +124,12 @@ def study(
     sensors: Sensors,
     methods: Sequence[Method],
     workers: int | None = None,
-    progress: Callable[[float, str], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Reliability:
     """Each method's errors over the same trials."""
-    trials, results = sensors.trials(12), {}
-    for number, result in run_all([partial(_errors, bench, sensors, trials, each) for each in methods], workers):
-        results[number] = result
-        if progress:
-            progress(len(results) / len(methods), "Leaving sensors out")
-    ordered = {method.label: results[number] for number, method in enumerate(methods)}
+    trials = sensors.trials(12)
+    results = run_all([partial(_errors, bench, sensors, trials, each) for each in methods], workers, progress)
+    ordered = {method.label: result for method, result in zip(methods, results, strict=True)}
     return Reliability(
         sensors,
         np.array([active.sum() for _, active in trials]),

@@ -85,10 +85,10 @@ def run(
         splits = _splits(sources, folds, blocks, block_size, notes)
         fixed = None if sensors is None else reliability.Sensors.among(sources, sensors)
         end = 0.7 if fixed else 0.9
-        comparison = compare(bench, splits, methods, jobs, lambda done, text: update(0.05 + (end - 0.05) * done, text))
+        comparison = compare(bench, splits, methods, jobs, lambda done: update(0.05 + (end - 0.05) * done, "Comparing"))
         if fixed:
             studied = methods if method else _methods(reliability.FAMILY, check=False)
-            study = reliability.study(bench, fixed, studied, jobs, lambda done, text: update(end + 0.2 * done, text))
+            study = reliability.study(bench, fixed, studied, jobs, lambda done: update(end + 0.2 * done, "Sensors"))
             notes += [f"The reliability study leaves out {name}. {why}" for name, why in study.failures.items()]
             pictures = [("Reliability", boxplots.boxplots(study), boxplots.CAPTION)] if study.error_db else []
         update(0.9, f"Mapping with {comparison.choice.label}")

@@ -1,8 +1,8 @@
 """The survey area: its geofence, no-fly zones and buildings."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
@@ -63,7 +63,9 @@ class Area:
             return Area(self.fence, self.no_fly, self.buildings, frame)
         if frame is None:
             raise InputError("The area is in latitude and longitude, but the positions have no geographic origin.")
-        return self._moved(lambda xy: frame.to_xy(*own.to_latlon(xy).T), frame)
+        move = partial(shapely.transform, transformation=lambda xy: frame.to_xy(*own.to_latlon(xy).T))
+        buildings = tuple(Building(move(each.footprint), each.height_m) for each in self.buildings)
+        return Area(move(self.fence), tuple(map(move, self.no_fly)), buildings, frame)
 
     def merged(self, other: "Area") -> "Area":
         """The intersection of two fences, with all the zones and buildings of both areas, in the same metres."""
@@ -71,14 +73,6 @@ class Area:
         if fence is not None and not fence.area:
             raise InputError("The fence lies wholly outside the site or the simulated world.")
         return Area(fence, self.no_fly + other.no_fly, self.buildings + other.buildings, self.frame or other.frame)
-
-    def _moved(self, move: Callable[[Floats], Floats], frame: Frame) -> "Area":
-        return Area(
-            None if self.fence is None else shapely.transform(self.fence, move),
-            tuple(shapely.transform(zone, move) for zone in self.no_fly),
-            tuple(Building(shapely.transform(each.footprint, move), each.height_m) for each in self.buildings),
-            frame,
-        )
 
     def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
         """The grid for an estimator: blocked where a cell's centre is in a building that reaches the height."""

@@ -125,25 +125,26 @@ class ReadingBuffer:
     """
 
     def __init__(self) -> None:
-        self._room = self._held = Readings.join([])[np.empty(0, np.intp)]
+        self._room, self._count = Readings.join([])[np.empty(0, np.intp)], 0
 
     def __len__(self) -> int:
-        return len(self._held)
+        return self._count
 
     def append(self, readings: Readings) -> None:
         """Add readings at the end. Those without a frame are taken to share the buffer's."""
-        frame, start, stop = self._held.frame or readings.frame, len(self), len(self) + len(readings)
-        if stop > len(self._room):
-            spare = np.zeros(max(stop, 2 * start) - start, np.intp)
-            self._room = Readings.join([replace(self._held, frame=None), replace(readings[spare], frame=None)])
+        frame, start, stop = self._room.frame or readings.frame, self._count, self._count + len(readings)
+        if stop > len(self._room) or frame != self._room.frame:
+            parts = self.read(), readings[np.zeros(len(readings) and max(len(readings), start), np.intp)]
+            self._room = Readings.join([replace(each, frame=frame) for each in parts])
         moved = readings.in_frame(frame) if readings.frame else readings
         for column, values in zip(self._room._columns, moved._columns, strict=True):
             column[start:stop] = values
-        self._held = replace(self._room[:stop], frame=frame)
+        self._count = stop
 
     def read(self, start: int = 0, stop: int | None = None) -> Readings:
         """A view of these rows; by default of all."""
-        return self._held[start:stop]
+        count = self._count  # Before the room, which is replaced first.
+        return self._room[start : count if stop is None else min(stop, count)]
 
 
 def groups(*labels: Names) -> list[Ints]:

@@ -61,18 +61,10 @@ class Budget:
         kind, factor = UNITS[found[2] or "m"]
         return cls(**{kind: float(found[1]) * factor}, speed_m_s=speed_m_s, endurance_s=endurance_s)
 
-    def left_m(self, flown_m: float = 0.0, elapsed_s: float = 0.0, battery: float | None = None) -> float:
-        """The metres left, at the pace and the drain measured so far.
-
-        `battery` is the charge now, from 0 to 1; the first one given is the charge at the start. While it is
-        unknown, the battery is taken to drain evenly over `endurance_s`.
-        """
-        return max(self.tightest(flown_m, elapsed_s, battery)[0], 0.0)
-
     def tightest(
         self, flown_m: float, elapsed_s: float, battery: float | None, *, landing_s: float = 0.0, reserve: float = 0.0
     ) -> tuple[float, str]:
-        """Like `left_m`, but negative once overdrawn, and with the name of the limit: distance, time or battery.
+        """The metres left at the pace and drain so far, negative once overdrawn, and the limit that sets them.
 
         Keeps back `landing_s` of flight, and the share `reserve` of a full battery.
         """

@@ -9,7 +9,7 @@ import numpy as np
 
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
-from radiomap.core.errors import InputError, LimitError
+from radiomap.core.errors import LimitError
 from radiomap.core.field import Field, pooled, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.core.heights import nearest_layer
@@ -107,9 +107,7 @@ class LiveMap:
 
     def fields(self, height_m: float) -> dict[str, Field]:
         """Each source's map at another height. Call it on the thread of `refresh`."""
-        if self.survey is None or not len(self.survey):
-            raise InputError("There is no map yet, because there are no readings.")
-        return self.survey.fields(height_m)
+        return self.survey.fields(height_m) if self.survey else {}
 
     def _catch_up(self) -> None:
         site = self._site

@@ -27,12 +27,9 @@ class Schedule:
         if (survey := self._live.survey) is None:
             return False
         if (count := len(survey)) != self._learnt:
-            for estimator in survey.estimators.values():
-                if stopped():
-                    return False
-                estimator.refit()
+            survey.refit(stopped)
             self._learnt, self._live.stale = count, True
-        if (began_s := self._clock()) < self._locate_s:
+        if stopped() or (began_s := self._clock()) < self._locate_s:
             return False
         located = self._locator.update(self._live.readings())
         self._locate_s = began_s + (self._clock() - began_s) / LOCATE_SHARE

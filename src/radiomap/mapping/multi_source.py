@@ -1,7 +1,7 @@
 """One estimator for each source of a survey."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -61,14 +61,12 @@ class MultiSourceEstimator:
 
     def new_estimator(self, source: str) -> Estimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
-        options, made = self._options, None
+        options, made = self._options, estimators.estimator(self.estimator, self.grid, **self._options)
         for name, known in (("transmitter", self.transmitters), ("floor_dbm", self.floors_dbm)):
             if source in known:
                 with suppress(InputError):  # The other options are sound, so the method does not take this one.
                     made = estimators.estimator(self.estimator, self.grid, **{**options, name: known[source]})
                     options = {**options, name: known[source]}
-        if made is None:
-            made = estimators.estimator(self.estimator, self.grid, **options)
         made.auto_refit = self._auto_refit
         return made
 
@@ -91,7 +89,8 @@ class MultiSourceEstimator:
         """Each source's map at its layer nearest to `height_m`; by default at its fullest."""
         return {source: each.map(height_m) for source, each in self.estimators.items()}
 
-    def refit(self) -> None:
-        """Let each estimator learn its parameters anew, where that is due."""
+    def refit(self, stopped: Callable[[], bool] = lambda: False) -> None:
+        """Let each estimator learn its parameters anew, where that is due, until `stopped`."""
         for each in self.estimators.values():
-            each.refit()
+            if not stopped():
+                each.refit()

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from radiomap.core.area import Area
-from radiomap.core.arrays import Floats
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
+from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.core.readings import Readings
 from radiomap.mapping.best_server import BestServers, best_servers
 from radiomap.mapping.multi_source import MultiSourceEstimator
@@ -130,10 +130,8 @@ def path_losses(layers: Sequence[Layer], transmitters: Sequence[Transmitter]) ->
             if own is None or len(own.visited) < 10:
                 continue
             rise_m = 0.0 if layer.height_m is None or each.z is None else layer.height_m - each.z
-            loss: Floats = -5 * np.log10(np.maximum(((own.visited - (each.x, each.y)) ** 2).sum(axis=1) + rise_m**2, 1))
-            if np.ptp(loss) > 1:
-                levels = own.grid.sample(own.mean, own.visited)
-                exponent, power = np.polyfit(loss, levels, 1).tolist()
-                spread = float(np.std(levels - exponent * loss))
-                models.append(PathLossRecord(each.source, layer.height_m, power, exponent, spread))
+            gain = distance_gain(np.maximum(((own.visited - (each.x, each.y)) ** 2).sum(axis=1) + rise_m**2, 1))
+            if np.ptp(gain) > 1:
+                power, exponent, variance = map(float, fit_log_distance(gain, own.grid.sample(own.mean, own.visited)))
+                models.append(PathLossRecord(each.source, layer.height_m, power, exponent, variance**0.5))
     return models

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import as_points
 from radiomap.core.frames import Frame
+from radiomap.formats.logs.log import counted as counted
 from radiomap.store.records import Offset
 
 FIRST_DATE_S, LAST_DATE_S = 6e8, 5e9
@@ -40,11 +41,6 @@ def band(low_share: float, high_share: float) -> str:
 def without_flags(note: str) -> str:
     """A note for a reader who never sees the command line."""
     return re.sub(r" \(--[a-z][^()]*\)|; --[a-z][^;]*(?=\.$)", "", note)
-
-
-def counted(number: int, noun: str) -> str:
-    """As in "1 source" and "2,000 sources"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def distance(metres: float) -> str:

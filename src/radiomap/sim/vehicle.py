@@ -53,11 +53,8 @@ class SimulatedVehicle:
 
     def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
         if self._mode == "following":
-            self._target, self._target_velocity, self._target_age_s = (
-                position,
-                velocity + acceleration / VELOCITY_GAIN,
-                0.0,
-            )
+            self._target, self._target_age_s = position, 0.0
+            self._target_velocity = velocity + acceleration / VELOCITY_GAIN
 
     def land(self) -> None:
         if self._mode == "following":

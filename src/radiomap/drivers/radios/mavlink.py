@@ -1,15 +1,17 @@
 """A telemetry radio through MAVLink's RADIO_STATUS, on an endpoint of its own. Nothing is ever sent."""
 
-import re
-import socket
-from typing import Any
+import time
+
+from pymavlink.dialects.v20.ardupilotmega import MAVLink
 
 from radiomap.core.errors import InputError
+from radiomap.drivers.mavlink.link import MOST_READS
+from radiomap.drivers.mavlink.ports import Port, opener
 from radiomap.drivers.radios.probe import Probe, RadioError, RadioSettings, Sample
 from radiomap.formats.radio.radio_status import MESSAGES, levels_dbm
 
 DEFAULT_ENDPOINT = "udpin:127.0.0.1:14551"
-_WAIT_S = 0.2
+RADIO_BAUD, POLL_S = 57_600, 0.02
 
 
 class RadioStatus(Probe):
@@ -18,58 +20,33 @@ class RadioStatus(Probe):
     def __init__(self, settings: RadioSettings) -> None:
         super().__init__(settings)
         self._endpoint = settings.device or DEFAULT_ENDPOINT
-        self._network = re.fullmatch(r"(udp|udpin|tcp):([\w.-]+):([0-9]{1,5})", self._endpoint)
-        self._serial = re.fullmatch(r"(/[^,]+)(?:,([0-9]{3,7}))?", self._endpoint)
-        if not (self._serial or (self._network and int(self._network[3]) < 2**16)):
-            raise InputError(
-                f"The device must be udpin:HOST:PORT, tcp:HOST:PORT or like /dev/ttyUSB0,57600, not {self._endpoint!r}."
-            )
+        if self._endpoint.startswith("udpout:"):
+            raise InputError(f"Nothing is sent, so the device must be udpin, tcp or serial, not {self._endpoint!r}.")
+        self._open = opener(self._endpoint, RADIO_BAUD)
         if settings.bands:
             raise InputError("A telemetry radio is not retuned in flight, which would cut its link; give no bands.")
         self.pause_s = 0.0
-        self._link: Any = None
-        self._parser: Any = None
+        self._port: Port | None = None
+        self._parser = MAVLink(None)
+        self._parser.robust_parsing = True
 
     def measure(self) -> list[Sample]:
+        data = b""
         try:
-            data = self._receive()
+            self._port = self._port or self._open()
+            for _ in range(MOST_READS):
+                data += self._port.read()[0]
+        except BlockingIOError:
+            time.sleep(0.0 if data else POLL_S)
         except OSError as error:
-            raise RadioError(f"Cannot read {self._endpoint}: {error.strerror or error}.") from error
+            if not data:  # Otherwise the next call meets the same error.
+                raise RadioError(f"Cannot read {self._endpoint}: {error.strerror or error}.") from error
         reports = [each for each in self._parser.parse_buffer(data) or [] if each.get_type() in MESSAGES]
         # SiK firmware can send each report under both names. Of a backlog, only the newest is of this place.
         levels = levels_dbm(reports[-1], self.settings.sik) if reports else {}
         return [Sample(source, level) for source, level in levels.items()]
 
     def close(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            link.close()
-
-    def _receive(self) -> bytes:
-        if self._link is None:
-            self._open()
-        if not self._network:
-            return self._link.read(self._link.in_waiting or 1)
-        try:
-            data = self._link.recv(2**16)
-        except TimeoutError:
-            return b""
-        if not data and self._network[1] == "tcp":
-            raise RadioError(f"{self._endpoint} closed the connection.")
-        return data
-
-    def _open(self) -> None:
-        from pymavlink.dialects.v20.ardupilotmega import MAVLink
-
-        self._parser = MAVLink(None)
-        self._parser.robust_parsing = True
-        if self._network:
-            address, is_tcp = (self._network[2], int(self._network[3])), self._network[1] == "tcp"
-            self._link = socket.socket(type=socket.SOCK_STREAM if is_tcp else socket.SOCK_DGRAM)
-            self._link.settimeout(2.0)
-            (self._link.connect if is_tcp else self._link.bind)(address)
-            self._link.settimeout(_WAIT_S)
-        elif self._serial:
-            from serial import Serial
-
-            self._link = Serial(self._serial[1], int(self._serial[2] or 57_600), timeout=_WAIT_S)
+        port, self._port = self._port, None
+        if port is not None:
+            port.close()

@@ -94,11 +94,8 @@ class RadioNode(SurveyNode[Parameters]):
 
     def _simulate(self, pose: PoseStamped) -> None:
         """The world's maps hold at the survey's heights only. The poses keep the time, so any speed works."""
-        stamp_s, place, world = (
-            conversions.from_stamp(pose.header.stamp),
-            conversions.from_point(pose.pose.position),
-            self._site.world,
-        )
+        stamp_s, place = conversions.from_stamp(pose.header.stamp), conversions.from_point(pose.pose.position)
+        world = self._site.world
         if world is None or not np.isfinite(place).all() or place[2] < self._site.heights_m[0] - HALF_LAYER_M / 2:
             return
         if self._simulated_s is None or not 0 <= stamp_s - self._simulated_s < self.settings.period_s - 1e-3:

@@ -51,7 +51,7 @@ class QueryServices:
         return snapshot.fields
 
     def _map(self, request: Any) -> dict[str, Any]:
-        fields = self._live.fields(request.height_m[0]) if len(request.height_m) else self._fields
+        fields = (self._live.fields(request.height_m[0]) if len(request.height_m) else {}) or self._fields
         source = request.source and known_source(request.source, fields)
         found = conversions.to_radio_map(self._node.header(), fields[source] if source else pooled([*fields.values()]))
         found.source, found.sources, found.total_readings = source, [*fields], len(self._live)
