@@ -44,6 +44,10 @@ class Telemetry:
         advice: What should be mended before a flight, but does not prevent one.
         remark: The last thing that it complained of.
         frame: Where the metres lie on Earth; None if unknown.
+        doubt: Why the autopilot's position estimate cannot be trusted now, as in a glitch; empty if it can.
+        alarm: Why the autopilot wants the flight ended, as for a critical battery; empty if it does not.
+        voltage_v, current_a: Of the whole battery; NaN if unknown.
+        wind: (2,) metres a second, east and north, to which the autopilot thinks the air moves; NaN if unknown.
     """
 
     position: Floats = field(default_factory=unknown_position)
@@ -60,6 +64,11 @@ class Telemetry:
     advice: tuple[str, ...] = ()
     remark: str = ""
     frame: Frame | None = None
+    doubt: str = ""
+    alarm: str = ""
+    voltage_v: float = math.nan
+    current_a: float = math.nan
+    wind: Floats = field(default_factory=lambda: np.full(2, np.nan))
 
 
 class Vehicle(Protocol):
@@ -71,8 +80,11 @@ class Vehicle(Protocol):
     def take_control(self) -> None:
         """Let the calls to `follow` arm the vehicle and lift it off. Called once for each start by the operator."""
 
-    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
-        """Be at this position, moving like this. Called every tick; the vehicle stops if the calls do."""
+    def follow(self, position: Floats | None, velocity: Floats, acceleration: Floats) -> None:
+        """Be at this position, moving like this. Called every tick; the vehicle stops if the calls do.
+
+        Without a position, only keep this velocity: then no jump of the estimate can make the vehicle dash.
+        """
 
     def land(self) -> None:
         """Descend on the spot and disarm. Called every tick."""
