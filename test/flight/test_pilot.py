@@ -109,11 +109,11 @@ def test_an_unsafe_plan_is_a_hold_until_a_safe_one_comes(waypoints, why):
 
 def test_a_setpoint_is_checked_even_after_its_plan_was_passed():
     flight = flight_of().take_off()
-    flight.pilot._course._follower.fly(np.array([(*PAD, HEIGHT_M), (50, 5, HEIGHT_M)]))
+    flight.pilot._guidance.course._follower.fly(np.array([(*PAD, HEIGHT_M), (50, 5, HEIGHT_M)]))
     flight.until("holding")
     assert flight.pilot.reason == "a setpoint is within 2 m of a building"
-    assert max(each[0] for each in flight.pilot.vehicle.setpoints) <= 28.02
     flight.until("landed")
+    assert max(each[0] for each in flight.track) < 28
 
 
 def test_a_far_first_waypoint_is_reached_round_the_wall():
@@ -199,7 +199,8 @@ def test_a_stale_pose_is_a_hold_that_ends_with_it():
     flight.pilot.vehicle.frozen = True
     flight.wait(6)
     assert (flight.pilot.state, flight.pilot.reason) == ("holding", "the pose is stale")
-    assert math.dist(*flight.pilot.vehicle.setpoints[-2:]) == 0
+    assert flight.pilot.vehicle.setpoints[-1] is None
+    assert math.hypot(*SimulatedVehicle.read(flight.pilot.vehicle, flight.now_s).velocity) < 0.1
     flight.pilot.vehicle.frozen = False
     flight.until("surveying", within_s=1)
 
@@ -218,12 +219,6 @@ def test_a_planner_that_lives_but_sends_nothing_is_given_up():
     flight = flight_of().take_off()
     flight.until("landed")
     assert flight.pilot.reason == "the planner sends no waypoints"
-
-
-def test_a_battery_that_falls_silent_goes_on_draining_as_fast():
-    budget = Budget(battery=1.0, endurance_s=1200)
-    left_m = [budget.tightest(5 * s, s, level)[0] for s, level in ((0, 1.0), (100, 0.5), (150, None), (210, None))]
-    assert left_m[2] < left_m[1] / 2 and left_m[3] <= 0
 
 
 @pytest.mark.parametrize(

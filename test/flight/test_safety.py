@@ -59,9 +59,9 @@ def test_a_return_is_never_taken_back():
     assert found.isdisjoint({*MOVING_ON, State.HOLDING})
 
 
-def test_a_landing_begins_only_above_home_with_a_good_pose():
+def test_a_landing_begins_only_above_home_with_a_good_pose_while_the_battery_lasts():
     def elsewhere(state, facts):
-        return state is not State.LANDING and (not facts.at_home or facts.unguided)
+        return state is not State.LANDING and not facts.exhausted and (not facts.at_home or facts.unguided)
 
     assert State.LANDING not in outcomes(elsewhere)
 

@@ -33,6 +33,10 @@ def run(
     origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth to put x = y = 0.")] = None,
     estimator: Annotated[str, Option(metavar="NAME", help="The mapping method.")] = "auto",
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None,
+    wind: Annotated[
+        str | None, Option(metavar="EAST,NORTH", help="The velocity to which the air moves, in m/s.")
+    ] = None,
+    gust: Annotated[float, Option(metavar="M/S", help="The standard deviation of the gusts.")] = 0.0,
 ) -> None:
     """Fly a whole survey in one process, with the flight code of the ROS nodes, and write its map and report."""
     from dataclasses import replace
@@ -44,6 +48,7 @@ def run(
     from radiomap.report.options import Curve, ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
     from radiomap.sim.simulation import Simulation
+    from radiomap.sim.wind import Wind
     from radiomap.sim.worlds import load_world
 
     extras, inputs = ReportOptions(title="Simulated survey", threshold_dbm=flight.threshold), [*area.files, Path(world)]
@@ -60,7 +65,8 @@ def run(
     options = MapOptions(estimator=estimator, options=method_options(option, "--option"), area=outline, grid=site.grid)
     survey = MultiSourceEstimator(site.grid, estimator, options.options, auto_refit=False)
     pad = None if start is None else numbers(start, "--start", 2)
-    simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed)
+    air = Wind(numbers(wind, "--wind", 2) if wind else (), gust, seed)
+    simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed, wind=air)
     for note in navigator.notes:
         say(note)
     with progress("Flying") as update:

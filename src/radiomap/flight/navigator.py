@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from radiomap.core.field import Field, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.core.heights import nearest_layer
 from radiomap.core.metrics import total_uncertainty
-from radiomap.flight.airspace import Airspace
+from radiomap.flight.airspace import Airspace, inset
 from radiomap.planners import paths
 from radiomap.planners.routes import Router, format_xy
 
@@ -43,16 +43,6 @@ class Plan:
     waypoints: Floats
     finished: str = ""
     uncertainty_db: float = math.nan
-
-
-def inset(area: Area, clearance_m: float) -> Area:
-    """The area with its fence drawn in by the clearance, so that no plan trips an autopilot's own geofence."""
-    if area.fence is None or not 0 < clearance_m < math.inf:
-        return area
-    fence = area.fence.buffer(-clearance_m, join_style="mitre")
-    if fence.is_empty:
-        raise PlanningError(f"A clearance of {clearance_m:g} m leaves no room inside the fence.")
-    return replace(area, fence=fence)
 
 
 class Navigator:
@@ -125,8 +115,7 @@ class Navigator:
 
     def suggest_pad(self) -> Floats:
         """(2,) metres: open ground near the south-west corner, from which the most can be reached."""
-        room = inset(self.area, self.clearance_m)
-        return Airspace(self.grid, room, self.heights_m[:1], clearance_m=self.clearance_m).suggest_pad()
+        return Airspace(self.grid, self.area, self.heights_m[:1], clearance_m=self.clearance_m).suggest_pad()
 
     def check(self, start: ArrayLike, budget_m: float = math.inf, home: ArrayLike | None = None) -> None:
         """Raise `PlanningError` unless a survey can begin here and get home; note the cells that it cannot reach."""

@@ -1,7 +1,6 @@
 """Path following: a setpoint that moves along a polyline within a multicopter's speed and acceleration limits."""
 
 import math
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +33,16 @@ class PathFollower:
     """A trajectory generator whose setpoint stays on the path, slows for corners, and waits for a lagging vehicle.
 
     Attributes:
+        path: The (k, 3) waypoints being followed.
         position: The setpoint.
         velocity, acceleration: To feed forward: the path's own, smoothed without delay.
+        speed_share: The share of the cruising speed to keep to.
     """
 
     def __init__(self, position: Floats, speed_m_s: float, climb_m_s: float, acceleration_m_s2: float) -> None:
         self._cruise, self._climb, self._acceleration = speed_m_s, climb_m_s, acceleration_m_s2
         self.position, self.velocity, self.acceleration, self._speed = position, zero_velocity(), zero_velocity(), 0.0
+        self.speed_share = 1.0
         self.fly(position[None])
 
     @property
@@ -48,16 +50,24 @@ class PathFollower:
         """Whether the setpoint is at the end of its path."""
         return self._leg >= len(self._headings)
 
+    @property
+    def ahead(self) -> Floats:
+        """The (k, 3) waypoints that are still to be flown."""
+        return self.path[self._leg + 1 :]
+
     def fly(self, path: Floats) -> None:
         """Follow this path, which begins at the setpoint."""
-        self._path, self._leg = paths.tidy(path), 0
-        self._headings, self._tops, self._corners = self._profile(self._path)
+        self.path, self._leg = paths.tidy(path), 0
+        self._headings, tops, corners = self._profile(self.path)
+        self._tops, self._corners = tops.tolist(), corners.tolist()
+        self._lengths = [*np.diff(paths.arc_lengths(self.path)).tolist(), 0.0]
+        self._gap_m = self._lengths[0]
         self._speed = 0.0 if self.done else self._speed
 
     def run_out(self, share: float = 1.0) -> Floats:
         """The piece of the present path that it takes to stop, or this share of it."""
         braking_m = share * self._speed**2 / (2 * self._acceleration)
-        return paths.head(np.vstack([self.position, self._path[self._leg + 1 :]]), braking_m)
+        return paths.head(np.vstack([self.position, self.ahead]), braking_m)
 
     def can_turn_onto(self, path: Floats) -> bool:
         """Whether it is slow enough for this path, which begins at the setpoint."""
@@ -68,31 +78,34 @@ class PathFollower:
         in_line_m = math.dist(onward[1], self.position)
         return self._profile(onward)[2][0] ** 2 + 2 * self._acceleration * in_line_m >= (self._speed - 0.2) ** 2
 
-    def advance(self, dt_s: float, vehicle: Motion | None) -> Floats:
-        """Move on, or brake if there is no `vehicle` to lead. Returns the (k, 3) piece of path covered."""
+    def advance(self, dt_s: float, vehicle: Motion | None) -> list[Floats]:
+        """Move on, or brake if there is no `vehicle` to lead. Returns the piece of path covered."""
         wanted = 0.0 if vehicle is None or self.done else self._pace(vehicle)
-        covered, ahead = self._step(dt_s, wanted), copy(self)
+        covered, first = [self.position], self._leg
+        leg, gap_m, speed = self._leg, self._gap_m, self._speed = self._step(
+            first, self._gap_m, self._speed, dt_s, wanted
+        )
+        if first < len(self._tops):
+            self.position = self.path[-1] if self.done else self.path[leg + 1] - self._headings[leg] * gap_m
+        covered += [*self.path[first + 1 : leg + 1], self.position]
         for _ in range(PREVIEW_STEPS):
-            ahead._step(PREVIEW_S / PREVIEW_STEPS, wanted)
-        coming = zero_velocity() if ahead.done else ahead._headings[ahead._leg] * ahead._speed
+            leg, gap_m, speed = self._step(leg, gap_m, speed, PREVIEW_S / PREVIEW_STEPS, wanted)
+        coming = self._headings[leg] * speed if speed else zero_velocity()
         self.velocity = self.velocity + (coming - self.velocity) * min(dt_s / PREVIEW_S, 1.0)
         self.acceleration = (coming - self.velocity) / PREVIEW_S
-        return np.array(covered)
+        return covered
 
-    def _step(self, dt_s: float, wanted: float) -> list[Floats]:
-        covered = [self.position]
-        if not self.done:
-            wanted, change = min(self._tops[self._leg], wanted), self._acceleration * dt_s
-            self._speed = min(max(wanted, self._speed - change), self._speed + change, self._braking_speed(dt_s))
-            step_m = self._speed * dt_s
-            while not self.done and (gap_m := math.dist(self.position, self._path[self._leg + 1])) <= step_m + 1e-3:
-                self._leg, step_m = self._leg + 1, max(step_m - gap_m, 0.0)
-                self.position = self._path[self._leg]
-                covered.append(self.position)
-            if not self.done:
-                self.position = self.position + self._headings[self._leg] * step_m
-        self._speed = 0.0 if self.done else self._speed
-        return [*covered, self.position]
+    def _step(self, leg: int, gap_m: float, speed: float, dt_s: float, wanted: float) -> tuple[int, float, float]:
+        """The leg, the metres to its end and the speed, after this time."""
+        if leg < len(self._tops):
+            change, corner = self._acceleration * dt_s, self._corners[leg]
+            # The most from which, after one more step, the next corner can still be met at its speed.
+            braking = max(math.sqrt(change**2 + corner**2 + 2 * self._acceleration * gap_m) - change, corner)
+            speed = min(max(min(self._tops[leg], wanted), speed - change), speed + change, braking)
+            gap_m -= speed * dt_s
+        while gap_m <= 1e-3 and leg < len(self._tops):
+            leg, gap_m = leg + 1, self._lengths[leg + 1] + min(gap_m, 0.0)
+        return (leg, gap_m, speed) if leg < len(self._tops) else (leg, 0.0, 0.0)
 
     def _pace(self, vehicle: Motion) -> float:
         """The speed that the vehicle is keeping up with."""
@@ -102,13 +115,7 @@ class PathFollower:
         lead_m = math.hypot(max(ahead_m, 0.0), aside_m)
         on_leash = max(float(vehicle.velocity @ heading), 0.0) + LEAD_GAIN * (LEAD_M - lead_m)
         in_corridor = max(self._cruise * (2 - aside_m / CORRIDOR_M), CREEP_M_S)
-        return max(min(in_corridor, on_leash), 0.0)
-
-    def _braking_speed(self, dt_s: float) -> float:
-        """The most from which, after one more step, the next corner can still be met at its speed."""
-        corner, change = self._corners[self._leg], self._acceleration * dt_s
-        gap_m = math.dist(self.position, self._path[self._leg + 1])
-        return max(math.sqrt(change**2 + corner**2 + 2 * self._acceleration * gap_m) - change, corner)
+        return max(min(in_corridor, on_leash, self.speed_share * self._cruise), 0.0)
 
     def _profile(self, path: Floats) -> tuple[Floats, Floats, Floats]:
         """For each leg: its direction, its top speed, and the speed at its end."""

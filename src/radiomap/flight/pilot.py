@@ -8,17 +8,24 @@ from numpy.typing import ArrayLike
 from radiomap.core.arrays import Floats
 from radiomap.drivers.vehicle import Telemetry, Vehicle, zero_velocity
 from radiomap.flight.airspace import Airspace
-from radiomap.flight.limits import REASONS, BudgetTracker, Limits
-from radiomap.flight.path_follower import Motion
+from radiomap.flight.battery import BatteryMonitor
+from radiomap.flight.budget_tracker import REASONS, BudgetTracker
+from radiomap.flight.clock import FlightClock
+from radiomap.flight.guidance import MOST_STRAYS, Guidance
+from radiomap.flight.limits import Limits
+from radiomap.flight.position import GLITCH_S, PositionMonitor
 from radiomap.flight.safety import PASSIVE, SafetyInputs, State, advance
-from radiomap.flight.setpoints import SetpointGenerator
 from radiomap.planners import paths
 from radiomap.planners.routes import format_xy
 
-ARRIVED_M, AT_REST_M_S = 1.25, 0.5
 LAUNCH_S = 20.0
 LONGEST_TICK_S = 0.5
 """After a stall the setpoint moves on by no more than this, so that it does not leap."""
+LEAST_JUMP_M = 1.0
+"""A jump counts if it is larger than this, and than a third of the clearance."""
+PRICE_S, PRICE_SHARE = (1.0, 3.0), 0.15
+"""The way home is priced again after this share of the time to spare, within these bounds."""
+CLOCK_STOPPED = "the clock has stopped"
 
 
 class Pilot:
@@ -30,17 +37,18 @@ class Pilot:
         airspace: Where it may fly; None while that is unknown, which fails the pre-flight checks.
         state, reason: Of the safety machine.
         telemetry: As read at the last tick.
-        remaining_m: What is left for the survey and the level way home, the reserves taken off.
+        clock: The time of the flight.
     """
 
     def __init__(self, vehicle: Vehicle, airspace: Airspace | None, limits: Limits | None = None) -> None:
         self.vehicle, self.airspace, self.limits = vehicle, airspace, limits or Limits()
         self.state, self.reason = State.IDLE, ""
-        self.telemetry, self.remaining_m = Telemetry(), 0.0
-        self._now_s, self._planner_s, self._unready = 0.0, -math.inf, ""
-        self._gauge = BudgetTracker(self.limits, 0.0, False)
-        self._course: SetpointGenerator | None = None
-        self._flew, self._stopped = False, ""
+        self.telemetry, self.clock = Telemetry(), FlightClock()
+        self._planner_s, self._unready = -math.inf, ""
+        self._monitor, self._battery = PositionMonitor(), BatteryMonitor(self.limits.battery_type)
+        self._gauge = BudgetTracker(self.limits, self._battery)
+        self._guidance: Guidance | None = None
+        self._flew, self._stopped, self._reach_m = False, "", 0.0
         self._reset()
 
     @property
@@ -49,9 +57,19 @@ class Pilot:
         return self._gauge.flown_m
 
     @property
+    def remaining_m(self) -> float:
+        """What is left for the survey and the level way home, the reserves taken off."""
+        return max(self._reach_m - self.flown_m, 0.0)
+
+    @property
+    def wind(self) -> Floats:
+        """(2,) metres a second, east and north, to which the air most likely moves."""
+        return self._gauge.energy.wind
+
+    @property
     def home(self) -> Floats:
         """(3,) metres: where it will land; NaN while unknown."""
-        return self.telemetry.home if self._course is None or self.state in PASSIVE else self._course.home
+        return self.telemetry.home if self._guidance is None or self.state in PASSIVE else self._guidance.home
 
     @property
     def wants_waypoints(self) -> bool:
@@ -67,7 +85,7 @@ class Pilot:
     def setpoint(self) -> Floats | None:
         """(3,) metres: where the vehicle is being told to be; None while it is not."""
         steering = self.state not in PASSIVE and self.state is not State.LANDING
-        return self._course.position if steering and self._course else None
+        return self._guidance.course.position if steering and self._guidance else None
 
     @property
     def waiting_s(self) -> float:
@@ -76,34 +94,58 @@ class Pilot:
 
     @property
     def stale(self) -> str:
-        """Why the pose cannot be steered by; empty if it can."""
-        if not np.isfinite(self.telemetry.position).all():
+        """Why there is no recent pose; empty if there is."""
+        if not math.isfinite(sum(self.telemetry.position.tolist())):
             return "the vehicle's position is unknown"
-        return "" if self._now_s - self.telemetry.stamp_s <= self.limits.pose_timeout_s else "the pose is stale"
+        return "" if abs(self._age_s) <= self.limits.pose_timeout_s else "the pose is stale"
+
+    @property
+    def doubt(self) -> str:
+        """Why the pose may be wrong, so that no reading may be placed by it; empty if it can be trusted."""
+        return self.telemetry.doubt or self._monitor.jump
+
+    @property
+    def trouble(self) -> str:
+        """What is wrong with the clock or the position, whatever the state; empty if nothing is."""
+        return CLOCK_STOPPED if self.clock.stopped else self.stale or self.doubt
 
     def preflight(self) -> list[str]:
         """Everything that stands in the way of a start."""
         seen = self.telemetry
-        problems = [*seen.problems, self.stale, self._silent()]
-        if seen.has_battery and not self._knows_battery and self.limits.budget.seconds is None:
+        problems = [
+            *seen.problems,
+            CLOCK_STOPPED * self.clock.stopped,
+            self.stale,
+            seen.doubt,
+            seen.alarm,
+            self._silent(),
+        ]
+        if seen.has_battery and math.isnan(seen.battery) and self.limits.budget.seconds is None:
             problems.append("the battery's charge is unknown, and no budget of time limits the flight instead")
         if self.airspace is None:
             problems.append("the area cannot be placed without a geographic origin")
         elif not self.stale:
             problems.append(self._unfit_place(self.airspace))
-        return [each for each in problems if each]
+        return [each for each in dict.fromkeys(problems) if each]
 
     def start(self) -> list[str]:
-        """Take off, take control back, or end a pause. Returns why not; a refused start is not remembered."""
+        """Take off, take control back, or end a pause. Returns why not; a refused start is not remembered.
+
+        In the air, the operator thereby vouches for a position that has jumped.
+        """
+        if self.state in (State.RETURNING, State.LANDING):
+            return [f"the vehicle is {self.state.value} ({self.reason})"]
         if self.state not in PASSIVE:
+            if self._monitor.jumped and self._guidance and not self.telemetry.doubt:
+                self._guidance.accept_jump()
             self._paused = False
-            ending = self.state in (State.RETURNING, State.LANDING)
-            return [f"the vehicle is {self.state.value} ({self.reason})"] if ending else []
+            return []
         problems = self.preflight()
         if problems or self.airspace is None:
             return problems
         self.airspace.expect_routes_to(self.telemetry.home)
-        self._gauge, self._course, self._flew = self._next_gauge(), None, self._same_flight
+        self._gauge, self._guidance, self._flew = self._next_gauge(), None, self._same_flight
+        self._monitor.accept()
         self._reset()
         self.state, self.reason = advance(self.state, self.reason, SafetyInputs(start=True))
         self.vehicle.take_control()
@@ -131,16 +173,19 @@ class Pilot:
         Returns why not; an unsafe plan makes the vehicle hold.
         """
         self.hear_planner()
-        if not self.wants_waypoints or self._course is None:
+        if not self.wants_waypoints or self._guidance is None:
             return f"the vehicle is {self.state.value}"
-        why = self._course.take(np.asarray(waypoints, float).reshape(-1, 3), age_s)
+        why = self._guidance.course.take(np.asarray(waypoints, float).reshape(-1, 3), age_s)
         self._refused = why and f"the plan {why}"
         return self._refused
 
-    def tick(self, now_s: float) -> Telemetry:
-        """Read the vehicle, step the safety machine, and send what its state calls for."""
-        dt_s, self._now_s = min(max(now_s - self._now_s, 0.0), LONGEST_TICK_S), now_s
-        self.telemetry = self.vehicle.read(now_s)
+    def tick(self, now_s: float, steady_s: float | None = None) -> Telemetry:
+        """Read the vehicle, step the safety machine, and send what its state calls for.
+
+        Where the clock of `now_s` may stop, give the steady clock's time too, and go on ticking by that.
+        """
+        dt_s = self.clock.tick(now_s, now_s if steady_s is None else steady_s)
+        self._read(dt_s)
         before, facts = self.state, self._facts()
         self.state, self.reason = advance(self.state, self.reason, facts)
         if self.state is not before:
@@ -148,7 +193,7 @@ class Pilot:
         if self.state is State.LANDING:
             self.vehicle.land()
         elif self.state not in PASSIVE:
-            self._steer(dt_s, go=self.state is not State.HOLDING and not facts.unguided)
+            self._steer(min(dt_s, LONGEST_TICK_S), go=self.state is not State.HOLDING and not facts.unguided)
         return self.telemetry
 
     def close(self) -> None:
@@ -158,115 +203,146 @@ class Pilot:
             self._release()
         self.vehicle.close()
 
-    def _reset(self) -> None:
-        self._paused = self._climbed = False
-        self._stopped = ""
-        self._refused = self._unsafe = ""
-        self._calm_s = self._busy_s = self._now_s
+    @property
+    def _now_s(self) -> float:
+        return self.clock.elapsed_s
+
+    @property
+    def _age_s(self) -> float:
+        return self.clock.now_s - self.telemetry.stamp_s
 
     @property
     def _same_flight(self) -> bool:
         """Taking control back in the air goes on with the same flight."""
         return self.state is State.RELEASED and self._flew
 
-    @property
-    def _knows_battery(self) -> bool:
-        return not math.isnan(self.telemetry.battery)
+    def _reset(self) -> None:
+        self._paused = self._climbed = self._exhausted = False
+        self._stopped = self._refused = ""
+        self._calm_s = self._doubted_s = self._busy_s = self._price_s = self._now_s
 
     def _next_gauge(self) -> BudgetTracker:
-        return self._gauge if self._same_flight else BudgetTracker(self.limits, self._now_s, self._knows_battery)
+        gauge = self._gauge if self._same_flight else BudgetTracker(self.limits, self._battery)
+        gauge.update(0.0, self.telemetry, fresh=True)
+        return gauge
 
     def _unfit_place(self, airspace: Airspace) -> str:
         position, home = self.telemetry.position, self.telemetry.home
         if not np.isfinite(home).all():
             return "the vehicle's home is unknown"
+        airspace = airspace.with_pad(home)
         for name, place in (("the vehicle", position), ("home", home)):
             if why := airspace.breach(place[None]):
                 return f"{name} at {format_xy(place)} {why}"
-        height_m = max(position[2], airspace.heights_m[0])
         way = airspace.route(position, np.append(home[:2], position[2]))
         if way is None:
             return "there is no safe way home"
-        climb_s = (height_m - position[2]) / self.limits.climb_m_s
-        left_m, limit = self._next_gauge().left(self._now_s, self.telemetry.battery, height_m, climb_s)
-        self.remaining_m = max(left_m, 0.0)
-        return f"too little {limit} is left to fly and land with the reserve" if left_m <= paths.length(way) else ""
+        climb_m, gauge = max(airspace.heights_m[0] - position[2], 0.0), self._next_gauge()
+        spare_m, limit = gauge.spare(np.add(way, (0, 0, climb_m)), climb_s=climb_m / self.limits.climb_m_s)
+        self._reach_m = self.flown_m + spare_m + paths.length(way)
+        return f"too little {limit} is left to fly and land with the reserve" if spare_m <= 0 else ""
+
+    def _read(self, dt_s: float) -> None:
+        last, seen = self.telemetry, self.vehicle.read(self.clock.now_s)
+        self.telemetry, flying = seen, self._guidance if self.state not in PASSIVE else None
+        fresh, age_s = not self.stale, self._age_s
+        if fresh and (seen.stamp_s != last.stamp_s or seen.position.tolist() != last.position.tolist()):
+            self.clock.hear_pose()
+            self._monitor.update(
+                seen,
+                max(LEAST_JUMP_M, self.airspace.clearance_m / 3 if self.airspace else 0.0),
+                lambda gap_s: flying.tracking.since(self._now_s - age_s - gap_s) if flying else None,
+            )
+        if self._monitor.jumped and not flying and (self._monitor.lasting or not seen.armed):
+            self._monitor.accept()
+        self._battery.update(seen, dt_s)
+        if self.state not in PASSIVE or self._same_flight:
+            self._gauge.update(dt_s, seen, fresh)
 
     def _facts(self) -> SafetyInputs:
-        seen, course = self.telemetry, self._course
+        seen, guidance = self.telemetry, self._guidance
         if self.state in PASSIVE or self.airspace is None:
             self._busy_s = self._now_s
             return SafetyInputs(armed=seen.armed, launched=self._flew)
-        if course is None and seen.obeying and not self.stale:
-            course = self._course = SetpointGenerator(self.airspace, self.limits, seen.position, seen.home)
+        unguided = CLOCK_STOPPED if self.clock.paused else self.stale
+        if guidance is None and seen.obeying and not (unguided or seen.doubt):
+            self._monitor.accept()
+            guidance = self._guidance = Guidance(self.airspace.with_pad(seen.home), self.limits, seen, self._monitor)
             self._calm_s, self._flew = self._now_s, True
-        arrived = course is not None and course.done and math.dist(seen.position, course.position) < ARRIVED_M
-        self._climbed = self._climbed or (arrived and self.state is State.TAKING_OFF)
-        if not (self.wants_waypoints and course and course.done) or self._paused:
+        if guidance is None:
+            unguided = unguided or seen.doubt
+        elif self.state is not State.LANDING and not self.clock.paused:
+            guidance.observe(seen, self._now_s, max(self._age_s, 0.0), unguided)
+            unguided = guidance.trouble
+            self._climbed = self._climbed or (self.state is State.TAKING_OFF and guidance.arrived)
+        if not (self.wants_waypoints and guidance and guidance.course.done) or self._paused or unguided:
             self._busy_s = self._now_s
-        unguided = self.stale or self._unsafe or self._astray()
-        unplanned = "" if self.state is State.RETURNING else self._silent() or self._refused or self._starved()
-        if course is not None and not unguided and not unplanned:
+        returning = self.state is State.RETURNING
+        unplanned = "" if returning else self._unplanned()
+        if guidance is not None and not unguided and not unplanned:
             self._calm_s = self._now_s
+        if self.doubt:
+            self._doubted_s = self._now_s
+        patience_s = self.limits.hold_s + GLITCH_S * (self._doubted_s > self._calm_s) if guidance else LAUNCH_S
         return SafetyInputs(
             paused=self._paused,
             armed=seen.armed,
-            launched=course is not None,
+            launched=guidance is not None,
             climbed=self._climbed,
-            at_home=arrived and math.hypot(*seen.velocity) < AT_REST_M_S,
+            at_home=returning and guidance is not None and guidance.at_home,
             overridden=seen.overridden,
-            turn_home=self._stopped or self._spent(),
+            turn_home=self._stopped or seen.alarm or (self._spent(guidance) if guidance else ""),
+            exhausted=self._exhausted and guidance is not None and guidance.over_open_ground,
             unguided=unguided,
             unplanned=unplanned,
-            overdue=self._now_s - self._calm_s > (self.limits.hold_s if course else LAUNCH_S),
+            overdue=self._now_s - self._calm_s > patience_s,
         )
+
+    def _unplanned(self) -> str:
+        if self.clock.stopped:
+            return CLOCK_STOPPED
+        starved = self._now_s - self._busy_s > self.limits.planner_timeout_s
+        return self._silent() or self._refused or "the planner sends no waypoints" * starved
 
     def _silent(self) -> str:
         silent = self._now_s - self._planner_s > self.limits.planner_timeout_s
         return (self._unready or "the planner is silent") if silent else ""
 
-    def _starved(self) -> str:
-        return "the planner sends no waypoints" if self._now_s - self._busy_s > self.limits.planner_timeout_s else ""
-
-    def _astray(self) -> str:
-        if self._course is None:
-            return ""
-        if not self.telemetry.obeying:
-            return "the link to the vehicle is lost"
-        return "the vehicle does not follow" if self._course.has_lost(self._motion(), self._now_s) else ""
-
-    def _spent(self) -> str:
-        if self._course is None:
-            return ""
-        left_m, limit = self._gauge.left(self._now_s, self.telemetry.battery, self._course.position[2])
-        self.remaining_m = max(left_m, 0.0)
-        return "" if self.state is State.RETURNING or self._course.home_within(left_m) else REASONS[limit]
-
-    def _motion(self) -> Motion:
-        """The position, carried on over the time that the telemetry took to arrive."""
-        seen = self.telemetry
-        return Motion(seen.position + seen.velocity * (self._now_s - seen.stamp_s), seen.velocity)
+    def _spent(self, guidance: Guidance) -> str:
+        """Why it is time to turn home; empty if it is not."""
+        gauge, course = self._gauge, guidance.course
+        if self._now_s >= self._price_s and self.state is not State.LANDING:
+            way = course.way_home()
+            spare_m, limit = gauge.spare(way, guidance.tracking.speed_share)
+            self._reach_m = gauge.flown_m + spare_m + paths.length(way)
+            wait_s = math.inf if self.state is State.RETURNING else PRICE_SHARE * spare_m / self.limits.speed_m_s
+            self._price_s = self._now_s + min(max(wait_s, PRICE_S[0]), PRICE_S[1])
+            self._exhausted = gauge.exhausted(way)
+            if spare_m <= 0 or self._exhausted:
+                return REASONS["battery voltage" if spare_m > 0 else limit]
+        if guidance.strays >= MOST_STRAYS:
+            return "the vehicle keeps straying from its path"
+        return "" if self.state is State.RETURNING or course.home_within(gauge.distance_left_m) else REASONS["distance"]
 
     def _enter(self, facts: SafetyInputs) -> None:
-        if self.state is State.RETURNING and self._course is not None:
-            self._course.turn_home()
-            self._calm_s, self._unsafe = self._now_s, ""
+        if self.state is State.RETURNING and self._guidance is not None:
+            self._guidance.turn_home()
+            self._calm_s = self._now_s
         elif self.state is State.RELEASED and not facts.overridden:
-            if self._course is None and self.telemetry.remark:
+            if self._guidance is None and self.telemetry.remark:
                 self.reason += f" ({self.telemetry.remark})"
             self._release()
 
     def _release(self) -> None:
-        if self._course is None:
-            self.vehicle.release(go_home=False)
-        else:
-            self.vehicle.release(go_home=self._course.home_in_sight(self.telemetry.position))
+        self.vehicle.release(go_home=self._guidance is not None and self._guidance.home_in_sight)
 
     def _steer(self, dt_s: float, go: bool) -> None:
-        if self._course is None:
+        if self.clock.paused:
+            self.vehicle.follow(None, zero_velocity(), zero_velocity())
+        elif self._guidance is None:
             self.vehicle.follow(self.telemetry.position, zero_velocity(), zero_velocity())
-            return
-        moved_m, why = self._course.advance(dt_s, self._motion() if go else None)
-        self._gauge.flown_m += moved_m if self._climbed else 0.0
-        self._unsafe = self._unsafe or (why and f"a setpoint {why}")
-        self.vehicle.follow(self._course.position, self._course.velocity, self._course.acceleration)
+        else:
+            under_way = go and not self._guidance.course.done
+            moved_m = self._guidance.steer(self.vehicle, dt_s, go)
+            if self._climbed:
+                self._gauge.count(moved_m, dt_s * under_way)

@@ -20,6 +20,7 @@ class State(str, Enum):
 PASSIVE = frozenset({State.IDLE, State.LANDED, State.RELEASED})
 """The states in which nothing is commanded."""
 PAUSED = "the operator paused the survey"
+EXHAUSTED = "the battery cannot reach home"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class SafetyInputs:
         at_home: It is at rest above home, with no way left to fly.
         overridden: A pilot or a failsafe took control.
         turn_home: The survey is finished or stopped, or battery or budget just cover the way back.
-        unguided: We cannot steer: the pose is stale, the link is lost, the vehicle strays, or a setpoint was unsafe.
+        exhausted: The battery will give out before home, and there is open ground below.
+        unguided: We cannot steer: the pose is stale, in doubt or has jumped, the link is lost, the vehicle strays, the
+            clock has stopped, or a setpoint was unsafe.
         unplanned: We have nothing to fly: the planner is silent, or its plan was refused.
         overdue: The launch, or the present trouble, has lasted longer than a hold may.
     """
@@ -48,6 +51,7 @@ class SafetyInputs:
     at_home: bool = False
     overridden: str = ""
     turn_home: str = ""
+    exhausted: bool = False
     unguided: str = ""
     unplanned: str = ""
     overdue: bool = False
@@ -70,6 +74,8 @@ def advance(state: State, reason: str, facts: SafetyInputs) -> tuple[State, str]
     if not facts.launched:
         return _launching(facts)
     if state is State.RETURNING:
+        if facts.exhausted:
+            return State.LANDING, EXHAUSTED
         if facts.unguided:
             return (State.RELEASED, facts.unguided) if facts.overdue else (state, reason)
         return (State.LANDING if facts.at_home else state), reason

@@ -16,6 +16,8 @@ PATIENCE_S = 5.0
 SAME_MOMENT_S = 0.05
 """A pose this near in time places a reading by itself, if none comes on the other side."""
 KEPT_POSES = 20_000
+JUMP_M, FASTEST_M_S = 3.0, 70.0
+"""Two poses that lie further apart than this, and than this speed explains, have a jump between them."""
 
 Place = tuple[float, float, float]
 
@@ -98,9 +100,15 @@ class PoseSynchronizer:
         time, rss_dbm, source, sensor = np.array(placed, object).reshape(-1, 4).T
         return Readings.of(places, rss_dbm, time, source, sensor)
 
+    def _continuous(self, index: int) -> bool:
+        """Whether the vehicle flew from the pose before this one to it, with neither a gap nor a jump."""
+        gap_s = self._stamps_s[index] - self._stamps_s[index - 1]
+        moved_m = math.dist(self._places[index][:2], self._places[index - 1][:2])
+        return gap_s <= self.max_gap_s and moved_m <= JUMP_M + FASTEST_M_S * gap_s
+
     def _place(self, stamp_s: float, slack_s: float) -> Place | None:
         stamps_s, after = self._stamps_s, bisect.bisect_left(self._stamps_s, stamp_s)
-        if 0 < after < len(stamps_s) and stamps_s[after] - stamps_s[after - 1] <= self.max_gap_s:
+        if 0 < after < len(stamps_s) and self._continuous(after):
             share = (stamp_s - stamps_s[after - 1]) / (stamps_s[after] - stamps_s[after - 1])
             x, y, z = (a + share * (b - a) for a, b in zip(*self._places[after - 1 : after + 1], strict=True))
             return x, y, z

@@ -19,6 +19,7 @@ from radiomap.flight.pilot import Pilot
 from radiomap.flight.safety import PASSIVE, State
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.sim.vehicle import SimulatedVehicle
+from radiomap.sim.wind import Wind
 from radiomap.sim.worlds import World
 
 TICK_S = 0.2
@@ -57,6 +58,7 @@ class Simulation:
         start: (x, y) of the pad, which is also home; by default open ground in the south-west.
         noise_db: The standard deviation of a reading.
         seed: Seeds that noise.
+        wind: What the vehicle flies in; calm by default.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class Simulation:
         start: ArrayLike | None = None,
         noise_db: float = 0.0,
         seed: int = 0,
+        wind: Wind | None = None,
     ) -> None:
         if not 0 <= noise_db <= 100:
             raise InputError(f"The noise must be from 0 to 100 dB, not {noise_db:g}.")
@@ -77,7 +80,8 @@ class Simulation:
         airspace = Airspace(navigator.grid, navigator.area, navigator.heights_m, clearance_m=navigator.clearance_m)
         pad = navigator.suggest_pad() if start is None else np.asarray(start, float)[:2]
         navigator.check(pad)
-        self._pilot = Pilot(SimulatedVehicle(pad, limits.budget.endurance_s, navigator.area.frame), airspace, limits)
+        vehicle = SimulatedVehicle(pad, limits.budget.endurance_s, navigator.area.frame, wind)
+        self._pilot = Pilot(vehicle, airspace, limits)
         self._readings = ReadingBuffer()
         self._unmapped: list[tuple[float, ...]] = []
 

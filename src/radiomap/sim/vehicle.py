@@ -1,5 +1,6 @@
-"""The built-in vehicle: a point mass under a position controller."""
+"""The built-in vehicle: a point mass under a position controller, in wind."""
 
+import cmath
 import math
 
 import numpy as np
@@ -7,40 +8,55 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
-from radiomap.drivers.vehicle import Telemetry, clamp_norm, zero_velocity
+from radiomap.drivers.vehicle import Telemetry
+from radiomap.sim.wind import Wind
 
 POSITION_GAIN, VELOCITY_GAIN = 1.5, 6.0
 MAX_ACCELERATION_M_S2 = 6.0
 LANDING_M_S, HOMING_M_S = 2.0, 5.0
+GUST_SHARE, TRIM_S = 0.4, 1.5
+"""A change of wind carries the vehicle along at this share of its speed, until the controller has trimmed it out."""
 STEP_S = 0.1
 SETPOINT_LIFE_S = 0.5
 
 
-class SimulatedVehicle:
-    """A `Vehicle` that stands on the ground at `start` (x, y), with a battery that flies for `endurance_s`."""
+def drain(airspeed_m_s: float) -> float:
+    """The rate at which the battery empties, where 1 lasts for the endurance."""
+    return 0.9 + 0.9 * (airspeed_m_s / 18) ** 3
 
-    def __init__(self, start: ArrayLike = (0.0, 0.0), endurance_s: float = math.inf, frame: Frame | None = None):
-        self._home = np.append(np.asarray(start, float)[:2], 0.0)
-        self._position, self._velocity = self._home, zero_velocity()
-        self._target, self._target_velocity, self._target_age_s = self._home, zero_velocity(), 0.0
-        self._endurance_s, self._frame = endurance_s, frame
+
+class SimulatedVehicle:
+    """A `Vehicle` that stands on the ground at `start` (x, y), with a battery that flies for about `endurance_s`.
+
+    Level vectors are kept as complex numbers, east + north * 1j.
+    """
+
+    top_airspeed_m_s = 22.0
+
+    def __init__(
+        self,
+        start: ArrayLike = (0.0, 0.0),
+        endurance_s: float = math.inf,
+        frame: Frame | None = None,
+        wind: Wind | None = None,
+    ) -> None:
+        self._home = self._xy = complex(*np.asarray(start, float)[:2])
+        self._z, self._velocity, self._climb = 0.0, 0j, 0.0
+        self._hold()
+        self._endurance_s, self._frame, self._wind = endurance_s, frame, wind or Wind()
+        self._trimmed = self._wind.mean
         self._now_s: float | None = None
         self._battery, self._yaw = 1.0, 0.0
         self._mode = "off"
 
     def read(self, now_s: float) -> Telemetry:
-        elapsed_s, self._now_s = 0.0 if self._now_s is None else now_s - self._now_s, now_s
-        steps = math.ceil(elapsed_s / STEP_S - 1e-6)
-        for _ in range(steps):
-            if self._mode == "off":
-                break
-            self._step(elapsed_s / steps)
+        self._catch_up(now_s)
         return Telemetry(
-            self._position,
-            self._velocity,
+            np.array([self._xy.real, self._xy.imag, self._z]),
+            np.array([self._velocity.real, self._velocity.imag, self._climb]),
             now_s,
             (0.0, 0.0, math.sin(self._yaw / 2), math.cos(self._yaw / 2)),
-            self._home,
+            np.array([self._home.real, self._home.imag, 0.0]),
             self._battery if math.isfinite(self._endurance_s) else math.nan,
             has_battery=math.isfinite(self._endurance_s),
             armed=self._mode != "off",
@@ -49,47 +65,81 @@ class SimulatedVehicle:
         )
 
     def take_control(self) -> None:
-        self._mode, self._target, self._target_velocity = "following", self._position, zero_velocity()
+        self._mode = "following"
+        self._hold()
 
-    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
+    def follow(self, position: Floats | None, velocity: Floats, acceleration: Floats) -> None:
         if self._mode == "following":
-            self._target, self._target_age_s = position, 0.0
-            self._target_velocity = velocity + acceleration / VELOCITY_GAIN
+            self._hold()
+            if position is None:
+                self._gain = 0.0
+            else:
+                x, y, self._target_z = position.tolist()
+                self._target = complex(x, y)
+            east, north, self._target_climb = (velocity + acceleration / VELOCITY_GAIN).tolist()
+            self._target_velocity = complex(east, north)
 
     def land(self) -> None:
         if self._mode == "following":
-            self._mode = "landing"
+            self._mode, self._gain = "landing", POSITION_GAIN
 
     def release(self, go_home: bool) -> None:
         if self._mode == "following":
-            self._mode, self._target_velocity = "homing" if go_home else "hovering", zero_velocity()
-            if self._position[2] < 0.1:
-                self._mode = "landing"
+            self._mode = "landing" if self._z < 0.1 else "homing" if go_home else "hovering"
+            self._hold()
 
     def close(self) -> None:
         """There is no link to free."""
 
+    def _hold(self) -> None:
+        self._target, self._target_z, self._gain = self._xy, self._z, POSITION_GAIN
+        self._target_velocity, self._target_climb, self._target_age_s = 0j, 0.0, 0.0
+
+    def _catch_up(self, now_s: float) -> None:
+        elapsed_s, self._now_s = 0.0 if self._now_s is None else now_s - self._now_s, now_s
+        steps = math.ceil(elapsed_s / STEP_S - 1e-6)
+        for _ in range(steps):
+            if self._mode == "off":
+                break
+            self._step(elapsed_s / steps)
+
     def _step(self, dt_s: float) -> None:
-        change = clamp_norm(VELOCITY_GAIN * (self._wanted_velocity() - self._velocity), MAX_ACCELERATION_M_S2) * dt_s
-        self._position, self._velocity = self._position + (self._velocity + change / 2) * dt_s, self._velocity + change
+        wind = self._wind.step(dt_s)
+        self._trimmed += (wind - self._trimmed) * dt_s / TRIM_S
+        level, climb = self._wanted_velocity()
+        level = _within_airspeed(level, self._trimmed, self.top_airspeed_m_s) + GUST_SHARE * (wind - self._trimmed)
+        level, climb = level - self._velocity, climb - self._climb
+        share = dt_s * min(VELOCITY_GAIN, MAX_ACCELERATION_M_S2 / max(math.hypot(abs(level), climb), 1e-9))
+        self._xy += (self._velocity + level * share / 2) * dt_s
+        self._z += (self._climb + climb * share / 2) * dt_s
+        self._velocity, self._climb = self._velocity + level * share, self._climb + climb * share
         self._target_age_s += dt_s
-        self._battery = max(self._battery - dt_s / self._endurance_s, 0.0)
-        if math.hypot(*self._velocity[:2]) > 0.5:
-            self._yaw = math.atan2(self._velocity[1], self._velocity[0])
-        if self._mode == "homing" and math.dist(self._position[:2], self._home[:2]) < 0.3:
+        self._battery = max(self._battery - self._drain(abs(self._velocity - wind)) * dt_s / self._endurance_s, 0.0)
+        if abs(self._velocity) > 0.5:
+            self._yaw = cmath.phase(self._velocity)
+        if self._mode == "homing" and abs(self._xy - self._home) < 0.3:
             self._mode, self._target = "landing", self._home
         if not self._battery and self._mode != "landing":
-            self._mode, self._target = "landing", self._position
-        if self._mode == "landing" and self._position[2] <= 0:
-            self._mode, self._velocity = "off", zero_velocity()
-            self._position = self._home = self._target = np.append(self._position[:2], 0.0)
+            self._mode = "landing"
+            self._hold()
+        if self._mode == "landing" and self._z <= 0:
+            self._mode, self._home, self._z, self._velocity, self._climb = "off", self._xy, 0.0, 0j, 0.0
 
-    def _wanted_velocity(self) -> Floats:
+    def _drain(self, airspeed_m_s: float) -> float:
+        return drain(airspeed_m_s)
+
+    def _wanted_velocity(self) -> tuple[complex, float]:
         if self._mode == "homing":
-            return clamp_norm((self._home - self._position) * (1, 1, 0), HOMING_M_S)
-        pull = POSITION_GAIN * (self._target - self._position)
+            way = self._home - self._xy
+            return way * HOMING_M_S / max(abs(way), HOMING_M_S), 0.0
+        level, climb = self._gain * (self._target - self._xy), self._gain * (self._target_z - self._z)
         if self._mode == "landing":
-            return np.append(pull[:2], -LANDING_M_S)
-        if self._target_age_s > SETPOINT_LIFE_S:
-            return pull
-        return pull + self._target_velocity * (1 + POSITION_GAIN * self._target_age_s)
+            return level, -LANDING_M_S
+        lead = 0.0 if self._target_age_s > SETPOINT_LIFE_S else 1 + self._gain * self._target_age_s
+        return level + lead * self._target_velocity, climb + lead * self._target_climb
+
+
+def _within_airspeed(velocity: complex, wind: complex, top_m_s: float) -> complex:
+    """The nearest velocity over the ground that needs no more airspeed than this."""
+    air = velocity - wind
+    return velocity if abs(air) <= top_m_s else wind + air * top_m_s / abs(air)

@@ -24,6 +24,7 @@ from radiomap.ros.nodes.vehicle.backends import open_vehicle
 from radiomap.ros.nodes.vehicle.parameters import Parameters
 
 TICK_S, SIMULATED_TICK_S = 0.05, 0.2
+WATCHDOG_S = 0.1
 CLOCK_S = 0.02
 """The least wall time between two messages on /clock, each of which wakes every node."""
 STATUS_S = 0.2
@@ -44,7 +45,7 @@ class VehicleNode(SurveyNode[Parameters]):
         limits, airspace = settings.limits(), self._airspace()
         self._pilot = Pilot(open_vehicle(self, settings, self._site, airspace), airspace, limits)
         self._autostart, self._interrupted_s = settings.autostart, math.inf
-        self._pose_s = self._status_s = -math.inf
+        self._pose_s = self._status_s = self._ticked_s = -math.inf
         self._said, self._refusal, self._watched_flight = (State.IDLE, ""), "", False
 
         self._pose = self.create_publisher(PoseStamped, "pose", qos.HISTORY)
@@ -64,6 +65,7 @@ class VehicleNode(SurveyNode[Parameters]):
             self._timer = self.every(SIMULATED_TICK_S, self._advance_clock)
         else:
             self._timer = (self.every if self._steady else self.create_timer)(TICK_S, self._tick)
+            self.every(WATCHDOG_S, self._watch_clock)
         if self._site.frame:
             self._origin.publish(conversions.to_origin(self.header(), self._site.frame))
 
@@ -78,13 +80,16 @@ class VehicleNode(SurveyNode[Parameters]):
         pilot, seen = self._pilot, self._pilot.telemetry
         values = {"state": pilot.state.value, "flown_m": round(pilot.flown_m), "battery": round(seen.battery, 2)}
         if self._listening:
-            return Health("Listening.", pilot.stale and _sentence([*seen.problems, pilot.stale]), values=values)
+            return Health("Listening.", pilot.trouble and _sentence([*seen.problems, pilot.trouble]), values=values)
+        values["wind_m_s"] = "{:.0f} east, {:.0f} north".format(*pilot.wind.round() + 0.0)
         summary = _sentence([pilot.state.value.replace("_", " ") + (pilot.reason and f": {pilot.reason}")])
         if pilot.state is State.IDLE:
             problems = pilot.preflight()
             warning = f"Not ready: {'; '.join(problems)}." if problems else _sentence(list(seen.advice))
             return Health("Ready to start.", warning, pilot.reason and summary, values)
         warning = summary if pilot.state is State.HOLDING and pilot.reason != PAUSED else ""
+        if pilot.trouble not in pilot.reason and pilot.state not in PASSIVE:
+            warning = f"{summary} {_sentence([pilot.trouble])}"
         return Health(summary, warning, summary if pilot.state is State.RELEASED else None, values)
 
     def interrupt(self) -> None:
@@ -126,19 +131,28 @@ class VehicleNode(SurveyNode[Parameters]):
         return min(self.settings.time_scale, 1.0) if waiting or idle else self.settings.time_scale
 
     def _tick(self) -> None:
+        self._ticked_s = time.monotonic()
         self._fly()
         self._report()
+
+    def _watch_clock(self) -> None:
+        """A timer on /clock stops with it, so the steady clock ticks in its place."""
+        if time.monotonic() - self._ticked_s > 2 * WATCHDOG_S:
+            self._fly()
+            if self._pilot.clock.stopped:
+                self._publish_status()
+            self._report()
 
     def _fly(self) -> None:
         """A real flight is timed by the steady clock: a small computer may learn the date in the air."""
         pilot, now_s = self._pilot, self.now_s()
         flight_s = time.monotonic() if self._steady else now_s
-        seen = pilot.tick(flight_s)
+        seen = pilot.tick(flight_s, time.monotonic())
         if seen.frame and not self._site.frame:
             self._site.frame = seen.frame
             self._origin.publish(conversions.to_origin(self.header(), seen.frame))
             pilot.airspace = self._airspace()
-        if seen.stamp_s != self._pose_s:
+        if seen.stamp_s != self._pose_s and not pilot.doubt:
             self._publish_pose(seen, now_s - (flight_s - seen.stamp_s))
         if pilot.setpoint is not None and self._setpoint.get_subscription_count():
             self._setpoint.publish(conversions.to_pose(self.header(), pilot.setpoint))
