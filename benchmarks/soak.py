@@ -1,0 +1,83 @@
+"""Flies the pilot through random sites, budgets and faults, and judges each flight by its true position.
+
+python benchmarks/soak.py --missions 10000 --seed 1       exit status 1 if any flight failed
+python benchmarks/soak.py --put-back old-hold             the same with a known fault, which must fail
+python benchmarks/soak.py --calm                          what the caution costs in calm air
+python benchmarks/soak.py --seed 1 --tell 4711            the story of one mission
+"""
+
+import argparse
+import os
+import sys
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from soaking import judge
+from soaking.flying import fly
+from soaking.missions import draw
+from soaking.mutants import MUTANTS, put_back
+
+
+def outcome(seed: int, mutant: str | None, number: int) -> str:
+    """The verdict on one mission."""
+    with put_back(mutant):
+        mission = draw(seed, number)
+        return judge.verdict(mission, fly(mission))
+
+
+def calm_metres(seed: int, number: int) -> list[float]:
+    """The metres flown in calm air with the pilot's own turn for home, and with one that ignores wind and voltage."""
+    metres = []
+    for mutant in (None, "old-way-home"):
+        with put_back(mutant):
+            metres.append(judge.level_metres(fly(draw(seed, number, calm=True))))
+    return metres
+
+
+def tell(seed: int, mutant: str | None, number: int) -> None:
+    """Print a mission and what became of it."""
+    with put_back(mutant):
+        mission = draw(seed, number)
+        record = fly(mission)
+    print(vars(mission) | {"area": "..."}, vars(mission.limits.budget), *record.story, sep="\n")
+    print(record.refusal or f"From {record.pad.round(1)} to {record.track[-1].round(2)}:")
+    print(judge.verdict(mission, record))
+
+
+def main() -> int:
+    """Returns the exit status."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--missions", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--put-back", choices=MUTANTS)
+    parser.add_argument("--calm", action="store_true")
+    parser.add_argument("--tell", type=int, metavar="NUMBER")
+    given = parser.parse_args()
+    if given.tell is not None:
+        tell(given.seed, given.put_back, given.tell)
+        return 0
+    work = partial(calm_metres, given.seed) if given.calm else partial(outcome, given.seed, given.put_back)
+    results = []
+    with ProcessPoolExecutor(given.jobs) as pool:
+        for number, result in enumerate(pool.map(work, range(given.missions), chunksize=5)):
+            results.append(result)
+            if result in judge.FAILURES or number % 500 == 499:
+                print(f"Mission {number}: {result}", file=sys.stderr)
+    if given.calm:
+        cautious_m, naive_m = np.sum(results, axis=0)
+        print(f"{cautious_m:,.0f} m against {naive_m:,.0f} m: the caution costs {1 - cautious_m / naive_m:.1%}.")
+        return int(cautious_m < 0.9 * naive_m)
+    numbers = defaultdict(list)
+    for number, result in enumerate(results):
+        numbers[result].append(number)
+    print("| Outcome | Missions |\n| --- | --- |")
+    for each in (judge.HOME, *judge.EXCUSES, *judge.FAILURES):
+        print(f"| {each[0].upper()}{each[1:]} | {len(numbers[each]):,} |")
+    return int(any(numbers[each] for each in judge.FAILURES))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
