@@ -97,6 +97,15 @@ def test_circles_err_on_the_safe_side(save):
     assert 20 <= shapely.Point(0, 0).distance(area.no_fly[0].boundary) < 20.1
 
 
+def test_the_fences_of_a_plan_all_hold_as_on_an_autopilot_and_those_of_a_drawing_add_up(save):
+    squares, notes = [SITE, ring(100, 100, 200)], []
+    circle = {"inclusion": True, "circle": {"center": FRAME.to_latlon((100, 100))[0].tolist(), "radius": 80}}
+    text = plan([(True, each) for each in squares], [circle])
+    assert read_area(save(text, "a.plan"), FRAME, notes=notes).fence.area == pytest.approx(math.pi * 1600, rel=1e-3)
+    assert "only what its inclusion fences share" in notes[-1]
+    assert read_area(save(geojson(*(({}, each) for each in squares)), "a.json")).fence.area == pytest.approx(70_000)
+
+
 @pytest.mark.parametrize(
     ("tags", "height_m"),
     [
@@ -161,6 +170,7 @@ def test_a_route_is_the_line_in_the_file(save):
         (SAME["a.geojson"][:-5], "not sound JSON"),
         (SAME["a.kml"][:-5], "not sound XML"),
         (plan([]), "no geofence"),
+        (plan([(True, SITE), (True, ring(300, 0, 50))]), "2 inclusion fences have no place in common"),
         (osm([({}, SITE)]), "no buildings"),
         ("image: nowhere.pgm\nresolution: 1\norigin: [0, 0, 0]", "is missing"),
         ("x,y\n1,2", "not GeoJSON, KML"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -103,15 +104,13 @@ def _site(logs: LogFlags, flags: AreaFlags, resolution_m: float | None) -> _Site
 
 
 def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") -> dict[str, bytes]:
-    import math
-
     import numpy as np
 
     from radiomap.flight.airspace import Airspace
-    from radiomap.flight.budget import CRUISE_SHARE
-    from radiomap.flight.limits import BudgetTracker
+    from radiomap.flight.mission_time import mission_s
     from radiomap.flight.offline_plan import whole_flight
-    from radiomap.formats.plans.missions import Mission, qgc_plan, waypoint_list
+    from radiomap.formats.plans.geofence import SMALL_BOARD_BYTES, Geofence
+    from radiomap.formats.plans.missions import SMALL_BOARD_WAYPOINTS, Mission, qgc_plan, waypoint_list
     from radiomap.formats.plans.places import places_csv
     from radiomap.planners import paths
     from radiomap.report import formatting
@@ -119,21 +118,25 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
     limits, frame = flags.limits("100%"), site.area.frame
     flown_at = [each.height_m for each in site.layers if each.height_m and each.height_m >= LOWEST_M]
     navigator = flags.navigator(site.grid, site.area, flown_at or [USUAL_HEIGHT_M])
-    heights_m = navigator.heights_m
-    airspace = Airspace(site.grid, site.area, heights_m, clearance_m=flags.clearance)
     pad = navigator.suggest_pad() if start is None else np.array(start, float)
     navigator.check(pad)
+    # The flight is planned inside the geofence that goes with it, so that it keeps the clearance from that too.
+    geofence = Geofence.of(site.area, pad) if frame else Geofence(())
+    area = site.area.merged(geofence.area)
+    fresh = partial(flags.navigator, site.grid, area, navigator.heights_m)
+    airspace = Airspace(site.grid, area, navigator.heights_m, clearance_m=flags.clearance)
+    if geofence.moved_m:
+        say(f"To fit an autopilot, the fence was drawn in and the zones widened, by about {geofence.moved_m:.1f} m.")
+    pad = fresh().suggest_pad() if start is None else pad
     if why := airspace.breach(np.append(pad, 0.0)[None]):
         raise PlanningError(f"The start {formatting.place(pad, frame)} {why}.")
-    climb_s = heights_m[-1] / limits.climb_m_s
-    budget_m = BudgetTracker(limits, 0.0, knows_battery=False).left(0.0, math.nan, heights_m[-1], climb_s)[0]
-    path = whole_flight(navigator, airspace, site.layers, pad, max(budget_m, 0.0))
+    path = whole_flight(fresh, airspace, site.layers, pad, limits)
     for note in navigator.notes:
         say(note)
-    minutes = paths.length(path) / (CRUISE_SHARE * limits.speed_m_s) / 60
     say(
         f"Planned {paths.length(path):,.0f} m through {len(path)} waypoints at "
-        f"{', '.join(f'{each:g}' for each in np.unique(path[:, 2]))} m above the take-off: about {minutes:.1f} minutes."
+        f"{', '.join(f'{each:g}' for each in np.unique(path[:, 2]))} m above the take-off: "
+        f"about {mission_s(path, limits) / 60:.1f} minutes in calm air, with the climb and the landing."
     )
     say(f"Take off from {formatting.place(pad, frame)}{'; --start moves that' * (start is None)}.")
     if not site.area.buildings:
@@ -142,7 +145,9 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
         say("A ground station needs latitude and longitude: give --origin to get survey.plan and survey.waypoints.")
         return {TABLE: places_csv(path, None)}
     mission = Mission(path, frame, limits.speed_m_s)
-    return {PLAN: qgc_plan(mission, site.area), WAYPOINTS: waypoint_list(mission), TABLE: places_csv(path, frame)}
+    if len(path) > SMALL_BOARD_WAYPOINTS or geofence.stored_bytes > SMALL_BOARD_BYTES:
+        say("An ArduPilot board with less than 16 kB of storage cannot hold this mission and its fence.")
+    return {PLAN: qgc_plan(mission, geofence), WAYPOINTS: waypoint_list(mission), TABLE: places_csv(path, frame)}
 
 
 def _walk(site: _Site, count: int, start: "Sequence[float] | None") -> dict[str, bytes]:

@@ -1,7 +1,7 @@
 """The survey area: its geofence, no-fly zones and buildings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -31,12 +31,22 @@ class Area:
         no_fly: Zones to stay out of at every height. Radio passes through them.
         buildings: Obstacles to radio and to flight.
         frame: Where the metres lie on Earth; None if unknown.
+        fence_parts: The shapes that were intersected to make the fence, if known; see `fences`.
     """
 
     fence: BaseGeometry | None = None
     no_fly: tuple[BaseGeometry, ...] = ()
     buildings: tuple[Building, ...] = ()
     frame: Frame | None = None
+    fence_parts: tuple[BaseGeometry, ...] = field(default=(), compare=False, repr=False, kw_only=True)
+
+    @property
+    def fences(self) -> tuple[BaseGeometry, ...]:
+        """Shapes whose intersection is the fence: those that were drawn, unless the fence has changed since."""
+        if self.fence is None:
+            return ()
+        drawn = self.fence_parts and (shapely.intersection_all(self.fence_parts) ^ self.fence).area < 0.01
+        return self.fence_parts if drawn else (self.fence,)
 
     @classmethod
     def of_grid(cls, grid: Grid, heights_m: Floats | None = None, frame: Frame | None = None) -> "Area":
@@ -60,19 +70,21 @@ class Area:
         """The same area in another frame's metres. An area with no frame is taken to be in those metres already."""
         own = self.frame
         if own == frame or own is None:
-            return Area(self.fence, self.no_fly, self.buildings, frame)
+            return replace(self, frame=frame)
         if frame is None:
             raise InputError("The area is in latitude and longitude, but the positions have no geographic origin.")
         move = partial(shapely.transform, transformation=lambda xy: frame.to_xy(*own.to_latlon(xy).T))
         buildings = tuple(Building(move(each.footprint), each.height_m) for each in self.buildings)
-        return Area(move(self.fence), tuple(map(move, self.no_fly)), buildings, frame)
+        zones, fences = tuple(map(move, self.no_fly)), tuple(map(move, self.fences))
+        return Area(move(self.fence), zones, buildings, frame, fence_parts=fences)
 
     def merged(self, other: "Area") -> "Area":
         """The intersection of two fences, with all the zones and buildings of both areas, in the same metres."""
         fence = self.fence.intersection(other.fence) if self.fence and other.fence else self.fence or other.fence
         if fence is not None and not fence.area:
             raise InputError("The fence lies wholly outside the site or the simulated world.")
-        return Area(fence, self.no_fly + other.no_fly, self.buildings + other.buildings, self.frame or other.frame)
+        zones, buildings = self.no_fly + other.no_fly, self.buildings + other.buildings
+        return Area(fence, zones, buildings, self.frame or other.frame, fence_parts=self.fences + other.fences)
 
     def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
         """The grid for an estimator: blocked where a cell's centre is in a building that reaches the height."""

@@ -1,6 +1,7 @@
 """Offline mission planning: a whole flight as waypoints, for an autopilot with no companion computer."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,19 +12,41 @@ from radiomap.core.field import Field, pooled, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M, nearest_layer
 from radiomap.flight.airspace import Airspace
+from radiomap.flight.limits import Limits
+from radiomap.flight.mission_time import mission_s
 from radiomap.flight.navigator import Navigator
+from radiomap.formats.plans.missions import MAX_WAYPOINTS
 from radiomap.mapping.result import Layer
 from radiomap.planners import paths
 
-MAX_WAYPOINTS = 450
-"""Fewer than the smallest autopilots store."""
 MAX_PLANS = 500
+TIME_KEPT = 0.03
+"""The share of a budget in time or battery that is not planned."""
+THINNINGS = (1, 1.5, 2, 3, 4)
+"""The multiples of the usual tolerance that are tried in turn, until an autopilot can store the waypoints."""
 
 
 def whole_flight(
-    navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], pad: Floats, budget_m: float
+    navigator: Callable[[], Navigator], airspace: Airspace, layers: Sequence[Layer], pad: Floats, limits: Limits
 ) -> Floats:
-    """(k, 3) waypoints from above the pad and back, within the budget, that improve on the earlier layers' maps."""
+    """(k, 3) waypoints from above the pad and back, within the budget, that improve on the earlier layers' maps.
+
+    The time that corners take is known only once there is a path, so a flight that is too long is planned again,
+    each time by a new navigator.
+    """
+    budget = limits.budget
+    battery_s = min(budget.battery, 1 - limits.reserve) * budget.endurance_s if budget.battery else math.inf
+    allowed_s = min(budget.seconds or math.inf, battery_s) * (1 - TIME_KEPT)
+    vertical_s = mission_s(np.array([[*pad, airspace.heights_m[0]]]), limits)
+    budget_m = min(budget.metres or math.inf, max(allowed_s - vertical_s, 0.0) * limits.speed_m_s)
+    while True:
+        path = _flight(navigator(), airspace, layers, pad, budget_m)
+        if (taken_s := mission_s(path, limits)) <= allowed_s:
+            return path
+        budget_m = 0.98 * min(budget_m, paths.length(path)) * (allowed_s - vertical_s) / (taken_s - vertical_s)
+
+
+def _flight(navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], pad: Floats, budget_m: float) -> Floats:
     navigator.check(pad, budget_m, pad)
     path, maps = np.array([[*pad, navigator.heights_m[0]]]), {}
     for _ in range(MAX_PLANS):
@@ -43,15 +66,13 @@ def whole_flight(
         raise LimitError(f"This planner needs more than {MAX_PLANS} plans for the budget; use auto or lawnmower.")
     if paths.length(path) < navigator.grid.resolution:
         raise PlanningError(f"The budget leaves {max(budget_m, 0):.0f} m for the survey, which is too little to fly.")
-    path = _thinned(paths.tidy(path), airspace, navigator.replan_m / 60)
-    if why := airspace.refusal(path):
+    for times in THINNINGS:
+        thin = _thinned(paths.tidy(path), airspace, times * navigator.replan_m / 60)
+        if len(thin) <= MAX_WAYPOINTS:
+            break
+    if why := airspace.refusal(thin):
         raise PlanningError(f"The planned flight {why}; move the start into more open space.")
-    if len(path) > MAX_WAYPOINTS:
-        raise LimitError(
-            f"The flight needs {len(path):,} waypoints, and an autopilot may hold only {MAX_WAYPOINTS}; "
-            "plan a smaller budget."
-        )
-    return path
+    return thin
 
 
 def map_at(layers: Sequence[Layer], grid: Grid, height_m: float | None) -> Field:

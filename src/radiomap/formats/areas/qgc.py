@@ -6,14 +6,14 @@ import shapely
 
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats.areas.shapes import Shape, Shapes
+from radiomap.formats.areas.shapes import Shape, Shapes, disc
 
 _WAYPOINTS = (16, 17, 18, 19, 21, 22, 31, 82, 84, 85)
 """The MAVLink commands that fly to a place."""
 
 
 def read(plan: dict[str, Any]) -> Shapes:
-    """Inclusion shapes as fences, exclusion shapes as no-fly zones, and the mission as a route."""
+    """Inclusion shapes as fences that all hold, exclusion shapes as no-fly zones, and the mission as a route."""
     fence = plan.get("geoFence") or {}
     if fence.get("version", 2) > 2:
         raise InputError(f"its geofence is version {fence['version']}, and only versions up to 2 are known.")
@@ -22,7 +22,8 @@ def read(plan: dict[str, Any]) -> Shapes:
     shapes += [Shape(_circle(each["circle"], _kind(each)), _kind(each)) for each in fence.get("circles") or []]
     if len(route := _waypoints((plan.get("mission") or {}).get("items") or [])) > 1:
         shapes.append(Shape(shapely.LineString(route), "route"))
-    return Shapes(shapes, lack="this plan has no geofence; draw one under Fence in QGroundControl")
+    lack = "this plan has no geofence; draw one under Fence in QGroundControl"
+    return Shapes(shapes, lack=lack, all_fences_hold=True)
 
 
 def _kind(shape: dict[str, Any]) -> str:
@@ -30,12 +31,10 @@ def _kind(shape: dict[str, Any]) -> str:
 
 
 def _circle(circle: dict[str, Any], kind: str) -> shapely.Polygon:
-    """A polygon that errs on the safe side: inside a fence's circle, and outside a zone's."""
     if not circle["radius"] > 0:
         raise InputError(f"a circle in it has the radius {circle['radius']}.")
     frame = Frame(*circle["center"][:2])
-    disc = shapely.Point(0, 0).buffer(circle["radius"] * (1 if kind == "fence" else 1.0004), quad_segs=32)
-    return shapely.transform(disc, lambda xy: frame.to_latlon(xy)[:, ::-1])
+    return shapely.transform(disc(circle["radius"], kind == "fence"), lambda xy: frame.to_latlon(xy)[:, ::-1])
 
 
 def _waypoints(items: list[dict[str, Any]]) -> list[tuple[float, float]]:

@@ -36,7 +36,8 @@ def read_area(
     """The fence, zones and buildings in the files, in the frame's metres; without one, in a frame amid them.
 
     Args:
-        paths: Files whose shapes are what they say. The fences of one file add up; those of several all hold.
+        paths: Files whose shapes are what they say. The fences of one file add up, except in a .plan, where
+            they all hold, as on an autopilot; those of several files all hold.
         no_fly: Files whose polygons are all no-fly zones.
         buildings: Files whose polygons are all buildings.
         building_height_m: Of buildings that give none; by default they reach every height.
@@ -52,8 +53,7 @@ def read_area(
                 held = _polygons(_read(path), kind)
                 frame, shapes = _in_metres(held, frame)
                 shapes = [replace(each, geometry=_mended(each)) for each in shapes]
-            if own := [each.geometry for each in shapes if each.kind == "fence"]:
-                fences.append(shapely.union_all(own))
+                fences += _fences(shapes, held.all_fences_hold)
             found += shapes
             if notes is not None:
                 notes += [f"{path.name}: {note}" for note in (_tally(shapes, building_height_m), *held.notes)]
@@ -68,6 +68,7 @@ def read_area(
         tuple(each.geometry for each in found if each.kind == "no-fly"),
         tuple(Building(each.geometry, each.height_m or unknown_m) for each in found if each.kind == "building"),
         frame,
+        fence_parts=tuple(fences),
     )
 
 
@@ -123,10 +124,23 @@ def _polygons(held: Shapes, kind: str | None) -> Shapes:
         shapes = [Shape(shapely.Polygon(ring.coords), "fence") for ring in rings if held.lack == Shapes.lack]
     if not shapes:
         raise InputError(f"{held.lack}.")
+    if kind is None and held.all_fences_hold and sum(each.kind == "fence" for each in shapes) > 1:
+        held.notes.append("only what its inclusion fences share is inside, as on an autopilot.")
     if kind is not None:
         # The floor of a map_server map is no obstacle.
         shapes = [replace(each, kind=kind) for each in shapes if held.degrees or each.kind != "fence"]
     return replace(held, shapes=shapes)
+
+
+def _fences(shapes: list[Shape], all_hold: bool) -> list[BaseGeometry]:
+    """What a vehicle must be inside of, all at once, by one file."""
+    own = [each.geometry for each in shapes if each.kind == "fence"]
+    if own and all_hold and not shapely.intersection_all(own).area > 0:
+        raise InputError(
+            f"its {len(own)} inclusion fences have no place in common, and an autopilot stays inside all of them at "
+            "once; keep one, or make them overlap."
+        )
+    return own if all_hold or not own else [shapely.union_all(own)]
 
 
 def _in_degrees(held: Shapes) -> bool:

@@ -1,5 +1,6 @@
 """The geometry of an area file, before it is projected to local metres."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 STOREY_M = 3.0
 ROOF_M = 3.0
 """Added to a height that comes from counting storeys."""
+CIRCLE_CORNERS = 128
 
 _NO_FLY = re.compile(r"no ?fly|\bnfz\b|keep ?out|exclu(sion|de)|restricted|prohibited|forbidden|no ?go\b")
 _BUILDING = re.compile(r"\b(buildings?|obstacles?)\b")
@@ -28,12 +30,16 @@ class Shape:
 
 @dataclass
 class Shapes:
-    """Geometry as longitude and latitude, or as metres if not `degrees`. `lack` explains a file with no polygon."""
+    """Geometry as longitude and latitude, or as metres if not `degrees`. `lack` explains a file with no polygon.
+
+    Fences add up, unless `all_fences_hold`: then only what they share is inside.
+    """
 
     shapes: list[Shape]
     degrees: bool = True
     notes: list[str] = field(default_factory=list)
     lack: str = "it holds no polygon"
+    all_fences_hold: bool = False
 
 
 def described(geometry: BaseGeometry, properties: Mapping[str, Any]) -> list[Shape]:
@@ -56,6 +62,12 @@ def described(geometry: BaseGeometry, properties: Mapping[str, Any]) -> list[Sha
         for part in parts(geometry)
         if part.geom_type != "Point"
     ]
+
+
+def disc(radius_m: float, inside: bool) -> shapely.Polygon:
+    """A circle about (0, 0) as a polygon that errs on the safe side: `inside` a fence's, or else outside a zone's."""
+    corner_m = radius_m if inside else radius_m / math.cos(math.pi / CIRCLE_CORNERS) + 1e-6
+    return shapely.Point(0, 0).buffer(corner_m, quad_segs=CIRCLE_CORNERS // 4)
 
 
 def parts(geometry: BaseGeometry) -> list[BaseGeometry]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import shapely
-from shapely.geometry.base import BaseGeometry
 
-from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
+from radiomap.core.errors import LimitError, PlanningError
 from radiomap.core.frames import Frame
+from radiomap.formats.plans.geofence import Geofence
 
 WAYPOINT, LAND, TAKEOFF, CHANGE_SPEED = 16, 21, 22, 178
 """MAV_CMD numbers."""
@@ -18,6 +18,8 @@ GLOBAL, NO_PLACE, ABOVE_HOME = 0, 2, 3
 """MAV_FRAME numbers."""
 GENERIC_AUTOPILOT, QUADROTOR, GROUND_SPEED = 0, 2, 1
 DEGREE_DIGITS = 8
+MAX_WAYPOINTS, SMALL_BOARD_WAYPOINTS = 500 - 4, 303 - 4
+"""The items that PX4 stores, and ArduCopter with less than 16 kB, less home, take-off, speed and landing."""
 _Item = tuple[int, int, Sequence[float | None]]
 
 
@@ -32,9 +34,19 @@ class Mission:
     frame: Frame
     speed_m_s: float
 
+    def __post_init__(self) -> None:
+        if len(self.waypoints) > MAX_WAYPOINTS:
+            raise LimitError(
+                f"The flight needs {len(self.waypoints):,} waypoints, and an autopilot may hold only {MAX_WAYPOINTS}; "
+                "plan a smaller budget."
+            )
 
-def qgc_plan(mission: Mission, area: Area) -> bytes:
-    """The mission as a .plan, with the area's fence, its holes and the no-fly zones as the geofence."""
+
+def qgc_plan(mission: Mission, geofence: Geofence) -> bytes:
+    """The mission as a .plan, with the geofence, inside which it must lie."""
+    route, allowed = shapely.LineString(mission.waypoints[:, :2]), geofence.area
+    if not all(each.covers(route) for each in allowed.fences) or any(each.intersects(route) for each in allowed.no_fly):
+        raise PlanningError("The flight touches its own geofence; move the start inwards, or give more --clearance.")
     items = []
     for number, (frame, command, params) in enumerate(_items(mission), start=1):
         item = {"autoContinue": True, "command": command, "doJumpId": number, "frame": frame, "params": params}
@@ -54,7 +66,7 @@ def qgc_plan(mission: Mission, area: Area) -> bytes:
             "plannedHomePosition": [*_degrees(mission.waypoints[:1], mission.frame)[0], 0],
             "items": items,
         },
-        "geoFence": {"version": 2, "circles": [], "polygons": _geofence(area, mission)},
+        "geoFence": _geofence(geofence, mission.frame),
         "rallyPoints": {"version": 2, "points": []},
     }
     return json.dumps(plan, indent=2, allow_nan=False).encode()
@@ -82,23 +94,15 @@ def _items(mission: Mission) -> list[_Item]:
     ]
 
 
-def _geofence(area: Area, mission: Mission) -> list[dict[str, Any]]:
-    """Only the part of the fence that is flown: ArduPilot keeps a vehicle inside all inclusion polygons at once."""
-    start, rings = shapely.Point(mission.waypoints[0, :2]), []
-    if area.fence is not None:
-        flown = min(_polygons(area.fence), key=start.distance)
-        rings += [(True, flown.exterior), *((False, hole) for hole in flown.interiors)]
-    # A geofence polygon has no holes, so a zone that surrounds the flight cannot be written.
-    zones = [shapely.Polygon(part.exterior) for zone in area.no_fly for part in _polygons(zone)]
-    rings += [(False, zone.exterior) for zone in zones if not zone.contains(start)]
-    return [
-        {"version": 1, "inclusion": inside, "polygon": _degrees(shapely.get_coordinates(ring)[:-1], mission.frame)}
-        for inside, ring in rings
-    ]
-
-
-def _polygons(shape: BaseGeometry) -> list[shapely.Polygon]:
-    return [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0]
+def _geofence(geofence: Geofence, frame: Frame) -> dict[str, Any]:
+    circles, polygons = [], []
+    for each in geofence.outlines:
+        entry, points = {"version": 1, "inclusion": each.inside}, _degrees(each.points, frame)
+        if each.radius_m:
+            circles.append({**entry, "circle": {"center": points[0], "radius": each.radius_m}})
+        else:
+            polygons.append({**entry, "polygon": points})
+    return {"version": 2, "circles": circles, "polygons": polygons}
 
 
 def _degrees(xy: Floats, frame: Frame) -> list[list[float]]:
