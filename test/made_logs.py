@@ -15,6 +15,16 @@ LONGITUDE = (151.2 + 2e-4 * (np.arange(COUNT) % 7)).round(7)
 HEIGHT_M = np.where((np.arange(COUNT) < 5) | (np.arange(COUNT) >= COUNT - 3), 0.0, 30.0)
 RSS_DBM = -60.5 - (np.arange(COUNT) * 7) % 23
 RAW = 100 + np.arange(COUNT)
+REPORTS = [(raw, raw - 19, 100, 30, 30, 0, 0) for raw in RAW.tolist()]
+"""A SiK radio's rssi, remrssi, txbuf, noise, remnoise, rxerrors and fixed."""
+OTHER_RADIOS = {
+    "ExpressLRS": ((255, 68), lambda dbm: (int((140 + dbm) * 2.55), -dbm, 100, 9, 0, 0, 0)),
+    "mLRS": ((51, 68), lambda dbm: (((dbm + 120) * 254 + 35) // 70, 255, 100, 3, 255, 0, 0)),
+    "wfb-ng": ((3, 68), lambda dbm: (dbm % 256, dbm % 256, 100, -95 % 256, 0, 2, 7)),
+    "DroneBridge": ((1, 68), lambda dbm: (dbm % 256, 255, 0, 255, 255, 0, 255)),
+    "ESP8266": ((1, 240), lambda dbm: (dbm % 256, 0, 100, 0, 1, 0, 0)),
+}
+"""Each firmware's sender, and its report of a level, as its source fills them in."""
 GROUND_M = 120.0
 
 
@@ -59,10 +69,10 @@ def nmea(kinds=("GGA", "RMC"), start_s=START_S):
     return text
 
 
-def tlog(version=2, signed=False, lag_s=None):
+def tlog(version=2, signed=False, lag_s=None, reports=REPORTS, sender=(51, 68)):
     from pymavlink.dialects.v20 import ardupilotmega as dialect
 
-    vehicle, radio = dialect.MAVLink(None, 1, 1), dialect.MAVLink(None, 51, 68)
+    vehicle, radio = dialect.MAVLink(None, 1, 1), dialect.MAVLink(None, *sender)
     vehicle.signing.secret_key, vehicle.signing.sign_outgoing = bytes(32), signed
     frames = []
     for i in range(COUNT):
@@ -71,7 +81,7 @@ def tlog(version=2, signed=False, lag_s=None):
         frames += [
             (TIME[i], vehicle, vehicle.heartbeat_encode(2, 3, 0, 0, 0)),
             (TIME[i] + late_s, vehicle, vehicle.global_position_int_encode(5000 + 1000 * i, *place, 0, 0, 0, 0)),
-            (TIME[i], radio, radio.radio_status_encode(int(RAW[i]), int(RAW[i]) - 19, 100, 30, 30, 0, 0)),
+            (TIME[i], radio, radio.radio_status_encode(*reports[i])),
             (TIME[i], vehicle, vehicle.named_value_float_encode(0, b"lte", RSS_DBM[i])),
         ]
     return b"".join(
@@ -87,7 +97,7 @@ _DATAFLASH = {
 }
 
 
-def dataflash(names=tuple(_DATAFLASH)):
+def dataflash(names=tuple(_DATAFLASH), reports=REPORTS):
     def declared(number, length, *texts):
         return b"\xa3\x95\x80" + struct.pack("BB4s16s64s", number, length, *(each.encode() for each in texts))
 
@@ -100,7 +110,7 @@ def dataflash(names=tuple(_DATAFLASH)):
         values = {
             "GPS": (0, 3, week_s * 1000, week, *place, round(altitude_m * 100)),
             "POS": (*place, altitude_m, HEIGHT_M[i]),
-            "RAD": (RAW[i], RAW[i] - 19, 100, 30, 30, 0, 0),
+            "RAD": reports[i],
         }
         for name in names:
             number, _, packing, _ = _DATAFLASH[name]

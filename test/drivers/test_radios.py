@@ -6,6 +6,7 @@ import socket
 import time
 from dataclasses import replace
 
+import made_logs
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -97,6 +98,12 @@ def test_a_repeated_or_old_value_is_no_reading_and_silence_is_stale():
     assert len(radio.read(100)) == 1
     assert (radio.health(101).level, radio.health(101).values["dropped as stale"]) == (OK, "3")
     assert radio.health(103).level == STALE
+
+
+def test_levels_that_overflow_the_queue_are_counted():
+    radio = Radio(RadioSettings("topic", stale_s=600))
+    radio.offer([Sample("ap", -70)] * 10_007)
+    assert (len(radio.read(0)), radio.health(0).values["dropped as stale"]) == (10_000, "7")
 
 
 def test_retuning_holds_from_then_on():
@@ -228,17 +235,68 @@ def test_a_missing_dongle_is_named(tool, start):
     until(lambda: "No supported devices found" in radio.health(0).message)
 
 
-def test_radio_status_over_udp(start):
+UNLOCKED, GAIN = "[R82XX] PLL not locked!", "Tuner gain set to 19.70 dB."
+DIRECT = ["Enabled direct sampling mode, input 2", UNLOCKED, "Disabled direct sampling mode"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "megahertz", "tuned"),
+    [
+        ([GAIN, UNLOCKED], 868, True),
+        ([GAIN, UNLOCKED, UNLOCKED], 1760, False),
+        ([GAIN, UNLOCKED], 1900, False),
+        (["RTL-SDR Blog V4 Detected", GAIN], 7, True),
+        (["RTL-SDR Blog V4 Detected", GAIN, UNLOCKED], 1760, False),
+        ([GAIN, *DIRECT], 868, True),
+        ([GAIN, *DIRECT, UNLOCKED], 1760, False),
+        ([GAIN, "[E4K] PLL not locked for 1150500000 Hz!"], 1150, False),
+        ([GAIN, "[E4K] PLL not locked for 0 Hz!"], 868, True),
+        ([GAIN, "[FC0012] no valid PLL combination found for 1090500000 Hz!"], 1090, False),
+    ],
+)
+def test_a_band_that_the_tuner_cannot_lock_on_is_an_error_and_no_level(tool, start, lines, megahertz, tuned):
+    sweep = f"2024-01-01, 12:00:00, {megahertz}000000, {megahertz + 1}000000, 500000.00, 8, -30.0, -30.0, -30.0"
+    tool("rtl_power", "{ " + printing("\n".join(lines)) + f"\n}} >&2; echo '{sweep}'; exec sleep 60")
+    radio, readings = start("rtl-power", bands=[f"{megahertz}M:{megahertz + 1}M"], stale_s=60), []
+    until(lambda: readings.extend(radio.read(0)) or readings or radio.health(0).level == ERROR)
+    assert bool(readings) == tuned
+    assert tuned or f"cannot tune to {megahertz}-{megahertz + 1} MHz" in radio.health(0).message
+
+
+@pytest.fixture
+def telemetry(start):
+    """Starts a radio on a UDP port; gives it, and a function that sends it a report and reads it."""
     from pymavlink.dialects.v20.ardupilotmega import MAVLink
 
-    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+    with socket.socket(type=socket.SOCK_DGRAM) as port:
         with socket.socket(type=socket.SOCK_DGRAM) as spare:
             spare.bind(("127.0.0.1", 0))
             address = spare.getsockname()
-        radio, sik = start("mavlink", device=f"udpin:127.0.0.1:{address[1]}", stale_s=60), MAVLink(None, 51, 68)
+        radio = start("mavlink", device=f"udpin:127.0.0.1:{address[1]}", stale_s=60, period_s=0.05)
 
-        def exchange():
-            sender.sendto(b"noise" + sik.radio_status_encode(190, 255, 100, 30, 30, 0, 0).pack(sik), address)
-            return radio.read(0)
+        def exchange(sender, report):
+            link = MAVLink(None, *sender)
+            port.sendto(b"noise" + link.radio_status_encode(*report).pack(link), address)
+            return {(each.source, round(each.rss_dbm, 0)) for each in radio.read(0)}
 
-        assert {(each.source, each.rss_dbm) for each in until(exchange)} == {("local", -27)}
+        yield radio, exchange
+
+
+def test_radio_status_over_udp(telemetry):
+    assert until(lambda: telemetry[1]((51, 68), (190, 255, 100, 30, 30, 0, 0))) == {("local", -27)}
+
+
+@pytest.mark.parametrize("name", made_logs.OTHER_RADIOS)
+def test_each_radio_is_read_on_its_own_scale_and_not_mixed_with_another(telemetry, name):
+    (radio, exchange), (sender, report) = telemetry, made_logs.OTHER_RADIOS[name]
+    heard = until(lambda: exchange(sender, report(-100)))
+    until(lambda: heard.update(exchange((51, 68), made_logs.REPORTS[0])) or "another radio" in radio.health(0).message)
+    assert heard == {("local", -100)}
+
+
+def test_an_unknown_radio_gives_no_dbm_and_says_so(telemetry):
+    (radio, exchange), heard = telemetry, set()
+    until(lambda: heard.update(exchange((42, 100), made_logs.REPORTS[0])) or "not known" in radio.health(0).message)
+    assert not heard
+    radio.tune(replace(radio.settings, sik=False))
+    assert until(lambda: exchange((42, 100), made_logs.REPORTS[0])) == {("local", 100), ("remote", 81)}

@@ -164,6 +164,12 @@ def test_mavros_gives_both_ends_of_the_link(bag):
     assert set(zip(readings.source, readings.rss_dbm, strict=True)) == {("local", -27), ("remote", -77)}
 
 
+def test_mavros_passes_on_expresslrs_which_has_a_scale_of_its_own(bag):
+    status = ("mavros_msgs/msg/RadioStatus", lambda i: {**header(i), "rssi": 254, "remrssi": 50 + i, "txbuf": 100})
+    readings = load_logs(bag(FIX | {"/mavros/radio_status": status})).readings
+    assert (set(readings.source), readings.rss_dbm.tolist()) == ({"local"}, [-50 - i for i in range(COUNT)])
+
+
 def test_a_surveys_own_measurements_count_once(bag):
     def run(i):
         placed = (

@@ -70,6 +70,43 @@ def test_unknown_is_no_reading_and_a_lost_link_is_not_heard_at_either_end():
     np.testing.assert_allclose(to_dbm([19, 0], two_way=False), [[-117, -np.inf]])
 
 
+def logs_of(reports, sender):
+    names = "rssi", "remote_rssi", "txbuf", "noise", "remote_noise", "rxerrors", "fix"
+    status = {f"uint8_t {name}": values for name, values in zip(names, np.transpose(reports), strict=True)}
+    return {
+        "a.tlog": made_logs.tlog(reports=reports, sender=sender),
+        "a.bin": made_logs.dataflash(reports=reports),
+        "a.ulg": made_logs.ulog(PX4["estimator"] | {"radio_status": status}),
+    }
+
+
+@pytest.mark.parametrize("radio", made_logs.OTHER_RADIOS)
+def test_each_radio_is_read_on_its_own_scale_in_every_log(read, radio):
+    (sender, report), dbm = made_logs.OTHER_RADIOS[radio], range(-50, -110, -2)
+    for name, data in logs_of([*map(report, dbm)], sender).items():
+        readings = read(data, name).readings
+        assert set(readings.source) == {"local"}
+        np.testing.assert_allclose(readings.rss_dbm, dbm, atol=0.15)
+
+
+def test_a_lost_expresslrs_link_is_not_heard_and_a_second_radio_is_left_out(read):
+    report = made_logs.OTHER_RADIOS["ExpressLRS"][1]
+    reports = [*map(report, range(-90, -110, -1)), *[(0, 109, 100, 0, 0, 0, 0)] * 6, *made_logs.REPORTS[:4]]
+    logs = read(made_logs.dataflash(reports=reports), "a.bin")
+    assert logs.readings.rss_dbm.tolist() == [*range(-90, -110, -1), *[-np.inf] * 6]
+    assert "skipped 4 reports of another kind of radio" in str(logs.notes)
+
+
+def test_a_scale_that_cannot_be_told_is_refused_or_said_to_be_a_guess(read):
+    for name, data in logs_of([(percent, 255, 0, 255, 255, 0, 255) for percent in range(40, 70)], (1, 68)).items():
+        with pytest.raises(InputError, match=r"scale is not known.*--column level="):
+            read(data, name)
+    with pytest.raises(InputError, match="scale is not known"):
+        read(made_logs.tlog(sender=(42, 100)), "a.tlog")
+    assert "unless it is a SiK radio" in str(read(made_logs.dataflash(), "a.bin").notes)
+    assert "unless" not in str(read(made_logs.tlog(), "a.tlog").notes)
+
+
 @pytest.mark.parametrize("names", [("GPS", "POS", "RAD"), ("GPS", "RAD")])
 def test_dataflash(read, names):
     assert_link(read(made_logs.dataflash(names) + b"\xa3\x95\x84\x01" + b"\xff" * 5, "00000001.BIN"))

@@ -28,7 +28,8 @@ class RadioSettings:
         sources: Keep only these sources; * and ? are wildcards.
         bands: What to tune to: channels in MHz for iw-scan, LOW:HIGH for rtl-power, names like eutran-3 for modem.
         gain_db: The fixed gain of an SDR.
-        sik: Whether MAVLink levels are on a SiK radio's scale; if not, they stay in device units.
+        sik: Whether MAVLink levels are converted to dBm, on SiK's scale or that of whichever radio is recognised; if
+            not, they stay in device units.
     """
 
     kind: str

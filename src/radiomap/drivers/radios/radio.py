@@ -56,7 +56,7 @@ class Radio:
         self._heard = True
         self._fresh_s: float | None = None
         self._now_s = -math.inf
-        self._count = self._dropped = 0
+        self._count = self._dropped = self._overflowed = 0
         self._error = ""
         self._closed = False
         self._wake = threading.Event()
@@ -67,7 +67,9 @@ class Radio:
     def offer(self, samples: Iterable[Sample]) -> None:
         """Take levels that have just come in."""
         arrived_s = time.monotonic()
-        self._waiting.extend([(sample, arrived_s, self.settings) for sample in samples])
+        new = [(sample, arrived_s, self.settings) for sample in samples]
+        self._overflowed += max(len(self._waiting) + len(new) - MAX_WAITING, 0)
+        self._waiting.extend(new)
 
     def read(self, now_s: float) -> list[Reading]:
         """Collect the readings that are new since the last call. Stale and repeated samples are dropped.
@@ -96,7 +98,8 @@ class Radio:
         """The state as of the last `read`."""
         self._fresh_s = now_s if self._fresh_s is None else self._fresh_s
         silent_s, settings = now_s - self._fresh_s, self.settings
-        values = {"kind": settings.kind, "readings": str(self._count), "dropped as stale": str(self._dropped)}
+        dropped = self._dropped + self._overflowed
+        values = {"kind": settings.kind, "readings": str(self._count), "dropped as stale": str(dropped)}
         if self._last:
             values |= {"source": self._last.source, "level (dBm)": f"{self._last.rss_dbm:.1f}"}
             values["age (s)"] = f"{silent_s:.1f}"

@@ -8,13 +8,44 @@ import time
 
 from radiomap.core.errors import InputError
 from radiomap.drivers.radios.probe import Probe, RadioError, RadioSettings, Sample, cannot_run, tool_environment
-from radiomap.formats.radio.sweeps import Band, Hop, band_levels_db, parse_hop
+from radiomap.formats.radio.sweeps import NO_LOCK, Band, Hop, band_levels_db, parse_hop
 
 BIN_HZ = 10_000
-MAX_SPAN_HZ = 2e9
+MAX_SPAN_HZ, HOP_HZ = 2e9, 2.8e6
+R82XX_HZ = (24e6, 1766e6)
 _COMPLAINT = re.compile(r"(?i)^no |fail|error|too (wide|narrow)")
 _QUIET_S = 0.1
 """rtl_power prints a sweep's lines all at once, so this much silence ends the sweep."""
+
+
+class _Lock:
+    """Tells from one run's messages whether the tuner has failed to lock on a band.
+
+    Setting the sample rate tunes an R82xx to 0 Hz, so one failure at the start is usual. A band of one hop is tuned
+    only once, so the second counts. A Blog V4 does lock at 0 Hz, and the Blog's driver has its one failure before it
+    leaves direct sampling.
+    """
+
+    def __init__(self, bands: list[Band]) -> None:
+        self._bands, self._failures, self._words = bands, 0, ""
+        self._usual = int(all(R82XX_HZ[0] <= each.low_hz and each.high_hz <= R82XX_HZ[1] for each in bands))
+
+    def note(self, line: str) -> None:
+        """Take a line that is not of a sweep."""
+        if NO_LOCK.search(line):
+            named = re.search(r"for (\d+) Hz", line)
+            if not named or any(each.low_hz - HOP_HZ < int(named[1]) < each.high_hz + HOP_HZ for each in self._bands):
+                self._failures, self._words = self._failures + 1 + bool(named), line.strip()[:200]
+        if "Tuner gain set" in line or "Disabled direct sampling" in line:
+            self._failures = 0
+        if "Blog V4" in line or "Disabled direct sampling" in line:
+            self._usual = 0
+
+    def trouble(self) -> str:
+        """Why the sweep that is being printed is worthless; empty if it is not."""
+        failed, self._failures, self._usual = self._failures > self._usual, 0, 0
+        names = " or ".join(each.name for each in self._bands)
+        return f"The dongle cannot tune to {names} ({self._words}); choose bands within its range." * failed
 
 
 class RtlPower(Probe):
@@ -36,6 +67,7 @@ class RtlPower(Probe):
         self._process: subprocess.Popen[bytes] | None = None
         self._partial, self._complaint = b"", ""
         self._hops: list[Hop] = []
+        self._lock = _Lock(self._bands)
         self._printed_s = self._swept_s = 0.0
 
     def measure(self) -> list[Sample]:
@@ -62,7 +94,7 @@ class RtlPower(Probe):
                     process.kill()
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        self._partial, self._complaint, self._hops = b"", "", []
+        self._partial, self._complaint, self._hops, self._lock = b"", "", [], _Lock(self._bands)
         self._printed_s = self._swept_s = time.monotonic()
         try:
             self._process = subprocess.Popen(
@@ -81,9 +113,13 @@ class RtlPower(Probe):
         samples = []
         for line in (each.decode(errors="replace") for each in lines):
             if (hop := parse_hop(line)) is None:
+                self._lock.note(line)
                 if _COMPLAINT.search(line):
                     self._complaint = line.strip().rstrip(".")[:200]
                 continue
+            self.warning = self._lock.trouble()  # It stands while the next run starts.
+            if self.warning:
+                raise RadioError(self.warning)
             if self._hops and hop.low_hz <= self._hops[-1].low_hz:
                 samples += self._finish_sweep()
             self._hops.append(hop)

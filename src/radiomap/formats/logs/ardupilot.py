@@ -15,6 +15,7 @@ from radiomap.formats.logs.streams import TIME, Stream, above_start, named_field
 _HEAD = b"\xa3\x95"
 _FMT, _FMT_BYTES = 128, 89
 _ABOVE_HOME = ("RelHomeAlt", "RelAlt", "RAlt")
+_RADIO_FIELDS = ("RSSI", "RemRSSI", "TxBuf", "Noise", "RemNoise", "RxErrors", "Fixed")
 _GPS_EPOCH_S, _WEEK_S = 315_964_800, 604_800
 _LEAP_WEEKS = (1_930, 1_851, 1_695)
 """The GPS weeks from which GPS time has been 18, 17 and 16 s ahead of UTC."""
@@ -122,8 +123,7 @@ def _timed(streams: dict[str, Stream], notes: list[str]) -> dict[str, Stream]:
 
 
 def _link_levels(streams: dict[str, Stream], notes: list[str]) -> Levels | None:
-    radio = streams.get("RAD")
-    return telemetry_levels(radio[TIME], radio["RSSI"], radio["RemRSSI"], "RAD.RSSI", notes) if radio else None
+    return telemetry_levels(streams["RAD"], "RAD", notes, _RADIO_FIELDS) if "RAD" in streams else None
 
 
 def _track(streams: dict[str, Stream], notes: list[str]) -> Track | None:

@@ -127,6 +127,8 @@ def positions(message: Any) -> Iterator[tuple[float, float, float]]:
 def levels(message: Any, topic: str, field_path: str | None) -> Iterator[tuple]:
     """(level, source, sensor) of each level in it; a survey's measurement adds (time, x, y, z or None).
 
+    A telemetry radio gives its raw `radio_status.FIELDS` instead, since its scale shows only in all its reports.
+
     `field_path` is None if the topic was not named by the user, and empty if only its field was not.
     """
     if field_path:
@@ -136,8 +138,7 @@ def levels(message: Any, topic: str, field_path: str | None) -> Iterator[tuple]:
             at = each.position
             yield *_level(each, each.rss_dbm, topic), stamp_s(each), at.x, at.y, None if math.isnan(at.z) else at.z
     elif hasattr(message, "remrssi"):
-        dbm = radio_status.to_dbm([message.rssi, message.remrssi], two_way=False)[0].tolist()
-        yield from zip(dbm, radio_status.SOURCES, ("radio", "radio"), strict=True)
+        yield radio_status.report_of(message)
     elif name := next((each for each in _LEVEL_FIELDS if isinstance(getattr(message, each, None), int | float)), ""):
         yield _level(message, getattr(message, name), topic.strip("/"))
     elif parts := [part for each in vars(message).values() if isinstance(each, list) for part in each]:

@@ -17,6 +17,7 @@ from radiomap.formats.common.files import damaged_as, decode, read_bytes
 from radiomap.formats.logs import ros_messages
 from radiomap.formats.logs.log import Levels, RawLog, Track, above_take_off, mark_not_heard
 from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.streams import TIME, telemetry_levels
 from radiomap.formats.radio import radio_status
 
 MAX_SKEW_S = 5.0
@@ -51,11 +52,14 @@ def read(path: Path, options: LogOptions) -> RawLog:
     if survey := [name for name in levels if types.of_topic[name] == ros_messages.MEASUREMENTS]:
         return _measurements(max(survey, key=lambda name: len(topics[name].rows)), topics, log)
     times = _on_one_clock({name: topics[name] for name in [*levels, *filter(None, [place])]}, log.notes)
-    if levels:
-        log.levels = Levels.join([_levels(topics[name], times[name]) for name in levels])
+    parts = [_levels(name, topics[name], times[name], log.notes) for name in levels]
+    if found := [each for each in parts if each is not None]:
+        log.levels = Levels.join(found)
         log.scans = False if set(log.levels.source) <= set(radio_status.SOURCES) else None
         mark_not_heard(log.levels.rss_dbm, options.not_heard, log.notes)
         log.notes.append(f"took levels from {', '.join(levels)} (--column level=TOPIC).")
+    elif levels:
+        log.lack = f"there is no level in {', '.join(levels)}"
     if place:
         log.notes.append(f"took positions from {place} (--column x=TOPIC).")
         log.track = _track(topics[place], times[place], ros_messages.is_geographic(types.of_topic[place]), log.notes)
@@ -154,7 +158,10 @@ def _on_one_clock(topics: dict[str, Topic], notes: list[str]) -> dict[str, Float
     return recorded | near
 
 
-def _levels(topic: Topic, time: Floats) -> Levels:
+def _levels(name: str, topic: Topic, time: Floats, notes: list[str]) -> Levels | None:
+    if len(topic.rows[0]) == len(radio_status.FIELDS) and not isinstance(topic.rows[0][1], str):
+        reports = dict(zip(radio_status.FIELDS, np.array(topic.rows).T, strict=True))
+        return telemetry_levels({TIME: time, **reports}, name, notes)
     rss_dbm, source, sensor = zip(*topic.rows, strict=True)
     return Levels.of(time, rss_dbm, source, sensor)[~np.isnan(rss_dbm)]
 

@@ -9,7 +9,7 @@ from radiomap.formats.common.files import decode
 from radiomap.formats.logs import RTL_POWER_ROW
 from radiomap.formats.logs.log import Levels, RawLog, counted
 from radiomap.formats.logs.options import LogOptions
-from radiomap.formats.radio.sweeps import Band, Hop, band_levels_db, parse_hop
+from radiomap.formats.radio.sweeps import NO_LOCK, Band, Hop, band_levels_db, parse_hop
 from radiomap.formats.tables.times import from_text
 
 MAX_BANDS = 64
@@ -61,6 +61,8 @@ def _sweeps(text: str, options: LogOptions, notes: list[str]) -> list[list[Hop]]
         tuned.add(hop.low_hz)
     if not sweeps:
         raise InputError("no line in it is rtl_power's: date, time, low Hz, high Hz, step Hz, samples, levels.")
+    if (untuned := len(NO_LOCK.findall(text))) > 1:  # One is usual at the start.
+        notes.append(f"the tuner failed to lock {untuned:,} times; where it cannot tune, the levels are only noise.")
     if unsound:
         notes.append(
             f"skipped {counted(len(unsound), 'line')} cut short or with no sweep, the first line {unsound[0]}."

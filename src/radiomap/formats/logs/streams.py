@@ -6,7 +6,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
-from radiomap.formats.logs.log import Levels, mark_not_heard
+from radiomap.formats.logs.log import Levels, counted, mark_not_heard
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.radio import radio_status
 
@@ -57,18 +57,31 @@ def field_levels(streams: Mapping[str, Stream], message: str, field: str) -> Lev
 
 
 def telemetry_levels(
-    time: Floats, local: np.ndarray, remote: np.ndarray, origin: str, notes: list[str]
+    stream: Stream,
+    message: str,
+    notes: list[str],
+    fields: Sequence[str] = radio_status.FIELDS,
+    sender: tuple[int, int] | None = None,
 ) -> Levels | None:
-    """Both ends of a telemetry link, from a radio's reports in device units. `origin` is MESSAGE.FIELD of `local`."""
-    raw = np.column_stack([local, remote])
-    dbm = radio_status.to_dbm(raw, two_way=bool(((raw[:, 1] > 0) & (raw[:, 1] < 255)).any()))
+    """The levels of a telemetry link, from a radio's reports. `fields` are this log's names for RADIO_STATUS's."""
+    reports = np.column_stack([stream.get(name, np.zeros(len(stream[TIME]))) for name in fields]).astype(float)
+    if not (reports[:, :2] % 255 > 0).any():
+        return None
+    scale, own = radio_status.recognise(reports, sender)
+    as_they_are = f"--column level={message}.{fields[0]} keeps device units"
+    if scale is None:
+        raise InputError(f"its {message} is from a radio whose scale is not known, so it gives no dBm; {as_they_are}.")
+    time, dbm = stream[TIME][own], scale.to_dbm(reports[own])
     if not np.isfinite(dbm).any():
         return None
-    row, end = np.nonzero(~np.isnan(dbm) & np.isfinite(dbm).any(axis=0))
     notes.append(
-        f"took the telemetry link's levels from {origin.partition('.')[0]}, on a SiK radio's scale of "
-        f"raw / 1.9 - 127 dBm (--column level={origin} keeps device units)."
+        f"took the telemetry link's levels from {message}, on the {scale.name} scale of {scale.rule} ({as_they_are})."
     )
+    if scale is radio_status.PERHAPS_SIK:
+        notes.append("it does not say what radio that is; unless it is a SiK radio, these levels are wrong.")
+    if not own.all():
+        notes.append(f"skipped {counted(int((~own).sum()), 'report')} of another kind of radio.")
+    row, end = np.nonzero(~np.isnan(dbm) & np.isfinite(dbm).any(axis=0))
     return Levels.of(time[row], dbm[row, end], np.array(radio_status.SOURCES, object)[end])
 
 

@@ -84,10 +84,7 @@ def _link_levels(streams: dict[str, Stream], notes: list[str]) -> Levels | None:
     for name in filter(streams.__contains__, radio_status.MESSAGES):
         if (known := (streams[name]["rssi"] % 255 > 0) | (streams[name]["remrssi"] % 255 > 0)).any():
             own = _of_main_sender(streams[name], known, notes)
-            levels = telemetry_levels(own[TIME], own["rssi"], own["remrssi"], f"{name}.rssi", notes)
-            if divmod(own[_SENDER][0], 256) != radio_status.SIK_SENDER:
-                notes.append("the radio does not sign as SiK firmware does, so its scale may be another.")
-            return levels
+            return telemetry_levels(own, name, notes, sender=divmod(int(own[_SENDER][0]), 256))
     return None
 
 

@@ -20,6 +20,7 @@ from radiomap.formats.logs.streams import (
 
 _RECEIVERS = ("vehicle_gps_position", "sensor_gps")
 _LINKS = ("radio_status", "telemetry_status")
+_RADIO_FIELDS = ("rssi", "remote_rssi", "txbuf", "noise", "remote_noise", "rxerrors", "fix")
 _TOPICS = ("vehicle_global_position", "vehicle_local_position", "home_position", "input_rc", *_RECEIVERS, *_LINKS)
 
 
@@ -71,7 +72,7 @@ def _timed(streams: dict[str, Stream], notes: list[str]) -> dict[str, Stream]:
 def _link_levels(streams: dict[str, Stream], notes: list[str]) -> Levels | None:
     for name in _LINKS:
         if "remote_rssi" in (own := streams.get(name, {})):
-            levels = telemetry_levels(own[TIME], own["rssi"], own["remote_rssi"], f"{name}.rssi", notes)
+            levels = telemetry_levels(own, name, notes, _RADIO_FIELDS)
             if levels is not None:
                 return levels
     if (streams.get("input_rc", {}).get("rssi_dbm", np.zeros(1)) < 0).any():

@@ -11,6 +11,8 @@ from radiomap.core.errors import InputError
 
 _FREQUENCY = r"\s*(\d+\.?\d*(?:e\d)?)\s*([kmg]?)(?:hz)?\s*"
 _HERTZ_IN = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+NO_LOCK = re.compile(r"(?i)PLL not locked|no valid PLL")
+"""What librtlsdr's tuners print when they cannot tune. rtl_power goes on, and reports levels all the same."""
 _UNDEFINED = re.compile(r"(?i)-?1\.#\w+|-?nan(\(\w+\))?|-?inf")
 
 

@@ -36,7 +36,7 @@ class Parameters(SiteParameters):
     sources: tuple[str, ...] = parameter((), "Keep only these sources; `*` and `?` are wildcards.", live=True)
     bands: tuple[str, ...] = parameter((), "The bands to listen to, such as 868M:868.6M.", live=True)
     gain_db: float = parameter(20.0, "rtl-power: the tuner's gain.", unit="dB", low=0, high=60, live=True)
-    sik: bool = parameter(True, "mavlink: convert a SiK radio's units to dBm.", live=True)
+    sik: bool = parameter(True, "mavlink: convert the units of SiK and other known radios to dBm.", live=True)
     topic: str = parameter("level", "topic: the topic to read, of any type.")
     level_field: str = parameter("data", "topic: the field that holds dBm, such as signal_level or a.b.")
     source_field: str = parameter("", "topic: the field that names the source. Empty takes the topic's name.")
