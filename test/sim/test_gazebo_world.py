@@ -58,13 +58,24 @@ def test_the_boxes_fill_the_blocked_cells_and_nothing_else(blocked):
     assert sum(box.area for box in boxes) == pytest.approx(blocked.sum() * 1.5**2)
 
 
-def test_a_slanted_building_gets_walls_and_each_gets_its_height():
+def test_a_slanted_building_gets_walls_and_a_roof_and_each_gets_its_height():
     sdf = world_sdf(FIELD, [SLANTED, Building(shapely.box(50, 0, 60, 10), 12.0)], (25, -7), 40)
     *walls, (_, top_m) = solids(sdf)
     assert (top_m, {top for _, top in walls}) == (12, {40})
-    assert shapely.union_all([wall for wall, _ in walls]).hausdorff_distance(SLANTED.footprint.exterior) < 0.3
+    solid = shapely.union_all([wall for wall, _ in walls])
+    assert SLANTED.footprint.buffer(0.3).covers(solid)
+    assert solid.buffer(1e-6).covers(SLANTED.footprint.exterior | SLANTED.footprint.buffer(-1.5))
     pose = ElementTree.fromstring(sdf).findtext("world/model[@name='quadcopter']/pose")
     assert math.dist(map(float, pose.split()[:3]), (25, -7, 0)) < 0.1
+
+
+def test_every_roof_of_the_demo_is_solid_however_low():
+    world = load_world("demo")
+    tops_m = np.zeros(world.grid.shape)
+    for box, top_m in solids(world_sdf(FIELD, world.area().buildings, (25, 7), 30)):
+        tops_m[shapely.contains_xy(box, world.grid.x, world.grid.y[:, None])] = top_m
+    assert (tops_m >= world.height_m - 1e-4).all()
+    assert (tops_m - world.height_m)[~world.grid.blocked].max() < 2
 
 
 @pytest.mark.parametrize(("text", "cause"), [("<sdf", "Cannot read"), ("<sdf><world/></sdf>", "named quadcopter")])

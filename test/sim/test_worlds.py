@@ -35,6 +35,13 @@ def test_a_site_survives_its_file_and_is_measured_at_its_cells(tmp_path):
     np.testing.assert_allclose(again.measure(world.grid.centres()[free.ravel()]), world.rss_dbm[:, free].T, atol=1e-4)
 
 
+def test_the_clearance_is_kept_above_roofs_that_are_below_the_flight():
+    world = load_world("demo")
+    free = ~world.area().flight_grid(world.grid, world.altitude_m, clearance_m=2).blocked
+    assert 5 < world.height_m[free].max() < world.altitude_m - 2
+    assert np.array_equal(world.area().radio_grid(world.grid, world.altitude_m).blocked, world.grid.blocked)
+
+
 @pytest.mark.parametrize(
     ("arrays", "words"),
     [({"rss_dbm": np.zeros((1, 2, 2))}, "lacks tx_xyz"), ({"version": 99}, "newer"), (None, "Cannot read")],

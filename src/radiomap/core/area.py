@@ -13,6 +13,9 @@ from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 
+GROUND_M, ROOF_STEP_M = 0.5, 2.0
+"""A cell no higher than the first is open ground; roofs within one step of the second are one building."""
+
 
 @dataclass(frozen=True)
 class Building:
@@ -50,20 +53,15 @@ class Area:
 
     @classmethod
     def of_grid(cls, grid: Grid, heights_m: Floats | None = None, frame: Frame | None = None) -> "Area":
-        """The grid's outline as the fence and its blocked cells as buildings, as tall as the tallest cell of each."""
-        from scipy.ndimage import find_objects, label
+        """The grid's outline as the fence, and as buildings its blocked cells and any other that has a roof.
 
-        labels, buildings = label(grid.blocked)[0], []
-        for number, window in enumerate(find_objects(labels), start=1):
-            own = labels[window] == number
-            edges = np.diff(np.pad(own, ((0, 0), (1, 1))).astype(np.int8), axis=1)
-            rows, starts = np.nonzero(edges == 1)
-            runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
-            runs = (runs + [window[1].start, window[0].start] * 2) * grid.resolution + grid.origin * 2
-            footprint = shapely.union_all(shapely.box(*runs.T)).simplify(0)
-            buildings.append(
-                Building(footprint, math.inf if heights_m is None else float(heights_m[window][own].max()))
-            )
+        Each is as tall as its tallest cell. Roofs that are not blocked are parted into steps, so that a low one
+        can be flown over beside a higher one.
+        """
+        roofs_m = np.where(grid.blocked, math.inf, 0.0) if heights_m is None else heights_m
+        steps = np.where(~grid.blocked & (roofs_m > GROUND_M), np.ceil(roofs_m / ROOF_STEP_M), 0)
+        groups = [grid.blocked, *(steps == step for step in np.unique(steps[steps > 0]))]
+        buildings = [each for cells in groups for each in _buildings(grid, cells, roofs_m)]
         return cls(shapely.box(*grid.bounds), (), tuple(buildings), frame)
 
     def in_frame(self, frame: Frame | None) -> "Area":
@@ -122,6 +120,22 @@ class Area:
     def _reaching(self, height_m: float | None, clearance_m: float) -> BaseGeometry:
         lowest = -math.inf if height_m is None else height_m - clearance_m
         return shapely.union_all([each.footprint for each in self.buildings if each.height_m >= lowest])
+
+
+def _buildings(grid: Grid, cells: Bools, roofs_m: Floats) -> list[Building]:
+    """One for each patch of the cells."""
+    from scipy.ndimage import find_objects, label
+
+    labels, buildings = label(cells)[0], []
+    for number, window in enumerate(find_objects(labels), start=1):
+        own = labels[window] == number
+        edges = np.diff(np.pad(own, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+        rows, starts = np.nonzero(edges == 1)
+        runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
+        runs = (runs + [window[1].start, window[0].start] * 2) * grid.resolution + grid.origin * 2
+        footprint = shapely.union_all(shapely.box(*runs.T)).simplify(0)
+        buildings.append(Building(footprint, float(roofs_m[window][own].max())))
+    return buildings
 
 
 def cells_in(grid: Grid, shape: BaseGeometry) -> Bools:

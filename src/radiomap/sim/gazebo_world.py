@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from radiomap.core.area import Building
 from radiomap.core.errors import InputError
 
-WALL_M = 0.2
+WALL_M, ROOF_CELLS = 0.2, 24
 CONCRETE = "0.75 0.72 0.68 1"
 Box = tuple[float, float, float, float, float]
 """The centre's x and y, the length, the width, and the length's angle from east."""
@@ -45,7 +45,7 @@ def world_sdf(base: Path, buildings: Sequence[Building], pad: ArrayLike, tallest
 def _boxes(footprint: shapely.Geometry) -> Iterator[Box]:
     """Boxes are the one solid that every physics engine collides with.
 
-    A footprint made of cells is filled exactly. Any other gets a wall along each edge, and no roof.
+    A footprint made of cells is filled exactly. Any other gets a wall along each edge, and boxes within for a roof.
     """
     for part in shapely.get_parts(footprint):
         edges = [pair for ring in shapely.get_rings(part) for pair in pairwise(shapely.get_coordinates(ring))]
@@ -55,6 +55,21 @@ def _boxes(footprint: shapely.Geometry) -> Iterator[Box]:
             for a, b in edges:
                 if length_m := math.dist(a, b):
                     yield (a[0] + b[0]) / 2, (a[1] + b[1]) / 2, length_m, WALL_M, math.atan2(*(b - a)[::-1])
+            a, b = max(edges, key=lambda edge: math.dist(*edge))
+            yield from _filling(part, math.atan2(*(b - a)[::-1]))
+
+
+def _filling(part: shapely.Geometry, angle: float) -> Iterator[Box]:
+    """Boxes at this angle that fill the polygon, but for notches along the edges that are not square to it."""
+    turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+    square = shapely.transform(part, lambda xy: xy @ turn.T)
+    x, y = np.linspace(square.bounds[:2], square.bounds[2:], ROOF_CELLS + 1).T
+    cells = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None])
+    inside = cells[shapely.covers(square.buffer(WALL_M / 2), cells)]
+    for piece in shapely.get_parts(shapely.union_all(inside)):
+        for *centre, length_m, width_m, _ in _slabs(piece):
+            east, north = centre @ turn
+            yield east, north, length_m, width_m, angle
 
 
 def _slabs(part: shapely.Geometry) -> Iterator[Box]:

@@ -50,7 +50,7 @@ class World:
         return [f"tx{number + 1}" for number in range(len(self.rss_dbm))]
 
     def area(self, frame: Frame | None = None) -> Area:
-        """The world's outline as a fence, and its buildings."""
+        """The world's outline as a fence, and its buildings, those below `altitude_m` too."""
         return Area.of_grid(self.grid, self.height_m, frame)
 
     def only(self, *sources: int) -> "World":
