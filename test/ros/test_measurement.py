@@ -43,6 +43,39 @@ def test_readings_are_placed_at_their_stamps_and_the_rest_are_counted(graph, tmp
         assert (set(readings.source), set(readings.sensor)) == ({"<b>ap"}, {"wifi"})
 
 
+def test_readings_that_a_stalled_node_misses_are_counted_and_a_new_radio_is_no_loss(graph, tmp_path):
+    process, sent = graph.start("measurement", {"out": tmp_path, "max_pose_gap_s": 60.0}), []
+    poses, radios = graph.publisher(PoseStamped, "pose"), {name: graph.publisher(Rss, "rss") for name in "ab"}
+    for stamp_s in (100.0, 150.0):
+        poses.publish(conversions.to_pose(at(stamp_s), (stamp_s, 0, 10)))
+
+    def send(sensor, count):
+        for _ in range(count):
+            sent.append(sensor)
+            radios[sensor].publish(conversions.to_rss(at(100 + len(sent) / 1000), sensor, "ap", -60.0))
+
+    def accounted():
+        return graph.count("measurement", "placed") + graph.count("measurement", "lost") == len(sent)
+
+    send("a", 40)
+    send("b", 7)
+    graph.until(accounted, "the first readings")
+    radios["c"] = graph.publisher(Rss, "rss")
+    send("c", 20)
+    graph.until(accounted, "a new radio's readings")
+    assert graph.count("measurement", "lost") == 0
+
+    process.send_signal(signal.SIGSTOP)
+    send("a", 5000)
+    send("b", 30)
+    process.send_signal(signal.SIGCONT)
+    graph.until(accounted, "every reading to be placed or counted")
+    assert (lost := graph.count("measurement", "lost")) > 0
+    assert graph.end("measurement", signal.SIGINT) == 0
+    assert "Readings are lost" in graph.log("measurement")
+    assert f"{lost} readings were lost" in graph.log("measurement")
+
+
 def test_a_number_on_any_topic_is_mapped_at_best_effort_fixes_and_retuned_while_running(graph, tmp_path):
     frame, fixes = Frame(48.0, 11.0), graph.node.create_publisher(NavSatFix, "fix", LIKE_MAVROS)
     graph.start("measurement", {"out": tmp_path, "position": "fix", "ground_altitude_m": 500})

@@ -52,7 +52,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         self._stored_frame = self._resume()
         self._caught_up_s = time.monotonic() + (CATCH_UP_S if self._resumed else 0.0)
         self._site.follow_origin(self, self._on_origin)
-        AdaptiveQosSubscription(self, Rss, "rss", self._on_rss)
+        self._gaps = AdaptiveQosSubscription(self, Rss, "rss", self._on_rss).gaps
         if self.settings.position == "pose":
             AdaptiveQosSubscription(self, PoseStamped, "pose", self._on_pose)
         else:
@@ -65,6 +65,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         no_pose = f"Readings are dropped, because no {self.settings.position} is near their stamps."
         no_pose += f" {self._bad_pose}" * bool(self._bad_pose)
         counts = {
+            "Readings are lost, because this node falls behind or the network drops them.": self._gaps.lost,
             no_pose: placer.unplaced,
             self._bad_pose: self._bad_poses,
             "Readings are dropped, because their level is not finite.": placer.invalid,
@@ -75,6 +76,7 @@ class MeasurementNode(SurveyNode[Parameters]):
             recorder.error and f"{recorder.error} New readings wait in memory, and are still mapped.",
             {
                 "placed": self._placed,
+                "lost": self._gaps.lost,
                 "no pose": placer.unplaced,
                 "not finite": placer.invalid,
                 "bad poses": self._bad_poses,
@@ -87,6 +89,8 @@ class MeasurementNode(SurveyNode[Parameters]):
     def close(self) -> None:
         self._pass_on(math.inf)
         self._recorder.close()
+        if self._gaps.lost:
+            self.get_logger().warning(f"{self._gaps.lost} readings were lost before this node could take them.")
         if lost := self._recorder.backlog + self._recorder.dropped:
             self.get_logger().error(f"{lost} readings are not in the survey file. {self._recorder.error or ''}")
 
