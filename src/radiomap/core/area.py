@@ -1,7 +1,7 @@
 """The survey area: its geofence, no-fly zones and buildings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,9 @@ from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+
+GROUND_M, ROOF_STEP_M = 0.5, 2.0
+"""A cell no higher than the first is open ground; roofs within one step of the second are one building."""
 
 
 @dataclass(frozen=True)
@@ -31,48 +34,55 @@ class Area:
         no_fly: Zones to stay out of at every height. Radio passes through them.
         buildings: Obstacles to radio and to flight.
         frame: Where the metres lie on Earth; None if unknown.
+        fence_parts: The shapes that were intersected to make the fence, if known; see `fences`.
     """
 
     fence: BaseGeometry | None = None
     no_fly: tuple[BaseGeometry, ...] = ()
     buildings: tuple[Building, ...] = ()
     frame: Frame | None = None
+    fence_parts: tuple[BaseGeometry, ...] = field(default=(), compare=False, repr=False, kw_only=True)
+
+    @property
+    def fences(self) -> tuple[BaseGeometry, ...]:
+        """Shapes whose intersection is the fence: those that were drawn, unless the fence has changed since."""
+        if self.fence is None:
+            return ()
+        drawn = self.fence_parts and (shapely.intersection_all(self.fence_parts) ^ self.fence).area < 0.01
+        return self.fence_parts if drawn else (self.fence,)
 
     @classmethod
     def of_grid(cls, grid: Grid, heights_m: Floats | None = None, frame: Frame | None = None) -> "Area":
-        """The grid's outline as the fence and its blocked cells as buildings, as tall as the tallest cell of each."""
-        from scipy.ndimage import find_objects, label
+        """The grid's outline as the fence, and as buildings its blocked cells and any other that has a roof.
 
-        labels, buildings = label(grid.blocked)[0], []
-        for number, window in enumerate(find_objects(labels), start=1):
-            own = labels[window] == number
-            edges = np.diff(np.pad(own, ((0, 0), (1, 1))).astype(np.int8), axis=1)
-            rows, starts = np.nonzero(edges == 1)
-            runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
-            runs = (runs + [window[1].start, window[0].start] * 2) * grid.resolution + grid.origin * 2
-            footprint = shapely.union_all(shapely.box(*runs.T)).simplify(0)
-            buildings.append(
-                Building(footprint, math.inf if heights_m is None else float(heights_m[window][own].max()))
-            )
+        Each is as tall as its tallest cell. Roofs that are not blocked are parted into steps, so that a low one
+        can be flown over beside a higher one.
+        """
+        roofs_m = np.where(grid.blocked, math.inf, 0.0) if heights_m is None else heights_m
+        steps = np.where(~grid.blocked & (roofs_m > GROUND_M), np.ceil(roofs_m / ROOF_STEP_M), 0)
+        groups = [grid.blocked, *(steps == step for step in np.unique(steps[steps > 0]))]
+        buildings = [each for cells in groups for each in _buildings(grid, cells, roofs_m)]
         return cls(shapely.box(*grid.bounds), (), tuple(buildings), frame)
 
     def in_frame(self, frame: Frame | None) -> "Area":
         """The same area in another frame's metres. An area with no frame is taken to be in those metres already."""
         own = self.frame
         if own == frame or own is None:
-            return Area(self.fence, self.no_fly, self.buildings, frame)
+            return replace(self, frame=frame)
         if frame is None:
             raise InputError("The area is in latitude and longitude, but the positions have no geographic origin.")
         move = partial(shapely.transform, transformation=lambda xy: frame.to_xy(*own.to_latlon(xy).T))
         buildings = tuple(Building(move(each.footprint), each.height_m) for each in self.buildings)
-        return Area(move(self.fence), tuple(map(move, self.no_fly)), buildings, frame)
+        zones, fences = tuple(map(move, self.no_fly)), tuple(map(move, self.fences))
+        return Area(move(self.fence), zones, buildings, frame, fence_parts=fences)
 
     def merged(self, other: "Area") -> "Area":
         """The intersection of two fences, with all the zones and buildings of both areas, in the same metres."""
         fence = self.fence.intersection(other.fence) if self.fence and other.fence else self.fence or other.fence
         if fence is not None and not fence.area:
             raise InputError("The fence lies wholly outside the site or the simulated world.")
-        return Area(fence, self.no_fly + other.no_fly, self.buildings + other.buildings, self.frame or other.frame)
+        zones, buildings = self.no_fly + other.no_fly, self.buildings + other.buildings
+        return Area(fence, zones, buildings, self.frame or other.frame, fence_parts=self.fences + other.fences)
 
     def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
         """The grid for an estimator: blocked where a cell's centre is in a building that reaches the height."""
@@ -110,6 +120,22 @@ class Area:
     def _reaching(self, height_m: float | None, clearance_m: float) -> BaseGeometry:
         lowest = -math.inf if height_m is None else height_m - clearance_m
         return shapely.union_all([each.footprint for each in self.buildings if each.height_m >= lowest])
+
+
+def _buildings(grid: Grid, cells: Bools, roofs_m: Floats) -> list[Building]:
+    """One for each patch of the cells."""
+    from scipy.ndimage import find_objects, label
+
+    labels, buildings = label(cells)[0], []
+    for number, window in enumerate(find_objects(labels), start=1):
+        own = labels[window] == number
+        edges = np.diff(np.pad(own, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+        rows, starts = np.nonzero(edges == 1)
+        runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
+        runs = (runs + [window[1].start, window[0].start] * 2) * grid.resolution + grid.origin * 2
+        footprint = shapely.union_all(shapely.box(*runs.T)).simplify(0)
+        buildings.append(Building(footprint, float(roofs_m[window][own].max())))
+    return buildings
 
 
 def cells_in(grid: Grid, shape: BaseGeometry) -> Bools:
