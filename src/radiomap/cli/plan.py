@@ -128,6 +128,7 @@ def _flight(site: _Site, flags: FlightFlags, start: "Sequence[float] | None") ->
     if geofence.moved_m:
         say(f"To fit an autopilot, the fence was drawn in and the zones widened, by about {geofence.moved_m:.1f} m.")
     pad = fresh().suggest_pad() if start is None else pad
+    airspace = airspace.with_pad(pad)
     if why := airspace.breach(np.append(pad, 0.0)[None]):
         raise PlanningError(f"The start {formatting.place(pad, frame)} {why}.")
     path = whole_flight(fresh, airspace, site.layers, pad, limits)
