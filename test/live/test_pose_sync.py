@@ -40,6 +40,14 @@ def test_a_reading_with_no_pose_near_it_waits_and_is_then_counted(stamp_s):
     assert (len(placer.take(PATIENCE_S + 1)), placer.unplaced) == (0, 1)
 
 
+def test_no_reading_is_placed_between_the_two_ends_of_a_jump():
+    placer = PoseSynchronizer()
+    placer.add_pose(10.0, (0, 0, 20))
+    placer.add_pose(10.2, (30, 0, 20))
+    placer.add_reading(10.1, -60.0, "ap", "radio", now_s=0.0)
+    assert (len(placer.take(math.inf)), placer.unplaced) == (0, 1)
+
+
 def test_the_last_pose_places_a_reading_of_the_same_moment():
     placer = PoseSynchronizer()
     placer.add_pose(10.0, along(10.0))

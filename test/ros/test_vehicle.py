@@ -4,11 +4,13 @@ import math
 import signal
 import time
 
+import numpy as np
 import pytest
 from autopilot import LATITUDE, Autopilot
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry, Path
 from radio_survey.msg import SurveyProgress, VehicleStatus
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
@@ -105,6 +107,44 @@ def test_the_gazebo_back_end_commands_a_climb_from_odometry(graph):
     graph.until(lambda: twists and twists[-1].linear.z > 1, "a climb")
     assert graph.end("vehicle", signal.SIGINT) == 0
     graph.until(lambda: twists[-1] == Twist(), "a stop")
+
+
+class Simulator:
+    """Stands for Gazebo and its bridge: a vehicle that flies at the commanded velocity, its odometry and /clock."""
+
+    def __init__(self, graph):
+        self.twists = graph.listen(Twist, "gazebo/cmd_vel")
+        self.operator = Operator(graph, backend="gazebo", use_sim_time=True, start_m=[0.0, 0.0])
+        self._odometry = graph.publisher(Odometry, "gazebo/odometry", qos.COMMAND)
+        self._clock = graph.publisher(Clock, "/clock", qos.COMMAND)
+        self.now_s, self.position, self.bridged = 10.0, np.zeros(3), True
+        graph.node.create_timer(0.02, self._step)
+        self.operator.take_off()
+
+    def _step(self):
+        if self.bridged:
+            twist = self.twists[-1] if self.twists else Twist()
+            self.now_s, self.position = self.now_s + 0.04, self.position + 0.04 * conversions.from_point(twist.linear)
+            odometry = Odometry(header=Header(stamp=conversions.to_stamp(self.now_s)))
+            odometry.pose.pose.position, odometry.twist.twist = conversions.to_point(self.position), twist
+            self._clock.publish(Clock(clock=odometry.header.stamp))
+            self._odometry.publish(odometry)
+
+
+def test_a_stopped_clock_stops_the_vehicle_and_a_jump_stops_the_poses(graph):
+    simulator, poses = Simulator(graph), graph.listen(PoseStamped, "pose")
+    simulator.operator.fly(15, 0, 3)
+    graph.until(lambda: simulator.position[0] > 3, "the flight")
+    simulator.bridged = False
+    graph.until(lambda: graph.health("vehicle").get("message") == "Holding: the clock has stopped.", "the warning")
+    assert simulator.twists[-1] == Twist()
+    simulator.bridged = True
+    graph.until(lambda: simulator.position[0] > 14, "the waypoint")
+    simulator.position, jumped_s = simulator.position - (25, 0, 0), simulator.now_s
+    simulator.operator.until(lambda status: status.reason == "the position jumped by 25 m", "a hold")
+    graph.until(lambda: simulator.now_s > jumped_s + 2, "a while")
+    assert simulator.position[0] < -8
+    assert poses[-1].pose.position.x > 13
 
 
 def test_the_gazebo_node_writes_the_world_and_runs_the_command_on_it(graph, tmp_path):

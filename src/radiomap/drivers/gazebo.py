@@ -91,10 +91,10 @@ class GazeboVehicle:
         if self._mode != "following":
             return
         if position is None:
-            self._target = unknown_position()
-        if 0 < (dt_s := self._now_s - self._target_s) < SETPOINT_LIFE_S:
+            position, self._trim = unknown_position(), zero_velocity()
+        elif 0 < (dt_s := self._now_s - self._target_s) < SETPOINT_LIFE_S:
             self._trim = clamp_norm(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
-        self._target, self._target_s = self._target if position is None else position, self._now_s
+        self._target, self._target_s = position, self._now_s
         if self._position[2] < 2 * GROUND_M:
             self._trim = zero_velocity()
             self._enable(True)

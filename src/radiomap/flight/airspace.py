@@ -61,7 +61,7 @@ class Airspace:
             (each.fence or shapely.box(*grid.bounds)).buffer(TOLERANCE_M) for each in (self.area, self._room)
         )
         shapely.prepare([self._fence, self._inside])
-        self._shifts = [np.zeros(3)]
+        self._shifts: list[Floats] = [np.zeros(3)]
         shapes = [*self.area.no_fly, *(each.footprint for each in self.area.buildings)]
         self._obstacles = shapely.STRtree([shape.buffer(-TOLERANCE_M, join_style="mitre") for shape in shapes])
         self._tops_m = np.array([math.inf] * len(self.area.no_fly) + [each.height_m for each in self.area.buildings])
@@ -84,9 +84,10 @@ class Airspace:
 
         other, cells = copy(self), -offset[1::-1] / self.grid.resolution
         other._shifts = [np.zeros(3), offset]
+        grids = [each.grid for each in self._routers]
         other._routers = [
-            Router(each.grid.with_blocked(shift(each.grid.blocked * 1.0, cells, order=1, cval=1.0) > 0))
-            for each in self._routers
+            Router(grid.with_blocked(grid.blocked | (shift(grid.blocked * 1.0, cells, order=1, cval=1.0) > 0)))
+            for grid in grids
         ]
         return other
 

@@ -32,6 +32,8 @@ class BatteryMonitor:
 
     def __init__(self, battery_type: str) -> None:
         self._curve, self._cells = RESTING_V.get(battery_type), 0
+        self._used = self._flown_s = self._sag_v = self._sag_a = 0.0
+        self._samples = 0
         self._rest(math.nan, math.nan)
 
     @property
@@ -42,6 +44,7 @@ class BatteryMonitor:
     def update(self, seen: Telemetry, dt_s: float) -> None:
         """Take the vehicle's news, on the ground too."""
         if self._curve is None or not seen.voltage_v > RESTING_V["li-ion"][0]:
+            self.charge = math.nan
             return
         if not (seen.armed and self._cells):
             self._cells = next((each for each in CELL_COUNTS if seen.voltage_v <= each * FULLEST_V), CELL_COUNTS[-1])

@@ -36,6 +36,7 @@ class BudgetTracker:
         self.energy = EnergyModel(limits.speed_m_s, limits.budget.endurance_s)
         self.flown_m = self._elapsed_s = self._moving_s = 0.0
         self._first_charge = self._charge = math.nan
+        self._counted = False
 
     @property
     def distance_left_m(self) -> float:
@@ -47,7 +48,8 @@ class BudgetTracker:
     def update(self, dt_s: float, seen: Telemetry, fresh: bool) -> None:
         """Take a step of time. Unless its news is `fresh`, the battery is taken to drain as before."""
         self._elapsed_s += dt_s
-        charge = seen.battery if seen.battery >= 0 or self._battery.deficit else self._battery.charge
+        self._counted |= seen.battery >= 0
+        charge = seen.battery if self._counted else self._battery.charge
         self._charge = charge if fresh and 0 <= charge <= 1 else math.nan
         if math.isnan(self._first_charge) and self._charge >= 0:
             self._first_charge = self._charge + self.energy.used
@@ -72,7 +74,10 @@ class BudgetTracker:
         if budget.battery is not None or not math.isnan(self._first_charge):
             battery, (used, left) = self._battery, self._used_and_left()
             counted = min((budget.battery or 1.0) - used, left - self._limits.reserve)
-            by_voltage = (left - battery.deficit - self._limits.reserve) / battery.weakness
+            truly_left = (
+                left - battery.deficit if self._charge >= 0 else np.fmin(left - battery.deficit, battery.charge)
+            )
+            by_voltage = float(truly_left - self._limits.reserve) / battery.weakness
             limit = "battery voltage" if by_voltage < counted - LAST_CHARGE else "battery"
             spares.append(((min(counted, by_voltage) - charge) / self.energy.drain * pace_m_s, limit))
         return min(spares)

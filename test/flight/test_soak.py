@@ -1,0 +1,33 @@
+"""A hundred missions of benchmarks/soak.py, and the faults that it must catch."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SOAK = Path(__file__).resolve().parents[2] / "benchmarks" / "soak.py"
+
+
+def soak(*flags):
+    done = subprocess.run([sys.executable, SOAK, "--jobs", "1", *flags], capture_output=True, text=True, check=False)
+    rows = [line.strip("| ").split(" | ") for line in done.stdout.splitlines()[2:]]
+    assert rows, done.stderr
+    return done.returncode, {name: int(count) for name, count in rows}, done.stderr
+
+
+def test_a_hundred_missions_end_well():
+    status, counts, failures = soak("--missions", "100")
+    assert status == 0, failures
+    assert sum(counts.values()) == 100
+    assert counts["Landed at home with the reserve"] >= 80
+
+
+@pytest.mark.parametrize(
+    ("fault", "outcome"),
+    [("old-hold", "Breach of the fence or a zone"), ("old-way-home", "Landed at home below the reserve less 5 points")],
+)
+def test_it_catches_a_fault_that_is_put_back(fault, outcome):
+    status, counts, _ = soak("--missions", "20", "--put-back", fault)
+    assert status == 1
+    assert counts[outcome]
