@@ -18,6 +18,9 @@ foreach(node radio measurement estimator planner vehicle gazebo replay localizer
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/nodes/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()
 
+configure_file(scripts/command.in command/radiomap @ONLY)
+install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/command/radiomap" DESTINATION bin)
+
 install(DIRECTORY config launch worlds DESTINATION share/${PROJECT_NAME} OPTIONAL)
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -2,9 +2,10 @@
 
 OUT ?= out
 TESTS ?= -n 2 --dist loadfile
+UBUNTU_TESTS ?= $(addprefix test/,api cli core drivers flight formats live mapping planners report ros sim store)
 WITH_ROS := scripts/with-ros
 
-.PHONY: demo test lint shell
+.PHONY: demo test test-ubuntu lint shell
 
 # A simulated survey over ROS 2. The report and the map go to $(OUT).
 demo:
@@ -15,6 +16,11 @@ demo:
 test: lint
 	RADIOMAP_REQUIRE_ROS=1 RADIOMAP_NEEDS_BROWSER=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 		$(WITH_ROS) --dev python -m pytest -p no:launch_testing -p no:launch_ros $(TESTS)
+
+# The command and the nodes on what rosdep brings on Ubuntu 24.04. Needs python3.12, or PYTHON naming one.
+test-ubuntu:
+	RADIOMAP_REQUIRE_ROS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(WITH_ROS) --ubuntu python -m pytest -p no:launch_testing -p no:launch_ros $(UBUNTU_TESTS)
 
 lint:
 	$(WITH_ROS) --dev ruff check

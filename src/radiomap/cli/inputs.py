@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import radiomap
+from radiomap.cli.optionals import portable
 from radiomap.formats.logs import FORMAT_NAMES
 from radiomap.report.terminal import say
 
@@ -115,4 +116,4 @@ def shared_flags(run: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flags])
     command.__dict__["__signature__"] = signature
     command.__annotations__ = {each.name: each.annotation for each in flags}
-    return command
+    return portable(command)

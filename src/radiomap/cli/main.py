@@ -23,6 +23,8 @@ def main() -> None:
     """Run `radiomap VERB ...`. Only the chosen verb's module is imported; its function `run` is the command."""
     import typer
 
+    from radiomap.cli.optionals import portable
+
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -41,7 +43,7 @@ def main() -> None:
     chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
     try:
         for verb, summary in VERBS.items():
-            run = import_module(f"radiomap.cli.{verb}").run if verb == chosen else lambda: None
+            run = portable(import_module(f"radiomap.cli.{verb}").run) if verb == chosen else lambda: None
             app.command(verb, short_help=summary)(run)
         app(prog_name="radiomap")
     except RadiomapError as error:

@@ -5,6 +5,7 @@ from contextlib import redirect_stdout
 
 import numpy as np
 
+from radiomap.core.errors import InputError
 from radiomap.formats.common.files import damaged_as
 from radiomap.formats.logs.log import Levels, RawLog, Track
 from radiomap.formats.logs.options import LogOptions
@@ -40,7 +41,10 @@ class _File(io.BytesIO):
 
 def read(data: bytes, options: LogOptions) -> RawLog:
     """The vehicle's track, and the levels of its telemetry link or else of its RC link."""
-    from pyulog import ULog
+    try:
+        from pyulog import ULog
+    except ImportError as error:
+        raise InputError("a PX4 log needs a library that rosdep does not bring: pip install pyulog.") from error
 
     named, log = named_fields(options, "radio_status.rssi"), RawLog()
     with damaged_as("PX4 log"), np.errstate(invalid="ignore"):

@@ -59,8 +59,7 @@ def _wfb(reports: Floats) -> Floats:
 
 
 def _signed(reports: Floats) -> Floats:
-    """-127 is DroneBridge's level before it has one."""
-    return np.where((reports[:, :2] > 129) & (reports[:, :2] < 255), reports[:, :2] - 256, np.nan)
+    return np.where((reports[:, :2] > 128) & (reports[:, :2] < 255), reports[:, :2] - 256, np.nan)
 
 
 def _local(dbm: Floats) -> Floats:
