@@ -9,8 +9,9 @@ from flights import AROUND_THE_WALL, CLEARANCE_M, HEIGHT_M, PAD, Flight, least_c
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from radiomap.core.glitches import GLITCH_S
 from radiomap.drivers.vehicle import Telemetry
-from radiomap.flight.position import GLITCH_S, PositionMonitor
+from radiomap.flight.position import PositionMonitor
 from radiomap.sim.vehicle import SimulatedVehicle
 
 

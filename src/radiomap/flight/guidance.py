@@ -70,8 +70,7 @@ class Guidance:
     @property
     def over_open_ground(self) -> bool:
         """Whether it can come down where it is, with the clearance."""
-        stop = self.course.position
-        return not any(self.course.airspace.breach(np.append(each[:2], 0.0)[None]) for each in (self.place, stop))
+        return self.course.can_land(self.place)
 
     def turn_home(self) -> None:
         """Make for the place above home, now and after any trouble."""

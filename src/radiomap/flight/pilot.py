@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
+from radiomap.core.glitches import GLITCH_S
 from radiomap.drivers.vehicle import Telemetry, Vehicle, zero_velocity
 from radiomap.flight.airspace import Airspace
 from radiomap.flight.battery import BatteryMonitor
@@ -13,7 +14,7 @@ from radiomap.flight.budget_tracker import REASONS, BudgetTracker
 from radiomap.flight.clock import FlightClock
 from radiomap.flight.guidance import MOST_STRAYS, Guidance
 from radiomap.flight.limits import Limits
-from radiomap.flight.position import GLITCH_S, PositionMonitor
+from radiomap.flight.position import PositionMonitor
 from radiomap.flight.safety import PASSIVE, SafetyInputs, State, advance
 from radiomap.planners import paths
 from radiomap.planners.routes import format_xy

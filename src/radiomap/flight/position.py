@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from radiomap.core.arrays import Floats
+from radiomap.core.glitches import BACK_SHARE, GLITCH_S
 from radiomap.drivers.vehicle import Telemetry
 from radiomap.planners import paths
 
@@ -19,10 +20,6 @@ GAP_S = 0.6
 """Over a longer gap between poses, the velocities at its ends no longer tell the way."""
 MANOEUVRE_M_S2, COASTING_S, UNSEEN_M = 4.0, 3.0, 1.5
 """In a gap a vehicle may accelerate so, fly on without setpoints for so long, and stray from them by so much."""
-BACK_SHARE = 0.15
-"""A position that comes back to within this share of its largest jump has recovered."""
-GLITCH_S = 60.0
-"""A glitch is expected to end within this time."""
 
 
 class PositionMonitor:

@@ -140,6 +140,10 @@ class SetpointGenerator:
         starts = vehicle, self.position, self._follower.run_out()[-1]
         return not any(self.airspace.breach(np.array([start, self._above_home()])) for start in starts)
 
+    def can_land(self, vehicle: Floats) -> bool:
+        """Whether it is safe to stop and come down here."""
+        return not self.airspace.breach(np.vstack([vehicle, self._follower.run_out()]) * (1, 1, 0))
+
     def _above_home(self) -> Floats:
         return np.append(self.home[:2], self.position[2])
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from radiomap.core.arrays import MAX_COORDINATE_M
+from radiomap.core.glitches import is_jump
 from radiomap.core.readings import Readings
 from radiomap.live.streams import REMEMBERED, RecentKeys
 
@@ -16,8 +17,6 @@ PATIENCE_S = 5.0
 SAME_MOMENT_S = 0.05
 """A pose this near in time places a reading by itself, if none comes on the other side."""
 KEPT_POSES = 20_000
-JUMP_M, FASTEST_M_S = 3.0, 70.0
-"""Two poses that lie further apart than this, and than this speed explains, have a jump between them."""
 
 Place = tuple[float, float, float]
 
@@ -104,7 +103,7 @@ class PoseSynchronizer:
         """Whether the vehicle flew from the pose before this one to it, with neither a gap nor a jump."""
         gap_s = self._stamps_s[index] - self._stamps_s[index - 1]
         moved_m = math.dist(self._places[index][:2], self._places[index - 1][:2])
-        return gap_s <= self.max_gap_s and moved_m <= JUMP_M + FASTEST_M_S * gap_s
+        return gap_s <= self.max_gap_s and not is_jump(moved_m, gap_s)
 
     def _place(self, stamp_s: float, slack_s: float) -> Place | None:
         stamps_s, after = self._stamps_s, bisect.bisect_left(self._stamps_s, stamp_s)

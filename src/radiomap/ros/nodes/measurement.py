@@ -11,6 +11,7 @@ from radio_survey.msg import Rss
 from sensor_msgs.msg import NavSatFix
 
 from radiomap.core.frames import Frame
+from radiomap.core.glitches import GlitchGate
 from radiomap.live.pose_sync import PoseSynchronizer
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.adaptive_subscription import AdaptiveQosSubscription
@@ -47,6 +48,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         self._sender, self._troubles = Sender(self), DropWarnings()
         self._recorder = Recorder(self.settings.survey_path)
         self._flight, self._frame = _flight_name(), self._site.frame
+        self._glitches = GlitchGate()
         self._placed = self._resumed = self._bad_poses = 0
         self._bad_pose = ""
         self._stored_frame = self._resume()
@@ -110,6 +112,7 @@ class MeasurementNode(SurveyNode[Parameters]):
         if self._frame is not None:
             self._pass_on(time.monotonic())
             self._placer.forget_poses()
+            self._glitches = GlitchGate()
             self._flight = _flight_name()
         self._frame = self._site.frame
 
@@ -135,7 +138,10 @@ class MeasurementNode(SurveyNode[Parameters]):
             self._origin.publish(conversions.to_origin(self.header(), self._frame))
         x, y = self._frame.to_xy(fix.latitude, fix.longitude)[0].tolist()
         height_m = fix.altitude - self.settings.ground_altitude_m if math.isfinite(fix.altitude) else math.nan
-        self._placer.add_pose(self._stamp_s(fix), (x, y, height_m))
+        if self._glitches.passes(self._stamp_s(fix), x, y):
+            self._placer.add_pose(self._stamp_s(fix), (x, y, height_m))
+        else:
+            self._refuse("The fixes have jumped, so no reading is placed until they jump back.")
 
     def _refuse(self, why: str) -> None:
         self._bad_pose, self._bad_poses = why, self._bad_poses + 1
