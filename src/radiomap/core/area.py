@@ -48,7 +48,7 @@ class Area:
         """Shapes whose intersection is the fence: those that were drawn, unless the fence has changed since."""
         if self.fence is None:
             return ()
-        drawn = self.fence_parts and (shapely.intersection_all(self.fence_parts) ^ self.fence).area < 0.01
+        drawn = len(self.fence_parts) > 1 and (shapely.intersection_all(self.fence_parts) ^ self.fence).area < 0.01
         return self.fence_parts if drawn else (self.fence,)
 
     @classmethod
