@@ -16,6 +16,7 @@
     ceiling_m: 120.0
     planner_timeout_s: 5.0
     hold_s: 10.0
+    # waive: [computer-id]   # Checks whose failure you accept; see docs/autopilots.md.
 
 /**/radio:
   ros__parameters:

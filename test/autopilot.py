@@ -4,9 +4,14 @@ Both arm only once they are ready, report (0, 0) until then, keep local metres o
 where they stand, share the link with a ground station, and limit jerk and their own acceleration, so that they
 overshoot unless told the path's.
 
-PX4 accepts Offboard with no stream but will not arm
-without one, sinks when the stream stops, and goes back to Offboard by itself when it resumes. ArduCopter streams only
-what it is asked for, leaves the ground only by NAV_TAKEOFF, and disarms if it is left standing.
+Both answer no request for a parameter that they lack, show a failsafe in `system_status` even where it changes no mode,
+reject a GPS glitch for some seconds and then jump to it, and steer by their estimate and not by the truth.
+
+PX4 sends one heartbeat a second whatever it is told, accepts Offboard with no stream but will not arm without one,
+sinks when the stream stops, and goes back to Offboard by itself when it resumes. ArduCopter streams only what it is
+asked for, queues 20 requests for parameters, leaves the ground only by NAV_TAKEOFF, disarms if it is left standing,
+and without a fix repeats its last position with new stamps. `new=True` gives the names and units of ArduCopter 4.7 and
+PX4 1.18, which until it has a home sends the height above the sea as that above home.
 
 Drive it with `step(now_s)`, or in real time with `with Autopilot(...).running() as autopilot`.
 """
@@ -21,7 +26,7 @@ from collections import deque
 from contextlib import contextmanager, suppress
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.drivers.vehicle import clamp_norm
 
@@ -32,9 +37,22 @@ MODES = {
     "ardupilot": {"pilot": 5, "guided": 4, "hover": 17, "home": 6, "land": 9},
 }
 FACTORY_PARAMETERS = {
-    "px4": {"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "COM_RC_OVERRIDE": 1},
-    "ardupilot": {"FS_GCS_ENABLE": 0, "GUID_TIMEOUT": 3.0, "SYSID_MYGCS": 255},
+    "px4": {"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "NAV_RCL_ACT": 2, "NAV_DLL_ACT": 0, "GF_ACTION": 2}
+    | {"COM_LOW_BAT_ACT": 0, "BAT_CRIT_THR": 0.07, "MPC_XY_VEL_MAX": 12.0, "MPC_Z_VEL_MAX_UP": 3.0}
+    | {"RTL_RETURN_ALT": 30.0, "RTL_CONE_ANG": 45, "RTL_MIN_DIST": 10.0, "RTL_TYPE": 0},
+    "ardupilot": {"FS_GCS_ENABLE": 0, "FS_THR_ENABLE": 1, "GUID_TIMEOUT": 3.0, "RTL_CONE_SLOPE": 3.0, "RALLY_TOTAL": 0}
+    | {"BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0, "BATT_LOW_VOLT": 10.5, "BATT_LOW_MAH": 0.0, "BATT_CAPACITY": 3300}
+    | {"FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_TYPE": 7, "FENCE_ALT_MAX": 100.0, "FENCE_MARGIN": 2.0},
 }
+RENAMED = {
+    ("px4", False): {"COM_RC_OVERRIDE": 1},
+    ("px4", True): {"MAN_OVERRIDE_SPD": 1.0},
+    ("ardupilot", False): {"SYSID_MYGCS": 255, "RTL_ALT": 1500, "WPNAV_SPEED": 1000.0, "WPNAV_SPEED_UP": 250.0},
+    ("ardupilot", True): {"MAV_GCS_SYSID": 255, "MAV_GCS_SYSID_HI": 0, "RTL_ALT_M": 15.0}
+    | {"WP_SPD": 10.0, "WP_SPD_UP": 2.5},
+}
+GIVES_IN_S = {"px4": 7.0, "ardupilot": 8.0}
+"""For how long the estimator rejects a glitch, or coasts without a fix."""
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -46,18 +64,23 @@ def free_port(kind=socket.SOCK_DGRAM):
 class Autopilot:
     """Sends to `connection`. `position` is east, north and up from its origin; `track` holds one for each step.
 
-    Set `lag_s`, `loss`, `cut`, `battery`, `endurance_s`, `has_fix`, `will_arm`, `top_speed_m_s` or `parameters`.
+    Set `lag_s`, `loss`, `cut`, `battery`, `endurance_s`, `has_fix`, `will_arm`, `top_speed_m_s`, `parameters`,
+    `gps_error`, `charge_state`, `in_failsafe`, `wind`, `rally_points`, `has_home` or `has_receiver`.
     `failsafe` is the mode that it takes once we fall silent; ArduCopter needs FS_GCS_ENABLE for that.
     """
 
-    def __init__(self, kind="px4", start=(0.0, 0.0), ready_s=0.0, system=1, port=None):
+    def __init__(self, kind="px4", start=(0.0, 0.0), ready_s=0.0, system=1, port=None, new=False):
         self.kind, self.ready_s, self.port = kind, ready_s, port or free_port()
         self.connection = f"udpin:127.0.0.1:{self.port}"
         self.position, self.velocity, self.home = np.array([*start, 0.0]), np.zeros(3), np.array([*start, 0.0])
         self.local_shift = np.array([0.0, 0.0, 0.7])
         self.mode, self.armed, self.failsafe, self.reentries = "pilot", False, "home", 0
         self.lag_s, self.loss, self.cut, self.has_fix, self.will_arm = 0.0, 0.0, False, True, True
-        self.battery, self.endurance_s, self.parameters = 1.0, 1200.0, dict(FACTORY_PARAMETERS[kind])
+        self.battery, self.endurance_s, self.parameters = 1.0, 1200.0, FACTORY_PARAMETERS[kind] | RENAMED[kind, new]
+        self.gps_error, self.charge_state, self.in_failsafe, self.wind = np.zeros(3), 1, False, None
+        self.rally_points, self.has_home, self.has_receiver, self.new = 0, True, True, new
+        self._error, self._last_place, self._asked = np.zeros(3), None, 0
+        self._agreed_s = self._fix_s = self._rejected_s = -math.inf
         self.received, self.track, self.top_speed_m_s = [], [], 12.0
         self._px4, self._random = kind == "px4", random.Random(0)
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
@@ -67,6 +90,7 @@ class Autopilot:
         self._periods = {"heartbeat": 1.0, "station": 1.0}
         if self._px4:
             self._periods |= {"sys_status": 1.0, "global_position_int": 0.2, "local_position_ned": 0.2}
+            self._periods |= {"estimator_status": 1.0, "battery_status": 2.0, "gps_raw_int": 0.2}
         self._due, self._outbox = {}, deque()
         self._boot_s = self._now_s = None
         self._target, self._target_velocity, self._climb_to = self.position, np.zeros(3), None
@@ -127,6 +151,8 @@ class Autopilot:
         for _ in range(pieces := math.ceil(dt_s / 0.06)):
             self._move(dt_s / pieces)
         self.track.append(self.position)
+        self._estimate()
+        self._asked = 0
         with suppress(BlockingIOError):
             while True:
                 for message in self._mav.parse_buffer(self._socket.recv(4096)) or ():
@@ -156,6 +182,14 @@ class Autopilot:
         return self.has_fix and self._now_s - self._boot_s >= self.ready_s
 
     @property
+    def _valid(self):
+        return self._now_s - self._fix_s < GIVES_IN_S[self.kind]
+
+    @property
+    def _rejecting(self):
+        return self._ready and np.linalg.norm(self.gps_error - self._error) > 3
+
+    @property
     def _streamed(self):
         return self._now_s - self._setpoint_s <= self.parameters["COM_OF_LOSS_T" if self._px4 else "GUID_TIMEOUT"]
 
@@ -168,6 +202,16 @@ class Autopilot:
         if not self._px4:
             self._due["heartbeat"] = 0
 
+    def _estimate(self):
+        if self._ready:
+            self._fix_s = self._now_s
+        if not self._rejecting or self._now_s - self._agreed_s > GIVES_IN_S[self.kind]:
+            self._error, self._agreed_s = np.array(self.gps_error, float), self._now_s
+        elif self._now_s - self._agreed_s > 1:
+            self._rejected_s = self._now_s
+        if self._valid:
+            self._last_place = self.position + self._error
+
     def _watch(self):
         if self.armed and self._px4 and self._wants_offboard:
             if self.mode == "guided" and not self._streamed:
@@ -176,7 +220,7 @@ class Autopilot:
             elif self.mode != "guided" and self._streamed:
                 self.mode, self.reentries = "guided", self.reentries + 1
         silent = self.parameters.get("FS_GCS_ENABLE") and self._now_s - self._peer_s > 5
-        if self.armed and silent and self.mode in ("guided", "hover"):
+        if self.armed and silent and self.mode in (("guided", "hover") if self.new else ("guided",)):
             self._enter(self.failsafe)
         if self.armed and not self._flying and (self._now_s - self._armed_s > 10 or self.mode == "land"):
             self.armed = False
@@ -213,25 +257,33 @@ class Autopilot:
                 self.armed = self._flying = self._wants_offboard = False
 
     def _on_heartbeat(self, message):
-        if message.get_srcSystem() == self.parameters.get("SYSID_MYGCS"):
+        if message.get_srcSystem() == self.parameters.get("MAV_GCS_SYSID" if self.new else "SYSID_MYGCS"):
             self._peer_s = self._now_s
 
     def _on_timesync(self, message):
         self._mav.timesync_send(self._boot_ms * 10**6, message.ts1)
 
     def _on_param_request_read(self, message):
-        if (value := self.parameters.get(message.param_id)) is not None:
+        self._asked += 1
+        if (value := self.parameters.get(message.param_id)) is not None and (self._px4 or self._asked <= 20):
             kind = mavlink.MAV_PARAM_TYPE_INT32 if isinstance(value, int) else mavlink.MAV_PARAM_TYPE_REAL32
             if self._px4 and isinstance(value, int):
                 value = struct.unpack("<f", struct.pack("<i", value))[0]
             self._mav.param_value_send(message.param_id.encode(), value, kind, 1000, 0)
 
+    def _on_mission_request_list(self, message):
+        self._mav.mission_count_send(245, 191, self.rally_points * (message.mission_type == 2), message.mission_type)
+
+    def _on_mission_ack(self, message):
+        pass
+
     def _on_set_position_target_local_ned(self, message):
-        assert (message.coordinate_frame, message.type_mask & 0b111111) == (1, 0)
+        assert (message.coordinate_frame, message.type_mask & 0b111111) in ((1, 0), (1, 0b111))
         self._setpoint_s = self._now_s
         if self.mode == "guided":
             self._climb_to = None
-            self._target = np.array([message.y, message.x, -message.z]) - self.local_shift
+            told = np.array([message.y, message.x, -message.z]) - self.local_shift - self._error
+            self._target = self.position if message.type_mask & 0b111 else told
             self._target_velocity = np.array([message.vy, message.vx, -message.vz])
             self._push = np.array([message.afy, message.afx, -message.afz]) * (not message.type_mask & 0b111000000)
 
@@ -241,7 +293,7 @@ class Autopilot:
             name = mavlink.mavlink_map[int(message.param1)].msgname.lower()
             if message.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
                 getattr(self, f"_send_{name}")()
-            else:
+            elif accepted := not (self._px4 and name == "heartbeat"):
                 self._periods[name] = message.param2 / 1e6
         elif message.command == mavlink.MAV_CMD_DO_SET_MODE:
             number = int(message.param2) << 16 | int(message.param3) << 24 if self._px4 else int(message.param2)
@@ -262,6 +314,9 @@ class Autopilot:
     def _send_heartbeat(self):
         firmware = mavlink.MAV_AUTOPILOT_PX4 if self._px4 else mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA
         status = mavlink.MAV_STATE_ACTIVE if self.armed else mavlink.MAV_STATE_STANDBY * (self._ready or not self._px4)
+        unstreamed = self._px4 and self.armed and self._wants_offboard and self.mode != "guided"
+        if self.in_failsafe or unstreamed or (self.charge_state > 1 and not self._px4):
+            status = mavlink.MAV_STATE_CRITICAL
         self._mav.heartbeat_send(2, firmware, 1 + 128 * self.armed, MODES[self.kind][self.mode], status)
 
     def _send_station(self):
@@ -270,17 +325,49 @@ class Autopilot:
     def _send_sys_status(self):
         bit = mavlink.MAV_SYS_STATUS_PREARM_CHECK
         known, percent = bit * (not self._px4), -1 if math.isnan(self.battery) else max(int(self.battery * 100), 0)
-        self._mav.sys_status_send(known, known, bit * self._ready, 0, 16000, 1000, percent, *[0] * 6)
+        health = bit * self._ready | mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER * self.has_receiver
+        self._mav.sys_status_send(known, known, health, 0, 16000, 1000, percent, *[0] * 6)
+
+    def _send_battery_status(self):
+        self._mav.battery_status_send(0, 0, 0, 0, [16000, *[65535] * 9], 1000, -1, -1, -1, 0, self.charge_state)
+
+    def _send_estimator_status(self):
+        if self._px4:
+            self._mav.estimator_status_send(0, 0b111111 if self._valid else 0b100101, 0.1, self._ratio, *[0.1] * 6)
+
+    def _send_ekf_status_report(self):
+        if not self._px4:
+            flags = (0b111111 if self._valid else 0b10100101) | (self._now_s - self._rejected_s < 10) << 15
+            self._mav.ekf_status_report_send(flags, 0.1, self._ratio, 0.1, 0.1, 0)
+
+    @property
+    def _ratio(self):
+        return 5.0 if self._rejecting else 0.1
+
+    def _send_wind_cov(self):
+        if self.wind:
+            self._mav.wind_cov_send(0, self.wind[1], self.wind[0], *[0] * 6)
+
+    def _send_wind(self):
+        if self.wind:
+            self._mav.wind_send(math.degrees(math.atan2(-self.wind[0], -self.wind[1])), math.hypot(*self.wind), 0)
+
+    def _send_gps2_raw(self):
+        pass
 
     def _send_global_position_int(self):
-        east, north, up = (self.velocity * 100).round().astype(int).tolist()
-        height_mm = round(self.position[2] * 1e3)
-        place = self._place(self.position)
-        self._mav.global_position_int_send(self._boot_ms, *place, 520_000 + height_mm, height_mm, north, east, -up, 0)
+        if self._px4 and not self._valid and self._last_place is not None:
+            return
+        east, north, up = (self.velocity * 100 * self._valid).round().astype(int).tolist()
+        believed = self.position if self._last_place is None else self._last_place
+        height_mm = round(believed[2] * 1e3)
+        above_mm = height_mm + 520_000 * (self._px4 and self.new and not self.has_home)
+        place = self._place(believed)
+        self._mav.global_position_int_send(self._boot_ms, *place, 520_000 + height_mm, above_mm, north, east, -up, 0)
 
     def _send_local_position_ned(self):
-        (x, y, z), (east, north, up) = self.position + self.local_shift, self.velocity
-        if self._ready:
+        (x, y, z), (east, north, up) = self.position + self._error + self.local_shift, self.velocity
+        if self._valid:
             self._mav.local_position_ned_send(self._boot_ms, y, x, -z, north, east, -up)
 
     def _send_attitude(self):
@@ -290,13 +377,16 @@ class Autopilot:
         self._mav.extended_sys_state_send(0, 1 + self._flying)
 
     def _send_gps_raw_int(self):
-        self._mav.gps_raw_int_send(0, 3 * self._ready, *self._place(self.position), 0, 100, 100, 0, 0, 12)
+        self._mav.gps_raw_int_send(
+            0, 3 * self._ready, *self._place(self.position + self.gps_error), 0, 100, 100, 0, 0, 12
+        )
 
     def _send_gps_global_origin(self):
         self._mav.gps_global_origin_send(*self._place((0, 0)), 520_000)
 
     def _send_home_position(self):
-        self._mav.home_position_send(*self._place(self.home), 520_000, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
+        if self.has_home:
+            self._mav.home_position_send(*self._place(self.home), 520_000, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
 
     def _place(self, position):
-        return [round(each * 1e7) * self._ready for each in self.degrees(position)]
+        return [round(each * 1e7) * (self._last_place is not None) for each in self.degrees(position)]

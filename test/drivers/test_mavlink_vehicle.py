@@ -1,37 +1,20 @@
 """The pilot flies the test autopilot over real UDP, both on the test's clock."""
 
 import math
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import numpy as np
 import pytest
 import shapely
 from autopilot import LATITUDE, LONGITUDE, Autopilot
-from flights import AROUND_THE_WALL, CLEARANCE_M, HEIGHT_M, PAD, Flight, least_clearance_m
+from flights import AROUND_THE_WALL, CLEARANCE_M, HEIGHT_M, PAD, least_clearance_m
 from scipy.spatial.transform import Rotation
 
 from radiomap.core.frames import Frame
-from radiomap.drivers.mavlink import Link, MavlinkVehicle
 from radiomap.flight.budget import Budget
 from radiomap.flight.limits import Limits
 
 WHOLE_FLIGHT = ["idle", "taking_off", "surveying", "returning", "landing", "landed"]
-
-
-@pytest.fixture(params=["px4", "ardupilot"])
-def autopilot(request):
-    with closing(Autopilot(request.param, PAD)) as autopilot:
-        yield autopilot
-
-
-@pytest.fixture
-def connect(autopilot):
-    def connect(limits=None, frame=None, **options):
-        link = links.enter_context(closing(Link(autopilot.connection, **options)))
-        return Flight(MavlinkVehicle(link, frame), limits, autopilot.step)
-
-    with ExitStack() as links:
-        yield connect
 
 
 def at_home(autopilot):
@@ -105,20 +88,6 @@ def test_nothing_is_ordered_before_the_start_and_the_checks_name_what_is_missing
     flight.wait(5)
     assert flight.pilot.preflight() == []
     assert not autopilot.orders()
-
-
-def test_advises_on_the_failsafe_parameters(autopilot, connect):
-    flight = connect()
-    flight.wait(4)
-    advice = [each.split(":")[0] for each in flight.pilot.telemetry.advice]
-    if autopilot.kind == "px4":
-        assert advice == ["COM_OBL_RC_ACT is 0", "COM_RC_OVERRIDE is 1"]
-        autopilot.parameters |= {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3}
-    else:
-        assert advice == ["FS_GCS_ENABLE is 0", "GUID_TIMEOUT is 3", "SYSID_MYGCS is 255"]
-        autopilot.parameters |= {"FS_GCS_ENABLE": 1, "GUID_TIMEOUT": 0.5, "SYSID_MYGCS": 245}
-    flight.wait(11)
-    assert flight.pilot.telemetry.advice == ()
 
 
 def test_a_refusal_to_arm_is_reported_and_not_tried_again_later(autopilot, connect):
@@ -241,6 +210,9 @@ def test_a_restarted_node_leaves_the_flight_alone_until_asked_and_knows_home(aut
     second.wait(10)
     assert not autopilot.orders(mark)
     assert second.pilot.telemetry.frame == first.pilot.telemetry.frame
+    if autopilot.kind == "px4":
+        assert second.pilot.start() == ["the autopilot is in a failsafe"]
+        autopilot.switch("pilot")
     second.take_off().pilot.stop()
     second.until("landed")
     assert at_home(autopilot)

@@ -109,6 +109,7 @@ def test_when_the_vehicle_node_is_killed_the_autopilot_comes_home_and_the_survey
     with Autopilot("px4", start=(10.0, 10.0)).running() as autopilot:
         site |= {"heights_m": [10.0], "use_sim_time": False}
         flight = {"backend": "mavlink", "connection": autopilot.connection, "autostart": False, "time_scale": 0}
+        flight["waive"] = ["transmitter-loss"]  # The factory's Return would refuse a start beside this wall.
         own = {
             "vehicle": {**flight, "climb_m_s": 4, "pose_timeout_s": 30, "hold_s": 600},
             "radio": {"period_s": 0.1},

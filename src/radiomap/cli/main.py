@@ -11,6 +11,7 @@ VERBS = {
     "map": "Turn logs into a map and a report.",
     "simulate": "Fly a whole survey in one process, without ROS.",
     "plan": "Plan a flight or a walk, and write it for a ground station.",
+    "check": "Check an autopilot and its failsafes for a flight over an area.",
     "compare": "Rank the mapping methods on your own log.",
     "locate": "Find a transmitter from a log.",
     "query": "Ask a survey about a place, a route, its coverage or a channel.",

@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.core.errors import InputError
 from radiomap.drivers.mavlink.ports import Port, opener

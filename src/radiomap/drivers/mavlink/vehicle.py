@@ -5,27 +5,22 @@ import time
 from enum import Enum, auto
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
-from radiomap.drivers.mavlink import checks
+from radiomap.drivers.mavlink.checks import Checklist
+from radiomap.drivers.mavlink.failsafes import Survey
 from radiomap.drivers.mavlink.firmware import Firmware
 from radiomap.drivers.mavlink.link import Link
+from radiomap.drivers.mavlink.requests import Requests
 from radiomap.drivers.mavlink.telemetry import AIRBORNE_M, AutopilotState, enu_to_ned
-from radiomap.drivers.vehicle import Telemetry
+from radiomap.drivers.mavlink.verdicts import Check, Verdict
+from radiomap.drivers.vehicle import Telemetry, zero_velocity
 
-STREAMS_HZ = {
-    "HEARTBEAT": 5,
-    "GLOBAL_POSITION_INT": 10,
-    "LOCAL_POSITION_NED": 10,
-    "ATTITUDE": 5,
-    "SYS_STATUS": 2,
-    "EXTENDED_SYS_STATE": 2,
-    "GPS_RAW_INT": 1,
-}
 ALL_BUT_YAW = 0b1100_0000_0000
 """The type mask that ignores yaw and yaw rate. Told no acceleration, ArduCopter overshoots corners by metres."""
+NO_POSITION = 0b111
 DOUBT_S = 0.25
 """PX4's failsafe begins after COM_OF_LOSS_T without setpoints. This near to that time, nobody can say if it has."""
 WARM_UP_S = 1.2
@@ -33,7 +28,11 @@ WARM_UP_S = 1.2
 RETRY_S, ACCEPTED_S, MOST_REFUSALS = 1.0, 3.0, 3
 """A command is repeated until the telemetry shows its effect, but less often once it has been accepted."""
 TAKE_OFF_M = AIRBORNE_M + 0.5
-CLOSE_S = 3.0
+CLOSE_S = 5.0
+MODE_S = 0.25
+"""While we fly, a heartbeat is asked for once the last is this old. Unasked, PX4 sends one a second."""
+STALL_S = 0.5
+"""After a gap this long between two reads, what has arrived may have waited in a buffer."""
 
 
 class Phase(Enum):
@@ -47,13 +46,26 @@ class Phase(Enum):
 
 
 class MavlinkVehicle:
-    """A `Vehicle` flown over MAVLink. Positions are metres in `frame`, by default about the autopilot's origin."""
+    """A `Vehicle` flown over MAVLink. Positions are metres in `frame`, by default about the autopilot's origin.
 
-    def __init__(self, link: Link, frame: Frame | None = None) -> None:
-        self._link, self._news = link, AutopilotState(frame)
+    Args:
+        survey: What the autopilot's parameters are checked against; by default a site without obstacles.
+        read_only: Only ask questions, and leave no trace on the autopilot.
+
+    Attributes:
+        checks: The pre-flight checks as of the last `read`, from which its problems and advice come.
+    """
+
+    def __init__(
+        self, link: Link, frame: Frame | None = None, survey: Survey | None = None, *, read_only: bool = False
+    ) -> None:
+        self._link, self._news, self._read_only = link, AutopilotState(frame), read_only or link.listen_only
+        self._requests = Requests(link, self._news, read_only)
+        self._checklist = Checklist(link, self._news, survey or Survey())
+        self.checks: list[Check] = []
         self._phase, self._overridden = Phase.OFF, ""
-        self._now_s = self._chores_s = self._began_s = self._doubted_s = self._prodded_s = -math.inf
-        self._streamed_s, self._seconds = -math.inf, 0
+        self._now_s = self._began_s = self._doubted_s = self._streamed_s = -math.inf
+        self._due_s = math.inf
         self._modes: list[int] = []
         self._was_armed = self._from_ground = False
         self._request: tuple[float, ...] = ()
@@ -62,13 +74,16 @@ class MavlinkVehicle:
     def read(self, now_s: float) -> Telemetry:
         news, link = self._news, self._link
         self._doubt(now_s)
+        if now_s - self._now_s > STALL_S:
+            self._due_s = math.inf
         self._now_s = now_s
         news.take(link.receive(now_s), now_s)
         self._watch()
-        if abs(now_s - self._chores_s) >= 1 and not link.listen_only:
-            self._chores()
+        if not link.listen_only:
+            self._requests.send(now_s, idle=self._phase is Phase.OFF)
         if self._phase is not Phase.OFF:
             self._pursue()
+        self.checks = self._checklist.run(now_s, self._requests.answered)
         return Telemetry(
             news.position,
             news.velocity,
@@ -80,36 +95,28 @@ class MavlinkVehicle:
             armed=news.armed,
             obeying=self._phase is Phase.FOLLOWING and self._sure,
             overridden=self._overridden,
-            problems=checks.problems(link, news),
-            advice=checks.advice(link, news),
+            problems=tuple(str(each) for each in self.checks if each.verdict is Verdict.REFUSED),
+            advice=tuple(str(each) for each in self.checks if each.verdict is Verdict.WARNING),
             remark=news.remark,
             frame=news.frame,
+            doubt=news.doubt,
+            alarm=news.alarm,
+            voltage_v=news.voltage_v,
+            current_a=news.current_a,
+            wind=news.wind,
         )
 
     def take_control(self) -> None:
-        if self._news.firmware is None or self._link.listen_only:
+        if self._news.firmware is None or self._read_only:
             return
         self._phase, self._overridden, self._began_s = Phase.LAUNCHING, "", self._now_s
         self._was_armed, self._from_ground = self._news.armed, not self._news.airborne
-        self._modes, self._request = [self._news.mode, self._firmware.guided], ()
+        self._modes, self._request, self._due_s = [self._news.mode, self._firmware.guided], (), math.inf
+        self._streamed_s = -math.inf
 
-    def follow(self, position: Floats, velocity: Floats, acceleration: Floats) -> None:
-        streaming = self._phase is Phase.FOLLOWING or (self._phase is Phase.LAUNCHING and self._firmware.needs_stream)
-        local = position + self._news.local_offset
-        # PX4 goes back from its failsafe to Offboard as soon as setpoints resume, so none is sent while in doubt.
-        if streaming and self._sure and self._link.target and np.isfinite(local).all():
-            self._streamed_s = self._now_s
-            self._link.mav.set_position_target_local_ned_send(
-                round((self._now_s - self._began_s) * 1e3) % 2**32,
-                *self._link.target,
-                mavlink.MAV_FRAME_LOCAL_NED,
-                ALL_BUT_YAW,
-                *enu_to_ned(local),
-                *enu_to_ned(velocity),
-                *enu_to_ned(acceleration),
-                0.0,
-                0.0,
-            )
+    def follow(self, position: Floats | None, velocity: Floats, acceleration: Floats) -> None:
+        if self._phase is Phase.FOLLOWING or (self._phase is Phase.LAUNCHING and self._firmware.needs_stream):
+            self._stream(position, velocity, acceleration)
 
     def land(self) -> None:
         if self._phase is Phase.FOLLOWING:
@@ -121,7 +128,7 @@ class MavlinkVehicle:
         elif self._phase is Phase.LAUNCHING and self._from_ground:
             self._change(Phase.RELEASING, self._firmware.land)
         elif self._phase in (Phase.LAUNCHING, Phase.FOLLOWING):
-            airborne_mode = self._firmware.home if go_home else self._firmware.hover
+            airborne_mode = self._firmware.home if go_home and not self._checklist.diverted else self._firmware.hover
             grounded = self._news.position[2] < AIRBORNE_M and self._from_ground
             self._change(Phase.RELEASING, self._firmware.land if grounded else airborne_mode)
 
@@ -144,16 +151,39 @@ class MavlinkVehicle:
         """Whether a heartbeat has shown the mode since the last gap. One that waited in a buffer does not count."""
         return self._news.heartbeat_s > self._doubted_s
 
+    @property
+    def _steering(self) -> bool:
+        """Whether the vehicle depends on our setpoints, as it still does while we wait to change its mode."""
+        launched = self._phase not in (Phase.OFF, Phase.LAUNCHING) and math.isfinite(self._streamed_s)
+        return launched and self._news.mode == self._firmware.guided
+
+    def _stream(self, position: Floats | None, velocity: Floats, acceleration: Floats) -> None:
+        local = np.zeros(3) if position is None else position + self._news.local_offset
+        # PX4 goes back from its failsafe to Offboard as soon as setpoints resume, so none is sent while in doubt.
+        if self._sure and self._link.target and np.isfinite([local, velocity, acceleration]).all():
+            self._streamed_s = self._now_s
+            self._link.mav.set_position_target_local_ned_send(
+                round((self._now_s - self._began_s) * 1e3) % 2**32,
+                *self._link.target,
+                mavlink.MAV_FRAME_LOCAL_NED,
+                ALL_BUT_YAW | (NO_POSITION if position is None else 0),
+                *enu_to_ned(local),
+                *enu_to_ned(velocity),
+                *enu_to_ned(acceleration),
+                0.0,
+                0.0,
+            )
+
     def _doubt(self, now_s: float) -> None:
         """After a silence, theirs or ours, a failsafe may have begun."""
         failsafe_s, heard_s = max(self._news.parameters.get("COM_OF_LOSS_T", 1.0), 2 * DOUBT_S), self._news.heard_s
         if now_s - heard_s > failsafe_s - DOUBT_S:
             self._doubted_s = max(now_s, heard_s + failsafe_s + DOUBT_S)
-        if abs(now_s - self._streamed_s - failsafe_s) < DOUBT_S and self._phase is Phase.FOLLOWING:
+        if abs(now_s - self._streamed_s - failsafe_s) < DOUBT_S and self._steering:
             self._doubted_s = max(self._doubted_s, self._streamed_s + failsafe_s + DOUBT_S)
 
     def _change(self, phase: Phase, mode: int) -> None:
-        self._phase, self._modes = phase, [*self._modes, mode]
+        self._phase, self._modes, self._due_s = phase, [*self._modes, mode], math.inf
         self._pursue()
 
     def _watch(self) -> None:
@@ -176,9 +206,12 @@ class MavlinkVehicle:
     def _pursue(self) -> None:
         """Send the next command on the way to the phase's goal."""
         news, firmware, mode = self._news, self._firmware, self._modes[-1]
-        if not self._sure:
-            self._prod()
-        elif self._phase is Phase.LAUNCHING and firmware.needs_stream and self._now_s - self._began_s < WARM_UP_S:
+        if self._steering and self._phase is not Phase.FOLLOWING:
+            self._stream(None, zero_velocity(), zero_velocity())
+        if not self._sure or self._now_s - news.heartbeat_s >= MODE_S:
+            self._requests.heartbeat(self._now_s)
+        warming = self._phase is Phase.LAUNCHING and firmware.needs_stream and self._now_s - self._began_s < WARM_UP_S
+        if warming or not self._sure:
             pass
         elif news.mode != mode:
             name = firmware.mode_name(mode)
@@ -194,22 +227,36 @@ class MavlinkVehicle:
             self._insist("to take off", mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, TAKE_OFF_M)
 
     def _insist(self, what: str, command: int, *parameters: float) -> None:
-        result = self._news.results.get(command)
+        again = self._request == (command, *parameters)
+        result = self._news.results.get(command) if again else None
         accepted = result in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
         climbing = command == mavlink.MAV_CMD_NAV_TAKEOFF and (accepted or self._news.position[2] > 0.5)
-        if self._request != (command, *parameters):
-            self._request, self._refusals = (command, *parameters), 0
-        elif climbing or self._now_s - self._requested_s < (ACCEPTED_S if accepted else RETRY_S):
+        if again and (climbing or self._now_s - self._requested_s < (ACCEPTED_S if accepted else RETRY_S)):
+            self._due_s = math.inf
             return
-        else:
-            self._refusals += result is not None and not accepted
-        if self._refusals >= MOST_REFUSALS:
+        if not self._confirmed():
+            return
+        self._refusals = self._refusals + (result is not None and not accepted) if again else 0
+        if accepted and command == mavlink.MAV_CMD_DO_SET_MODE:
+            self._give_up(f"a pilot or a failsafe changed the mode back to {self._firmware.mode_name(self._news.mode)}")
+        elif self._refusals >= MOST_REFUSALS:
             self._refused(f"the autopilot refused {what}" + (self._news.remark and f" ({self._news.remark})"))
-            return
-        self._requested_s = self._now_s
-        self._news.results.pop(command, None)
-        self._link.command(command, *parameters)
-        self._prod()
+        else:
+            self._request, self._requested_s, self._due_s = (command, *parameters), self._now_s, math.inf
+            self._news.results.pop(command, None)
+            self._link.command(command, *parameters)
+            self._requests.heartbeat(self._now_s)
+
+    def _confirmed(self) -> bool:
+        """Whether a heartbeat has just come that was sent after the command fell due. If not, one is asked for.
+
+        A command overrides whatever mode a pilot has chosen since the last heartbeat that we saw.
+        """
+        news, self._due_s = self._news, min(self._due_s, self._now_s)
+        if self._due_s < news.heartbeat_s == self._now_s and news.confirmed_s > self._due_s - 1e-6:
+            return True
+        self._requests.heartbeat(self._now_s)
+        return False
 
     def _refused(self, why: str) -> None:
         """Without a position an autopilot can neither return nor hover, but it can still come down."""
@@ -217,34 +264,3 @@ class MavlinkVehicle:
             self._change(Phase.RELEASING, self._firmware.land)
         else:
             self._give_up(why)
-
-    def _prod(self) -> None:
-        """Ask for a heartbeat now; the next one unasked may be a second away."""
-        if abs(self._now_s - self._prodded_s) >= 0.1:
-            self._prodded_s = self._now_s
-            self._link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
-
-    def _chores(self) -> None:
-        """Once a second: our heartbeat, the clock, and whatever the autopilot has not sent, as after a reboot."""
-        link, news, self._chores_s = self._link, self._news, self._now_s
-        link.mav.heartbeat_send(
-            mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE
-        )
-        if not link.target or not news.recent("HEARTBEAT", checks.HEARTBEAT_S):
-            self._seconds = 0
-            return
-        link.mav.timesync_send(0, round(self._now_s * 1e9))
-        thorough, self._seconds = self._seconds % 10 == 0 and self._phase is Phase.OFF, self._seconds + 1
-        for kind, rate_hz in STREAMS_HZ.items():
-            if thorough or (self._seconds % 3 == 0 and not news.recent(kind, 2.0)):
-                link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, _number(kind), 1e6 / rate_hz)
-        if news.frame is None:
-            link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, _number("GPS_GLOBAL_ORIGIN"))
-        if news.armed and np.isnan(news.home).any():
-            link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, _number("HOME_POSITION"))
-        for each in news.firmware.advice if news.firmware and thorough else ():
-            link.mav.param_request_read_send(*link.target, each.parameter.encode(), -1)
-
-
-def _number(kind: str) -> int:
-    return getattr(mavlink, f"MAVLINK_MSG_ID_{kind}")

@@ -1,11 +1,15 @@
 """Opens the back end that the vehicle node's parameters name."""
 
+from copy import copy
+
 import numpy as np
 from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool
 
+from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
+from radiomap.core.frames import Frame
 from radiomap.drivers.vehicle import Vehicle
 from radiomap.flight.airspace import Airspace
 from radiomap.ros.common import conversions, qos
@@ -26,8 +30,23 @@ def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: A
 
 
 def _mavlink(settings: Parameters, site: Site) -> Vehicle:
-    from radiomap.drivers.mavlink import Link, MavlinkVehicle
+    from radiomap.drivers.mavlink import Link, MavlinkVehicle, Survey
 
+    def area(frame: Frame | None) -> Area:
+        placed = copy(site)
+        placed.frame = frame
+        return placed.area() if placed.ready else Area()
+
+    survey = Survey(
+        area,
+        site.heights_m[0],
+        settings.clearance_m,
+        settings.ceiling_m,
+        settings.speed_m_s,
+        settings.climb_m_s,
+        settings.reserve,
+        settings.waive,
+    )
     link = Link(
         settings.connection,
         baud=settings.baud,
@@ -36,7 +55,7 @@ def _mavlink(settings: Parameters, site: Site) -> Vehicle:
         listen_only=settings.listen_only,
         forward=settings.forward,
     )
-    return MavlinkVehicle(link, site.frame)
+    return MavlinkVehicle(link, site.frame, survey)
 
 
 def _gazebo(node: SurveyNode, site: Site, pad: Floats) -> Vehicle:

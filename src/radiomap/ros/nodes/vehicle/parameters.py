@@ -44,6 +44,9 @@ class Parameters(SiteParameters):
     source_system: int = parameter(245, "mavlink: our own system ID.", low=1, high=255)
     listen_only: bool = parameter(False, "mavlink: send nothing, and report a flight that someone else flies.")
     forward: str = parameter("", "mavlink: udpout:HOST:PORT gets a copy of all that the autopilot sends.")
+    waive: tuple[str, ...] = parameter(
+        (), "mavlink: the checks of the autopilot's parameters whose failure you accept."
+    )
 
     def limits(self) -> Limits:
         """The limits of each flight."""
