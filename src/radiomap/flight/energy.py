@@ -14,13 +14,13 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 
-DRAGS, DRAG_PRIOR, DRAG_M_S = (0.2, 0.6, 1.1, 1.9), (0.25, 0.3, 0.3, 0.15), 18.0
+DRAGS, DRAG_PRIOR, DRAG_M_S = (0.2, 0.6, 1.0, 1.6), (0.25, 0.35, 0.3, 0.1), 18.0
 WIND_SPEEDS, WIND_DIRECTIONS = 6, 12
-STRONGEST_SHARE, STRONGEST_AT_LEAST_M_S = 1.2, 10.0
-"""The strongest wind considered is this share of the cruising speed, and at least this."""
+STRONGEST_AT_LEAST_M_S = 8.0
+"""The strongest wind considered is the cruising speed, and at least this."""
 TOP_AIRSPEED_M_S, LEAST_HEADWAY_M_S = 15.0, 1.0
 """A vehicle is trusted with this airspeed until it has shown more."""
-QUANTILE = 0.98
+QUANTILE = 0.95
 UPDATE_S = 2.0
 CHARGE_ERROR = 0.004
 """The standard deviation of a reported charge, which comes in whole percent."""
@@ -39,10 +39,13 @@ class EnergyModel:
     Args:
         speed_m_s: The cruising speed.
         endurance_s: How long a full battery is expected to last.
+
+    Attributes:
+        effort: The recent drain, as a multiple of that of hovering.
     """
 
     def __init__(self, speed_m_s: float, endurance_s: float) -> None:
-        strongest_m_s = max(STRONGEST_SHARE * speed_m_s, STRONGEST_AT_LEAST_M_S)
+        strongest_m_s = max(speed_m_s, STRONGEST_AT_LEAST_M_S)
         around = np.exp(2j * np.pi * np.arange(WIND_DIRECTIONS) / WIND_DIRECTIONS)
         winds = np.append(0, np.outer(np.arange(1, WIND_SPEEDS + 1) * strongest_m_s / WIND_SPEEDS, around))
         self._wind, self._drag = np.repeat(winds, len(DRAGS)), np.tile(DRAGS, len(winds)) / DRAG_M_S**3
@@ -55,6 +58,7 @@ class EnergyModel:
         self._covariance = np.zeros(len(prior)) + CHARGE_ERROR**2, np.zeros(len(prior)), self._rate**2
         self._velocities: list[tuple[complex, float]] = []
         self._pending_s = self._measured_s = 0.0
+        self.effort = 1.0
         self._reported: complex | None = None
 
     @property
@@ -83,7 +87,9 @@ class EnergyModel:
         span_s, self._pending_s, self._velocities = self._pending_s, 0.0, []
         mean = complex(velocities @ steps_s) / span_s
         self._top_m_s = np.maximum(self._top_m_s, abs(mean - self._wind))
-        self._predict(span_s, steps_s @ self._load(velocities[:, None]))
+        load_s = steps_s @ self._load(velocities[:, None])
+        self.effort = float(self._belief() @ (load_s / self._load(0j))) / span_s
+        self._predict(span_s, load_s)
         if not math.isnan(used):
             self._correct(span_s, used)
         reported = complex(*wind)
@@ -103,7 +109,7 @@ class EnergyModel:
         headway = np.minimum(np.maximum(headway, LEAST_HEADWAY_M_S), speed_m_s)
         seconds = abs(legs) / np.minimum(headway, pace_m_s)
         load = (seconds * self._load(heading * headway)).sum(axis=0) + hover_s * self._load(0j)
-        rate = self._rate + np.minimum(np.sqrt(self._covariance[2]), self._rate / 4)
+        rate = self._rate + np.minimum(np.sqrt(self._covariance[2]), self._rate / 10)
         belief = self._belief()
         return _quantile(seconds.sum(axis=0), belief) + hover_s, _quantile(rate * load, belief)
 

@@ -241,7 +241,8 @@ class Pilot:
         climb_m, gauge = max(airspace.heights_m[0] - position[2], 0.0), self._next_gauge()
         spare_m, limit = gauge.spare(np.add(way, (0, 0, climb_m)), climb_s=climb_m / self.limits.climb_m_s)
         self._reach_m = self.flown_m + spare_m + paths.length(way)
-        return f"too little {limit} is left to fly and land with the reserve" if spare_m <= 0 else ""
+        hint = f" (of a {self.limits.battery_type} pack, as battery_type says)" * (limit == "battery voltage")
+        return f"too little {limit}{hint} is left to fly and land with the reserve" if spare_m <= 0 else ""
 
     def _read(self, dt_s: float) -> None:
         last, seen = self.telemetry, self.vehicle.read(self.clock.now_s)
@@ -256,7 +257,7 @@ class Pilot:
             )
         if self._monitor.jumped and not flying and (self._monitor.lasting or not seen.armed):
             self._monitor.accept()
-        self._battery.update(seen, dt_s)
+        self._battery.update(seen, dt_s, self._gauge.energy.effort)
         if self.state not in PASSIVE or self._same_flight:
             self._gauge.update(dt_s, seen, fresh)
 
