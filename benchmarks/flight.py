@@ -1,17 +1,22 @@
-"""Flies a survey of the demo site on a simulator, and prints the row of the table in docs/flying.md.
+"""Flies the demo site on a simulator, and prints the figures of the table in docs/status.md.
 
-    scripts/with-ros python benchmarks/flight.py OUT --connection C --station S [--fault FAULT]
+    scripts/with-ros python benchmarks/flight.py OUT --connection C --station S [--wind M/S] [--fault FAULT]
+    scripts/with-ros python benchmarks/flight.py OUT --station S --mission
     scripts/with-ros python benchmarks/flight.py OUT --gazebo "gz sim"
 
 For PX4 or ArduCopter, start SITL first. The nodes use the connection C. On a second one, S, this script reads the
-simulator's true position and plays the pilot. It starts the survey, so it takes only a simulator on loopback.
+simulator's true position, sets its parameters and plays the pilot. It arms, so it takes only a simulator on loopback.
+With --mission no node runs: the autopilot flies a file from `radiomap plan`, at whatever speed-up it was started with.
+PX4's SIH needs a patch for wind (SIH_WIND_N, _E and _T, in m/s) and for a glitch (SIM_GPS_GLT_N and _E, in metres).
 For Gazebo, `--bridge COMMAND` runs a bridge with the topics of gazebo.launch.xml.
 """
 
 import argparse
+import json
 import math
 import shlex
 import subprocess
+import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -23,60 +28,29 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from radio_survey.msg import VehicleStatus
 from radio_survey.srv import GetMap
 from sensor_msgs.msg import NavSatFix
+from station import Station
 from std_srvs.srv import Trigger
 
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.metrics import rmse
-from radiomap.drivers.mavlink import Link
-from radiomap.drivers.mavlink.firmware import FIRMWARES
 from radiomap.flight.airspace import Airspace
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.tools.launcher import NodeLauncher
 from radiomap.sim.worlds import load_world, save_world
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
-FAULTS = ("mode", "planner")
+FAULTS = ("mode", "planner", "glitch", "battery")
 CLEARANCE_M, SPEED_M_S, FAULT_AFTER_M = 3.0, 8.0, 100.0
-
-
-class Station:
-    """A ground station beside the nodes."""
-
-    def __init__(self, connection):
-        self.link, self.places, self.modes, self.heartbeat = Link(connection, source_system=250), [], [], None
-        self.link.mav = mavlink.MAVLink(self.link, 250, mavlink.MAV_COMP_ID_MISSIONPLANNER)
-        self.link.mav.robust_parsing = True
-
-    def ask(self):
-        self.link.mav.ping_send(0, 0, 0, 0)
-        if self.heartbeat and not self.places:
-            for number in (mavlink.MAVLINK_MSG_ID_SIMSTATE, mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION):
-                self.link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e5)
-
-    def listen(self):
-        for message in self.link.receive(time.monotonic()):
-            if message.get_type() in ("SIMSTATE", "HIL_STATE_QUATERNION"):
-                longitude = message.lng if message.get_type() == "SIMSTATE" else message.lon
-                self.places.append((time.monotonic(), message.lat / 1e7, longitude / 1e7))
-            elif message.get_type() == "HEARTBEAT":
-                self.heartbeat, name = message, FIRMWARES[message.autopilot].mode_name(message.custom_mode)
-                self.modes += [name] * (self.modes[-1:] != [name])
-
-    @property
-    def armed(self):
-        return self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
-
-    def hover(self):
-        firmware = FIRMWARES[self.heartbeat.autopilot]
-        self.link.command(mavlink.MAV_CMD_DO_SET_MODE, *firmware.mode_parameters(firmware.hover))
+GLITCH_M, GLITCH_S, BESIDE_M = 30.0, 20.0, 10.0
+PX4_MISSION = 4 << 16 | 4 << 24
 
 
 class Trial:
     """Starts the nodes, and records what they and the station see."""
 
     def __init__(self, graph, world, options):
-        self.graph, self.world, self.station = graph, world, options.station and Station(options.station)
+        self.graph, self.world, self.station = graph, world, options.station and Station(options.station, self.until)
         self.status, self.frame, self.poses, self.setpoints = VehicleStatus(), None, [], []
         node = graph.node
         node.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
@@ -86,6 +60,7 @@ class Trial:
         if self.station:
             node.create_timer(0.05, self.station.listen)
             node.create_timer(1.0, self.station.ask)
+            self.station.prepare(options.wind, options.set)
         site = {"world": options.out / "site.npz", "out": options.out, "clearance_m": CLEARANCE_M}
         site["heights_m"] = [world.altitude_m]
         own = {"vehicle": {"budget": options.budget, "speed_m_s": SPEED_M_S}}
@@ -100,9 +75,18 @@ class Trial:
         else:
             own["vehicle"]["connection"] = options.connection
         for name, parameters in own.items():
-            graph.start(name, site | parameters, config=CONFIG / ("gazebo.yaml" if options.gazebo else "drone.yaml"))
+            config = CONFIG / ("gazebo.yaml" if options.gazebo else "drone.yaml")
+            graph.start(name, site | parameters, config=config, prefix=["nice"] * (name in ("estimator", "planner")))
         if options.bridge:
             graph.processes["bridge"] = subprocess.Popen(shlex.split(options.bridge), env=graph.environment)
+
+    @property
+    def over(self):
+        """Whether it is down, or was handed over to Hold or Brake, in which it would wait for a pilot."""
+        if not self.station:
+            return self.status.finished
+        hovering = self.station.newest["HEARTBEAT"].custom_mode == self.station.firmware.hover
+        return not self.station.armed or (hovering and self.status.state == "released")
 
     def until(self, condition, timeout_s=900):
         deadline = time.monotonic() + timeout_s
@@ -131,13 +115,24 @@ class Trial:
         self.until(lambda: self.status.state == "surveying", 90)
 
     def cause(self, fault):
-        """A mode change is held for 15 s and then handed back. A killed planner stays dead."""
+        """A mode change is held for 15 s and then handed back. A killed planner and a failed battery stay so."""
         flown_m = self.status.flown_m
-        self.until(lambda: self.status.flown_m > flown_m + FAULT_AFTER_M)
-        print(f"Fault: {fault}", flush=True)
-        if fault == "mode":
+        self.until(lambda: self.status.flown_m > flown_m + FAULT_AFTER_M, 200)
+        if fault == "glitch":
+            self.until(lambda: np.hypot(*self._from_wall()) < BESIDE_M or self.status.finished)
+        print(f"{time.strftime('%X')} fault: {fault}", flush=True)
+        if fault == "glitch":
+            # The GPS errs away from the wall, so that a vehicle which holds its believed place flies into it.
+            away = self._from_wall()
+            print(f"The wall is {np.hypot(*away):.1f} m away", flush=True)
+            self.station.glitch(*away * GLITCH_M / np.hypot(*away))
+            self.wait(GLITCH_S)
+            self.station.glitch(0, 0)
+        elif fault == "battery":
+            self.station.fail_battery()
+        elif fault == "mode":
             began_s = time.monotonic()
-            self.station.hover()
+            self.station.enter(self.station.firmware.hover)
             self.until(lambda: self.status.state == "released", 10)
             print(f"Released after {time.monotonic() - began_s:.2f} s", flush=True)
             self.wait(15)
@@ -150,30 +145,34 @@ class Trial:
 
     def report(self):
         poses, setpoints = np.array(self.poses), np.array(self.setpoints)
-        track = poses[:, :3]
-        if self.station:
-            places = np.array(self.station.places)
-            track = np.column_stack([places[:, 0], self.frame.to_xy(places[:, 1], places[:, 2])])
-            print("Modes:", ", ".join(self.station.modes))
+        track = true_track(self.station, self.frame) if self.station else poses
         level = setpoints[abs(setpoints[:, 3] - self.world.altitude_m) < 0.5]
         true_m, own_m = cross_track(track, level), cross_track(poses, level)
         height_m = abs(np.interp(level[:, 0], poses[:, 0], poses[:, 3]) - level[:, 3])
-        tall = [each.footprint for each in self.world.area().buildings]
-        clearance_m = shapely.LineString(track[:, 1:]).distance(shapely.union_all(tall))
         fields = [self.call(GetMap, "get_map", source=source).map for source in self.world.sources]
         errors = [
             rmse(conversions.from_radio_map(each), truth)
             for each, truth in zip(fields, self.world.rss_dbm, strict=True)
         ]
-        print(f"Flown {self.status.flown_m:.0f} m; landed {math.dist(track[0, 1:], track[-1, 1:]):.1f} m from the pad")
+        print(f"Flown {self.status.flown_m:.0f} m; battery at {self.status.battery:.0%}")
         for name, metres in (
             ("Cross-track, true", true_m),
             ("Cross-track, by its own pose", own_m),
             ("Height", height_m),
         ):
             print(f"{name}: RMS {np.sqrt(np.mean(metres**2)):.2f} m, most {metres.max():.2f} m")
-        print(f"Least clearance {clearance_m:.2f} m of {CLEARANCE_M:g} m; map RMSE {np.mean(errors):.2f} dB")
+        then = np.column_stack([np.interp(poses[:, 0], track[:, 0], each) for each in track.T[1:3]])
+        print(
+            f"Worst published pose {np.hypot(*(poses[:, 1:3] - then).T).max():.1f} m; map RMSE {np.mean(errors):.2f} dB"
+        )
+        judge(track, self.world.area())
         np.savez(self.graph.folder / "tracks.npz", track=track, poses=poses, setpoints=setpoints)
+
+    def _from_wall(self):
+        """The level vector from the nearest building that reaches the flight to the true position."""
+        here = shapely.Point(self.frame.to_xy(*self.station.places[-1][1:3])[0])
+        tall = [each.footprint for each in self.world.area().buildings if each.height_m >= self.world.altitude_m]
+        return np.subtract(*shapely.shortest_line(here, shapely.union_all(tall)).coords)
 
     def _note(self, rows, pose):
         rows.append((time.monotonic(), *conversions.from_point(pose.pose.position)))
@@ -185,6 +184,107 @@ class Trial:
         if (status.state, status.reason) != (self.status.state, self.status.reason):
             print(f"{time.strftime('%X')} {status.state} {status.reason}", flush=True)
         self.status = status
+
+
+def true_track(station, frame):
+    """Rows of time, x, y, and the height above the pad."""
+    places = np.array([each for each in station.places if each[1]])
+    return np.column_stack([places[:, 0], frame.to_xy(places[:, 1], places[:, 2]), places[:, 3] - places[0, 3]])
+
+
+def judge(track, area):
+    """Prints how near the track came to the buildings, in three dimensions, and to the fence and the zones."""
+    points = shapely.points(track[:, 1:3])
+    clearance_m = min(
+        np.hypot(shapely.distance(points, each.footprint), np.maximum(track[:, 3] - each.height_m, 0)).min()
+        for each in area.buildings
+    )
+    allowed = area.fence.difference(shapely.union_all(area.no_fly))
+    inside_m = np.where(shapely.covers(allowed, points), 1, -1) * shapely.distance(points, allowed.boundary)
+    print(f"Least clearance {clearance_m:.2f} m of {CLEARANCE_M:g} m; inside the fence by {inside_m.min():.2f} m")
+    print(f"Ended {math.dist(track[0, 1:3], track[-1, 1:3]):.1f} m from the pad, {track[-1, 3]:.1f} m up")
+
+
+def write_site(area, frame, out):
+    """Writes the area, with a round no-fly zone added. Returns the flags that name the files, and that area."""
+
+    def degrees(shape):
+        return frame.to_latlon(np.array(shape.exterior.coords))
+
+    centre, radius_m = area.flyable(None, CLEARANCE_M).representative_point(), 12.0
+    circle = {"center": frame.to_latlon(np.array(centre.coords))[0].tolist(), "radius": radius_m}
+    fence = {
+        "polygons": [{"inclusion": True, "polygon": degrees(area.fence)[:-1].tolist()}],
+        "circles": [{"inclusion": False, "circle": circle}],
+    }
+    (out / "site.plan").write_text(json.dumps({"fileType": "Plan", "geoFence": fence}))
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"building": "yes", **({"height": each.height_m} if each.height_m < math.inf else {})},
+            "geometry": {"type": "Polygon", "coordinates": [degrees(each.footprint)[:, ::-1].tolist()]},
+        }
+        for each in area.buildings
+    ]
+    (out / "buildings.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    flags = ["--area", out / "site.plan", "--buildings", out / "buildings.geojson"]
+    return flags, replace(area, no_fly=(centre.buffer(radius_m),))
+
+
+def fly_mission(world, options):
+    """Plans with `radiomap plan`, uploads the file with its fence, and lets the autopilot fly it."""
+
+    def until(condition, timeout_s=900):
+        deadline, asked_s = time.monotonic() + timeout_s, 0.0
+        while not condition():
+            if time.monotonic() > deadline:
+                raise SystemExit(f"Gave up in the modes {station.modes}.")
+            if time.monotonic() > asked_s + 1:
+                asked_s, _ = time.monotonic(), station.ask()
+            time.sleep(0.01)
+            station.listen()
+
+    def insist(order, done):
+        for _ in range(60):
+            order()
+            end_s = time.monotonic() + 2
+            until(lambda end_s=end_s: done() or time.monotonic() > end_s)
+            if done():
+                return
+        raise SystemExit("The autopilot does not obey.")
+
+    station = Station(options.station, until)
+    station.prepare(options.wind, options.set)
+    frame = station.here
+    flags, area = write_site(world.area(), frame, options.out)
+    flags += ["--start", "{},{}".format(*station.places[-1][1:3]), "--height", world.altitude_m, "--out", options.out]
+    flags += ["--budget", options.budget, "--speed", SPEED_M_S, "--clearance", CLEARANCE_M]
+    planning = subprocess.Popen([sys.executable, "-m", "radiomap", "plan", *map(str, flags)])
+    until(lambda: planning.poll() is not None)
+    plan = json.loads((options.out / "survey.plan").read_text())
+    print("Uploaded {} fence items and {} mission items".format(*station.upload(plan)), flush=True)
+    if not station.px4:
+        station.set({"FENCE_TYPE": 4, "FENCE_ACTION": 4, "FENCE_ENABLE": 1})
+    mode = PX4_MISSION if station.px4 else station.firmware.guided
+    insist(lambda: station.enter(mode), lambda: station.newest["HEARTBEAT"].custom_mode == mode)
+    insist(lambda: station.link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1), lambda: station.armed)
+    armed_s = station.their_s
+    if not station.px4:
+        station.link.command(mavlink.MAV_CMD_MISSION_START)
+    until(lambda: not station.armed)
+    track = true_track(station, frame)
+    places = np.array([each["params"][4:6] for each in plan["mission"]["items"] if each["frame"] == 3])
+    errors_m = shapely.distance(shapely.points(track[:, 1:3]), shapely.LineString(frame.to_xy(*places.T)))
+    errors_m = errors_m[track[:, 3] > world.altitude_m - 2]
+    flown_m = shapely.LineString(track[::5, 1:3]).length
+    print(f"Armed for {(station.their_s - armed_s) / 60:.1f} minutes; flown {flown_m:.0f} m")
+    print(f"Cross-track, true: RMS {np.sqrt(np.mean(errors_m**2)):.2f} m, most {errors_m.max():.2f} m")
+    judge(track, area)
+
+
+def setting(text):
+    name, _, value = text.partition("=")
+    return name, json.loads(value)
 
 
 def cross_track(track, setpoints):
@@ -213,21 +313,25 @@ def main():
         parser.add_argument(f"--{name}", default="")
     parser.add_argument("--budget", default="1000m")
     parser.add_argument("--fault", choices=FAULTS, action="append", default=[])
+    parser.add_argument("--wind", type=float, default=0.0, metavar="M/S", help="with gusts of a quarter of that")
+    parser.add_argument("--set", type=setting, action="append", default=[], metavar="NAME=VALUE", help="a parameter")
+    parser.add_argument("--mission", action="store_true")
     options = parser.parse_args()
-    if not options.gazebo and not all(":127.0.0.1:" in each for each in (options.connection, options.station)):
+    options.set, links = dict(options.set), [options.station, *[options.connection] * (not options.mission)]
+    if not options.gazebo and not all(":127.0.0.1:" in each for each in links):
         parser.error("give --gazebo, or a --connection and a --station on 127.0.0.1")
-    if options.gazebo and "mode" in options.fault:
-        parser.error("Gazebo has no modes to change")
+    if options.gazebo and (options.mission or options.wind or set(options.fault) - {"planner"}):
+        parser.error("of the faults, Gazebo has only planner, and it has neither wind nor missions")
     options.out.mkdir(parents=True)
     save_world(world := site_about_its_pad(), options.out / "site.npz")
+    if options.mission:
+        return fly_mission(world, options)
     with NodeLauncher(options.out) as graph:
         trial = Trial(graph, world, options)
-        if trial.station:
-            trial.until(lambda: trial.station.places, 120)  # Only a simulator knows its true position.
         trial.start()
         for fault in options.fault:
             trial.cause(fault)
-        trial.until(lambda: not trial.station.armed if trial.station else trial.status.finished)
+        trial.until(lambda: trial.over)
         trial.wait(5)
         trial.report()
 

@@ -1,13 +1,15 @@
-"""The MAVLink back end alone, without a pilot: a bad estimate, failsafes, and a takeover at any moment."""
+"""The MAVLink back end, mostly without a pilot: a bad estimate, failsafes, and a takeover at any moment."""
 
 import math
 import random
 from contextlib import closing
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from autopilot import Autopilot
+from flights import CLEARANCE_M, PAD, least_clearance_m
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.drivers.mavlink import Link, MavlinkVehicle
@@ -52,34 +54,29 @@ def bench(autopilot):
         yield bench
 
 
-def test_a_glitch_is_doubted_from_its_first_sign_until_the_estimate_is_right_again(autopilot, bench):
+def test_a_glitch_is_doubted_from_its_first_sign_until_the_estimator_has_given_in(autopilot, bench):
     bench.hover()
     bench.order = lambda: bench.vehicle.follow(None, STILL, STILL)
     assert not any(each.doubt for each in bench.wait(2))
     autopilot.gps_error, place = np.array([30.0, 0, 0]), autopilot.position
-    reads = bench.wait(20)
-    autopilot.gps_error = STILL
-    reads += bench.wait(22)
-    wrong = [number for number, each in enumerate(reads) if math.dist(each.position, place) > 20]
-    assert len(wrong) > 150
-    assert all(each.doubt for each in reads[3 : wrong[-1] + 10])
+    reads = bench.wait(22)
+    jumped = next(number for number, each in enumerate(reads) if math.dist(each.position, place) > 20)
+    assert all(each.doubt and each.doubt in each.problems for each in reads[3 : jumped + 10])
     assert not reads[-1].doubt
-    assert max(math.dist(each, place) for each in autopilot.track[-400:]) < 0.3
+    assert max(math.dist(each, place) for each in autopilot.track[-220:]) < 0.3
 
 
-def test_an_estimate_that_jumps_for_good_is_believed_after_a_minute_and_refuses_a_start_until_then(autopilot, bench):
-    bench.hover()
-    bench.order = lambda: bench.vehicle.follow(None, STILL, STILL)
-    autopilot.gps_error = np.array([0, 12.0, 0])
-    assert bench.wait(60)[-1].problems == ("the position estimate has jumped, and has not come back",)
-    assert not bench.wait(10)[-1].doubt
-
-
-def test_a_small_reset_that_the_estimator_does_not_report_is_doubted_briefly(autopilot, bench):
-    bench.hover()
-    autopilot.gps_error = np.array([0, 0, 2.8])
-    assert bench.wait(0.3)[-1].doubt == "the position estimate jumped"
-    assert not bench.wait(3)[-1].doubt
+def test_a_pilot_sits_out_a_glitch_beside_the_wall_and_trusts_no_wrong_pose(autopilot, connect):
+    flight = connect().take_off().go_behind_the_wall()
+    for error_m, seconds in ((30.0, 20), (0.0, 25)):
+        autopilot.gps_error = np.array([error_m, 0, 0])
+        for _ in range(seconds * 10):
+            flight.tick()
+            assert flight.pilot.trouble or math.dist(flight.track[-1], autopilot.position) < 1
+    flight.pilot.stop()
+    flight.until("landed")
+    assert math.dist(autopilot.position, (*PAD, 0)) < 1
+    assert least_clearance_m(autopilot.track) > CLEARANCE_M - 0.5
 
 
 @pytest.mark.parametrize("listen_only", [False, True])
@@ -196,6 +193,19 @@ def test_a_pilot_who_switches_back_before_a_heartbeat_shows_our_mode_is_not_over
     autopilot.switch = lambda mode: (enter(mode), enter("pilot"))
     assert bench.wait(12)[-1].overridden.endswith("back to Position")
     assert [each.command for each in autopilot.orders() if hasattr(each, "command")] == [mavlink.MAV_CMD_DO_SET_MODE]
+
+
+@pytest.mark.parametrize("autopilot", ["px4"], indirect=True)
+def test_a_stall_between_a_read_and_its_setpoint_undoes_no_failsafe(autopilot, bench, monkeypatch):
+    monkeypatch.setattr("radiomap.drivers.mavlink.vehicle.time", SimpleNamespace(monotonic=lambda: bench.now_s))
+    bench.hover()
+    bench.vehicle.read(bench.now_s)
+    autopilot.step(bench.now_s + 0.1)
+    bench.now_s += 1.5
+    autopilot.step(bench.now_s)
+    bench.order()
+    assert bench.wait(2)[-1].overridden.endswith("mode to Return")
+    assert autopilot.reentries == 0
 
 
 @pytest.mark.parametrize("autopilot", ["px4"], indirect=True)

@@ -42,6 +42,7 @@ def run(
     budget: Annotated[str, Option(metavar="AMOUNT", help="What a flight may spend: 1500m, 12min or 60%.")] = "10min",
     endurance: Annotated[float, Option(metavar="MINUTES", help="How long a full battery lasts.")] = 15.0,
     reserve: Annotated[float, Option(metavar="SHARE", help="The share of a full battery to land with.")] = 0.3,
+    battery_type: Annotated[str, Option(metavar="NAME", help="lipo, li-ion, or none for any other.")] = "lipo",
     origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth x = y = 0 is.")] = None,
     source_system: Annotated[int, Option(metavar="ID", min=1, max=255, help="This computer's system ID.")] = 245,
     target_system: Annotated[int, Option(metavar="ID", min=0, max=255, help="The autopilot's; 0 for any.")] = 0,
@@ -68,7 +69,7 @@ def run(
     if drawn is None or drawn.fence is None:
         raise InputError("There is no fence to fly inside; give one with --area.")
     spending = Budget.parse(budget, speed_m_s=speed, endurance_s=60 * endurance)
-    limits = Limits(spending, speed_m_s=speed, climb_m_s=climb, reserve=reserve)
+    limits = Limits(spending, speed_m_s=speed, climb_m_s=climb, reserve=reserve, battery_type=battery_type)
 
     def placed(frame: "Frame | None") -> "Area":
         return drawn.in_frame(frame or drawn.frame)

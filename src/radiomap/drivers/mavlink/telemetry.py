@@ -163,7 +163,6 @@ class AutopilotState:
             return
         self.frame, self.stamp_s = frame, stamp_s
         self.position = np.append(frame.to_xy(message.lat / 1e7, message.lon / 1e7), message.relative_alt / 1e3)
-        self.estimate.moved(message.time_boot_ms / 1e3, self.position, self.velocity, self.armed, self._now_s)
         if np.isfinite(local).all():
             change = local - self.position - self.local_offset
             reset = not np.linalg.norm(change) < 1

@@ -64,7 +64,7 @@ class MavlinkVehicle:
         self._checklist = Checklist(link, self._news, survey or Survey())
         self.checks: list[Check] = []
         self._phase, self._overridden = Phase.OFF, ""
-        self._now_s = self._began_s = self._doubted_s = self._streamed_s = -math.inf
+        self._now_s = self._began_s = self._doubted_s = self._streamed_s = self._read_s = -math.inf
         self._due_s = math.inf
         self._modes: list[int] = []
         self._was_armed = self._from_ground = False
@@ -76,7 +76,7 @@ class MavlinkVehicle:
         self._doubt(now_s)
         if now_s - self._now_s > STALL_S:
             self._due_s = math.inf
-        self._now_s = now_s
+        self._now_s, self._read_s = now_s, time.monotonic()
         news.take(link.receive(now_s), now_s)
         self._watch()
         if not link.listen_only:
@@ -149,7 +149,7 @@ class MavlinkVehicle:
     @property
     def _sure(self) -> bool:
         """Whether a heartbeat has shown the mode since the last gap. One that waited in a buffer does not count."""
-        return self._news.heartbeat_s > self._doubted_s
+        return self._news.confirmed_s > self._doubted_s
 
     @property
     def _steering(self) -> bool:
@@ -159,6 +159,8 @@ class MavlinkVehicle:
 
     def _stream(self, position: Floats | None, velocity: Floats, acceleration: Floats) -> None:
         local = np.zeros(3) if position is None else position + self._news.local_offset
+        if (late_s := time.monotonic() - self._read_s) > DOUBT_S:  # The caller has stalled since `read`.
+            self._doubt(self._now_s + late_s)
         # PX4 goes back from its failsafe to Offboard as soon as setpoints resume, so none is sent while in doubt.
         if self._sure and self._link.target and np.isfinite([local, velocity, acceleration]).all():
             self._streamed_s = self._now_s

@@ -17,6 +17,7 @@ from radiomap.ros.common.node import SurveyNode
 from radiomap.ros.common.site import Site, pad_of
 from radiomap.ros.nodes.vehicle.parameters import Parameters
 from radiomap.sim.vehicle import SimulatedVehicle
+from radiomap.sim.wind import Wind
 
 
 def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: Airspace | None) -> Vehicle:
@@ -26,7 +27,8 @@ def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: A
     pad = pad_of(settings.start_m, airspace)
     if settings.backend == "gazebo":
         return _gazebo(node, site, pad)
-    return SimulatedVehicle(pad, settings.endurance_s, site.frame)
+    wind = Wind(settings.wind_m_s, settings.gust_m_s, settings.seed)
+    return SimulatedVehicle(pad, settings.endurance_s, site.frame, wind=wind)
 
 
 def _mavlink(settings: Parameters, site: Site) -> Vehicle:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from radiomap.flight.battery import BATTERY_TYPES
 from radiomap.flight.budget import Budget
 from radiomap.flight.limits import Limits
 from radiomap.ros.common.parameters import parameter
@@ -19,6 +20,9 @@ class Parameters(SiteParameters):
     endurance_s: float = parameter(
         1200.0, "How long a full battery lasts, until its drain has been measured.", unit="s", low=10
     )
+    battery_type: str = parameter(
+        Limits.battery_type, "Tells the charge from the voltage too. none goes by the count.", choices=BATTERY_TYPES
+    )
     speed_m_s: float = parameter(Limits.speed_m_s, "The cruising speed.", unit="m/s", low=0.5, high=20)
     climb_m_s: float = parameter(Limits.climb_m_s, "The speed up and down.", unit="m/s", low=0.2, high=10)
     acceleration_m_s2: float = parameter(
@@ -33,6 +37,10 @@ class Parameters(SiteParameters):
     start_m: tuple[float, ...] = parameter(
         (), "sim, gazebo: where it starts. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
     )
+    wind_m_s: tuple[float, ...] = parameter(
+        (), "sim: east and north, to which the air moves. Empty for calm.", unit="m/s", lengths=(0, 2)
+    )
+    gust_m_s: float = parameter(0.0, "sim: the standard deviation of the gusts.", unit="m/s", low=0, high=50)
     time_scale: float = parameter(
         0.0, "sim: publish /clock, this many times as fast as real time. 0 publishes none.", low=0.1, high=100
     )
@@ -60,4 +68,5 @@ class Parameters(SiteParameters):
             self.pose_timeout_s,
             self.planner_timeout_s,
             self.hold_s,
+            battery_type=self.battery_type,
         )
