@@ -2,7 +2,8 @@
 
 OUT ?= out
 TESTS ?= -n 2 --dist loadfile
-UBUNTU_TESTS ?= $(addprefix test/,api cli core drivers flight formats live mapping planners report ros sim store)
+UBUNTU_TESTS ?= -n 2 --dist loadfile \
+	$(addprefix test/,api cli core drivers flight formats live mapping planners report ros sim store)
 WITH_ROS := scripts/with-ros
 
 .PHONY: demo test test-ubuntu lint shell

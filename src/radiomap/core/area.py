@@ -115,7 +115,9 @@ class Area:
         fence = shapely.box(*within.bounds) if self.fence is None and within is not None else self.fence
         obstacles = shapely.union_all([*self.no_fly, self._reaching(height_m, clearance_m)])
         # A buffer's arcs are chords: widen it so that the chords, not the corners, keep the clearance.
-        return shapely.difference(fence, obstacles.buffer(clearance_m / math.cos(math.pi / 32), quad_segs=8))
+        # GEOS 3.11 buffers a shape to nothing by a distance that is lost in rounding.
+        widened_m = clearance_m and max(clearance_m, 1e-9) / math.cos(math.pi / 32)
+        return shapely.difference(fence, obstacles.buffer(widened_m, quad_segs=8))
 
     def _reaching(self, height_m: float | None, clearance_m: float) -> BaseGeometry:
         lowest = -math.inf if height_m is None else height_m - clearance_m
