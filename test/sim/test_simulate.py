@@ -25,8 +25,9 @@ def simulated(world, budget, **settings):
 def test_among_buildings_it_keeps_clear_lands_at_home_and_its_error_falls():
     world = load_world("demo").only(0)
     flight = simulated(world, "700m")
-    buildings = shapely.union_all([each.footprint for each in world.area().buildings])
-    assert buildings.distance(shapely.multipoints(flight.track[:, :2])) > 1.5
+    for each in world.area().buildings:
+        not_above = flight.track[flight.track[:, 2] < each.height_m + 1.5]
+        assert each.footprint.distance(shapely.multipoints(not_above[:, :2])) > 1.5
     np.testing.assert_allclose(flight.track[-1], flight.track[0], atol=0.5)
     assert 630 < flight.checkpoints[-1].flown_m <= 700
     assert flight.checkpoints[-1].rmse_db < 0.8 * flight.checkpoints[0].rmse_db
