@@ -52,7 +52,8 @@ class Trial:
     def __init__(self, graph, world, options):
         self.graph, self.world, self.station = graph, world, options.station and Station(options.station, self.until)
         self.status, self.frame, self.poses, self.setpoints = VehicleStatus(), None, [], []
-        node = graph.node
+        tall = [each.footprint for each in world.area().buildings if each.height_m >= world.altitude_m]
+        node, self.walls = graph.node, shapely.union_all(tall)
         node.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
         node.create_subscription(NavSatFix, "origin", self._on_origin, qos.LATCHED)
         for topic, rows in (("pose", self.poses), ("setpoint", self.setpoints)):
@@ -75,8 +76,7 @@ class Trial:
         else:
             own["vehicle"]["connection"] = options.connection
         for name, parameters in own.items():
-            config = CONFIG / ("gazebo.yaml" if options.gazebo else "drone.yaml")
-            graph.start(name, site | parameters, config=config, prefix=["nice"] * (name in ("estimator", "planner")))
+            graph.start(name, site | parameters, config=CONFIG / ("gazebo.yaml" if options.gazebo else "drone.yaml"))
         if options.bridge:
             graph.processes["bridge"] = subprocess.Popen(shlex.split(options.bridge), env=graph.environment)
 
@@ -161,18 +161,14 @@ class Trial:
             ("Height", height_m),
         ):
             print(f"{name}: RMS {np.sqrt(np.mean(metres**2)):.2f} m, most {metres.max():.2f} m")
-        then = np.column_stack([np.interp(poses[:, 0], track[:, 0], each) for each in track.T[1:3]])
-        print(
-            f"Worst published pose {np.hypot(*(poses[:, 1:3] - then).T).max():.1f} m; map RMSE {np.mean(errors):.2f} dB"
-        )
+        print(f"Worst published pose {cross_track(poses, track).max():.1f} m; map RMSE {np.mean(errors):.2f} dB")
         judge(track, self.world.area())
         np.savez(self.graph.folder / "tracks.npz", track=track, poses=poses, setpoints=setpoints)
 
     def _from_wall(self):
         """The level vector from the nearest building that reaches the flight to the true position."""
         here = shapely.Point(self.frame.to_xy(*self.station.places[-1][1:3])[0])
-        tall = [each.footprint for each in self.world.area().buildings if each.height_m >= self.world.altitude_m]
-        return np.subtract(*shapely.shortest_line(here, shapely.union_all(tall)).coords)
+        return np.subtract(*shapely.shortest_line(here, self.walls).coords)
 
     def _note(self, rows, pose):
         rows.append((time.monotonic(), *conversions.from_point(pose.pose.position)))
@@ -244,15 +240,6 @@ def fly_mission(world, options):
             time.sleep(0.01)
             station.listen()
 
-    def insist(order, done):
-        for _ in range(60):
-            order()
-            end_s = time.monotonic() + 2
-            until(lambda end_s=end_s: done() or time.monotonic() > end_s)
-            if done():
-                return
-        raise SystemExit("The autopilot does not obey.")
-
     station = Station(options.station, until)
     station.prepare(options.wind, options.set)
     frame = station.here
@@ -266,8 +253,8 @@ def fly_mission(world, options):
     if not station.px4:
         station.set({"FENCE_TYPE": 4, "FENCE_ACTION": 4, "FENCE_ENABLE": 1})
     mode = PX4_MISSION if station.px4 else station.firmware.guided
-    insist(lambda: station.enter(mode), lambda: station.newest["HEARTBEAT"].custom_mode == mode)
-    insist(lambda: station.link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1), lambda: station.armed)
+    station.insist(lambda: station.enter(mode), lambda: station.newest["HEARTBEAT"].custom_mode == mode)
+    station.insist(lambda: station.link.command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1), lambda: station.armed)
     armed_s = station.their_s
     if not station.px4:
         station.link.command(mavlink.MAV_CMD_MISSION_START)

@@ -84,16 +84,28 @@ class Station:
     def enter(self, mode):
         self.link.command(mavlink.MAV_CMD_DO_SET_MODE, *self.firmware.mode_parameters(mode))
 
+    def insist(self, order, done):
+        """Give the order every second until it has had its effect."""
+        for _ in range(120):
+            order()
+            end_s = time.monotonic() + 1
+            self.until(lambda end_s=end_s: done() or time.monotonic() > end_s)
+            if done():
+                return
+        raise SystemExit("The autopilot does not obey.")
+
     def set(self, values):
         """Set parameters, and wait until each has the value. On PX4 the type must be the parameter's."""
-        for name, value in values.items():
-            whole = self.px4 and isinstance(value, int)
-            sent = struct.unpack("<f", struct.pack("<i", value))[0] if whole else value
-            kind = mavlink.MAV_PARAM_TYPE_INT32 if whole else mavlink.MAV_PARAM_TYPE_REAL32
-            self.link.mav.param_set_send(*self.link.target, name.encode(), sent, kind)
-        self.until(
-            lambda: all(math.isclose(self.parameters.get(k, math.nan), v, rel_tol=1e-5) for k, v in values.items()), 20
-        )
+
+        def send():
+            for name, value in values.items():
+                whole = self.px4 and isinstance(value, int)
+                sent = struct.unpack("<f", struct.pack("<i", value))[0] if whole else value
+                kind = mavlink.MAV_PARAM_TYPE_INT32 if whole else mavlink.MAV_PARAM_TYPE_REAL32
+                self.link.mav.param_set_send(*self.link.target, name.encode(), sent, kind)
+
+        told = self.parameters
+        self.insist(send, lambda: all(math.isclose(told.get(k, math.nan), v, rel_tol=1e-5) for k, v in values.items()))
 
     def prepare(self, wind_m_s, values):
         """Wait for the truth, which only a simulator knows, and set it up. The wind is from the south-west."""
@@ -115,7 +127,7 @@ class Station:
 
     def fail_battery(self):
         """Raise the critical threshold above the pack, so that only the autopilot's failsafe tells of it."""
-        self.set({"BAT_LOW_THR": 0.99, "BAT_CRIT_THR": 0.98} if self.px4 else {"BATT_CRT_VOLT": 13.0})
+        self.set({"BAT_LOW_THR": 1.02, "BAT_CRIT_THR": 1.01} if self.px4 else {"BATT_CRT_VOLT": 13.0})
 
     def upload(self, plan):
         """The fence and the mission of a .plan, as QGroundControl sends them. Returns how many items each has."""

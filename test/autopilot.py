@@ -91,7 +91,7 @@ class Autopilot:
         if self._px4:
             self._periods |= {"sys_status": 1.0, "global_position_int": 0.2, "local_position_ned": 0.2}
             self._periods |= {"estimator_status": 1.0, "battery_status": 2.0, "gps_raw_int": 0.2}
-        self._due, self._outbox = {}, deque()
+        self._due, self._outbox, self._pushed = {}, deque(), set()
         self._boot_s = self._now_s = None
         self._target, self._target_velocity, self._climb_to = self.position, np.zeros(3), None
         self._push, self._acceleration = np.zeros(3), np.zeros(3)
@@ -160,6 +160,9 @@ class Autopilot:
                         self.received.append(message)
                         getattr(self, f"_on_{message.get_type().lower()}")(message)
         self._watch()
+        while self._pushed:  # ArduCopter answers in an order of its own, the global position before the local.
+            self._pushed.remove(name := min(self._pushed))
+            getattr(self, f"_send_{name}")()
         for name, period_s in list(self._periods.items()):
             if now_s >= self._due.get(name, 0) - 1e-6:
                 self._due[name] = now_s + period_s
@@ -291,8 +294,10 @@ class Autopilot:
         accepted = True
         if message.command in (mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE):
             name = mavlink.mavlink_map[int(message.param1)].msgname.lower()
-            if message.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
+            if message.command == mavlink.MAV_CMD_REQUEST_MESSAGE and self._px4:
                 getattr(self, f"_send_{name}")()
+            elif message.command == mavlink.MAV_CMD_REQUEST_MESSAGE:
+                self._pushed.add(name)
             elif accepted := not (self._px4 and name == "heartbeat"):
                 self._periods[name] = message.param2 / 1e6
         elif message.command == mavlink.MAV_CMD_DO_SET_MODE:

@@ -147,7 +147,7 @@ def test_a_failsafe_that_began_in_a_silence_is_never_undone(autopilot, connect, 
             flight.now_s += 0.1
             autopilot.step(flight.now_s)
     autopilot.cut = False
-    flight.wait(3)
+    flight.wait(5)  # ArduCopter flies on through a stall, and the pilot then holds for 3 s, as after any stray.
     assert autopilot.reentries == 0
     assert (flight.pilot.state, autopilot.mode) in [("surveying", "guided"), ("released", "hover")]
     if seconds in (0.3, 8):

@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 from autopilot import LATITUDE, Autopilot
+from flights import Flight, walled_airspace
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry, Path
 from radio_survey.msg import SurveyProgress, VehicleStatus
@@ -16,6 +17,9 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.site import Site
+from radiomap.ros.nodes.vehicle.backends import open_vehicle
+from radiomap.ros.nodes.vehicle.parameters import Parameters
 
 SITE = {"bounds_m": [-20.0, -20.0, 20.0, 20.0], "resolution_m": 2.0, "heights_m": [3.0]}
 PATIENT = {"planner_timeout_s": 600.0, "pose_timeout_s": 30.0, "hold_s": 600.0}
@@ -64,6 +68,17 @@ def test_the_built_in_vehicle_obeys_the_services_and_refuses_unsafe_waypoints(gr
     assert 27.5 < operator.statuses[-1].flown_m < 30.5  # The pause came between 14 and 15 m out.
     tracks = graph.listen(Path, "track", qos.LATCHED)
     graph.until(lambda: tracks and conversions.from_path(tracks[-1])[:, 0].max() > 13, "the track")
+
+
+def test_the_wind_and_the_battery_type_reach_the_built_in_vehicle_and_the_pilot():
+    def drain(**weather):
+        settings = Parameters(start_m=(0.0, 0.0), battery_type="li-ion", **weather)
+        assert settings.limits().battery_type == "li-ion"
+        flight = Flight(open_vehicle(None, settings, Site(settings), walled_airspace()), settings.limits()).take_off()
+        flight.wait(20)
+        return 1 - flight.pilot.telemetry.battery
+
+    assert drain() < drain(wind_m_s=(9.0, 0.0)) != drain(wind_m_s=(9.0, 0.0), gust_m_s=1.0)
 
 
 def test_ctrl_c_flies_a_real_vehicle_home_before_the_node_ends(graph):

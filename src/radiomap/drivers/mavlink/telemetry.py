@@ -71,6 +71,7 @@ class AutopilotState:
         self.parameters: dict[str, float] = {}
         self.estimate, self.confirmed_s = EstimateWatch(), -math.inf
         self._clock, self._now_s, self._echoed_s = Clock(), 0.0, -math.inf
+        self._position_ms = 0
         self._charge_states: dict[int, tuple[float, int]] = {}
         self._newest: dict[str, tuple[float, Any]] = {}
         self._remark = -math.inf, ""
@@ -161,7 +162,7 @@ class AutopilotState:
         local = self._local_at(message.time_boot_ms)
         if (frame := self.frame or self._find_frame(message, local)) is None:
             return
-        self.frame, self.stamp_s = frame, stamp_s
+        self.frame, self.stamp_s, self._position_ms = frame, stamp_s, message.time_boot_ms
         self.position = np.append(frame.to_xy(message.lat / 1e7, message.lon / 1e7), message.relative_alt / 1e3)
         if np.isfinite(local).all():
             change = local - self.position - self.local_offset
@@ -172,6 +173,11 @@ class AutopilotState:
             self.home = self.position
         elif np.isnan(self.home).any() and told and _on_earth(told.latitude, told.longitude):
             self.home = np.append(frame.to_xy(told.latitude / 1e7, told.longitude / 1e7), 0.0)
+
+    def _on_local_position_ned(self, message: Any) -> None:
+        """Asked for both once, ArduCopter sends the local position second."""
+        if np.isnan(self.local_offset).any():
+            self.local_offset = self._local_at(self._position_ms) - self.position
 
     def _lacks_home(self, fix: Any) -> bool:
         """Until it has a home, recent PX4 sends the height above the sea as that above home."""
