@@ -147,6 +147,19 @@ def test_a_vehicle_that_flies_on_without_the_clock_is_brought_home_by_the_steady
     assert least_clearance_m(vehicle.truth) > CLEARANCE_M - 0.5
 
 
+def test_a_clock_that_stops_at_full_speed_is_not_taken_for_a_jump(flight):
+    pilot, vehicle = flight.pilot, flight.pilot.vehicle
+    assert not pilot.fly(AROUND_THE_WALL)
+    while math.hypot(*pilot.telemetry.velocity) < 0.95 * pilot.limits.speed_m_s:
+        flight.tick()
+    frozen_s, doubts = flight.now_s, set()
+    vehicle.read = lambda now_s: replace(Misled.read(vehicle, flight.now_s), stamp_s=now_s)
+    for _ in range(20):
+        tick_without_the_clock(flight, flight.tick_s, frozen_s)
+        doubts.add(pilot.doubt)
+    assert doubts == {""}
+
+
 def test_a_clock_that_is_set_back_does_not_hide_a_dead_planner(flight):
     flight.now_s, flight.planner_alive = 0.0, False
     flight.until("landed", within_s=40)

@@ -23,6 +23,11 @@ class FlightClock:
         self.now_s, self.elapsed_s, self.stopped, self.paused = math.nan, 0.0, False, False
         self._clock_s, self._ticked_s, self._posed_s, self._steady_s = math.nan, 0.0, -math.inf, 0.0
 
+    @property
+    def behind_s(self) -> float:
+        """The time that `now_s` has missed, in the moments before a stop is known."""
+        return self._steady_s - self._ticked_s - (self.now_s - self._clock_s)
+
     def tick(self, clock_s: float, steady_s: float) -> float:
         """Take the time on both clocks. Returns the seconds of flight since the last tick."""
         before_s, self._steady_s = self.now_s, steady_s
