@@ -35,7 +35,7 @@ class BatteryMonitor:
     """
 
     def __init__(self, battery_type: str) -> None:
-        self._curve, self._cells = RESTING_V.get(battery_type, ()), 0
+        self._curve, self._cells = list(RESTING_V.get(battery_type, ())), 0
         self._used = self._flown_s = self._sag_v = self._sag_a = 0.0
         self._samples = 0
         self._rest(math.nan, math.nan)
