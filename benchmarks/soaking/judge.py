@@ -10,6 +10,8 @@ from soaking.missions import Mission
 
 RADIUS_M, HOME_M, SLACK = 0.4, 3.0, 0.05
 CEILING_M = 120.0
+BRAKING_M_S2, REACTION_S = 6.0, 0.4
+"""The most that the aircraft can brake at, and two ticks: one to read the news, and one to obey."""
 
 HOME = "landed at home with the reserve"
 FAILURES = COLLISION, BREACH, COMMANDED, LOW, AWAY, OVERDRAWN = (
@@ -20,12 +22,13 @@ FAILURES = COLLISION, BREACH, COMMANDED, LOW, AWAY, OVERDRAWN = (
     "not home, though it could have been",
     "budget of distance or time overdrawn",
 )
-EXCUSES = REFUSED, TAKEN, WAITED, NO_POSE, AMBIGUOUS = (
+EXCUSES = REFUSED, TAKEN, WAITED, NO_POSE, AMBIGUOUS, THROWN = (
     "start refused",
     "taken over by a pilot",
     "landed at home, short only by what it burnt without a sound position",
     "not home: no position for longer than hold_s",
     "not home: the position jumped for good, so that home was in two places",
+    "moved at speed to where no braking could miss a building, a zone or the fence",
 )
 
 
@@ -38,8 +41,10 @@ def verdict(mission: Mission, record: Record) -> str:
     """The gravest thing that happened."""
     if record.refusal:
         return REFUSED
-    if wrong := _unsafe(mission, record):
-        return wrong
+    if wrong := _unsafe(mission, record.track):
+        return THROWN if _thrown(mission, record.track) else wrong
+    if record.late_commands:
+        return COMMANDED
     if record.taken_over:
         return TAKEN
     faults, (end_s, *place, _, charge) = mission.faults, record.track[-1]
@@ -57,9 +62,9 @@ def verdict(mission: Mission, record: Record) -> str:
     return OVERDRAWN if late or far else HOME
 
 
-def _unsafe(mission: Mission, record: Record) -> str:
+def _unsafe(mission: Mission, track: np.ndarray) -> str:
     """What a pilot does after a takeover is not judged, and to be moved is no leg of the flight."""
-    time_s, xyz, area = record.track[:, 0], record.track[:, 1:4], mission.area
+    time_s, xyz, area = track[:, 0], track[:, 1:4], mission.area
     judged = (time_s[1:] != mission.faults.moved_s) & (time_s[1:] <= mission.faults.takeover_s)
     legs = shapely.linestrings(np.stack([xyz[:-1, :2], xyz[1:, :2] + 1e-9], axis=1)[judged])
     low_m, tree = np.minimum(xyz[:-1, 2], xyz[1:, 2])[judged], shapely.STRtree(legs)
@@ -68,9 +73,18 @@ def _unsafe(mission: Mission, record: Record) -> str:
             return COLLISION
     if any(len(tree.query(zone, "intersects")) for zone in area.no_fly) or xyz[:, 2].max() > CEILING_M:
         return BREACH
-    if len(tree.query(area.fence, "covers")) < len(legs):
-        return BREACH
-    return COMMANDED if record.late_commands else ""
+    return BREACH if len(tree.query(area.fence, "covers")) < len(legs) else ""
+
+
+def _thrown(mission: Mission, track: np.ndarray) -> bool:
+    """Whether all was well until it was moved, and the hardest stop, once the news had come, would end in something."""
+    faults, before = mission.faults, track[track[:, 0] < mission.faults.moved_s]
+    if len(before) == len(track) or _unsafe(mission, before):
+        return False
+    step = before[-1] - before[-2]
+    stop_s = faults.lag_s + REACTION_S + math.hypot(*step[1:3]) / step[0] / (2 * BRAKING_M_S2)
+    moved = track[len(before)]
+    return bool(_unsafe(mission, np.array([moved, moved + step * stop_s / step[0]])))
 
 
 def _without_position(mission: Mission, record: Record) -> tuple[float, float]:

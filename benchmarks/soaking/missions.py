@@ -13,6 +13,8 @@ from radiomap.flight.budget import Budget
 from radiomap.flight.limits import Limits
 
 NEVER = (math.inf, math.inf)
+FIRST_POSES_S = 1.0
+"""No spell begins sooner: nobody could notice an error that was there before the first pose."""
 
 
 @dataclass
@@ -111,7 +113,7 @@ def _faults(rng: random.Random, speed_m_s: float, flight_s: float) -> Faults:
         return rng.random() < share
 
     def spell(shortest_s: float, longest_s: float, lasting_share: float) -> tuple[float, float]:
-        begin_s = between(0, flight_s)
+        begin_s = between(FIRST_POSES_S, flight_s)
         return begin_s, math.inf if by_chance(lasting_share) else begin_s + between(shortest_s, longest_s)
 
     if by_chance(0.8):

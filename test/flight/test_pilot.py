@@ -205,14 +205,11 @@ def test_a_stale_pose_is_a_hold_that_ends_with_it():
     flight.until("surveying", within_s=1)
 
 
-@pytest.mark.parametrize("far", [False, True])
-def test_without_poses_the_vehicle_is_sent_straight_home_only_where_that_is_safe(far):
+def test_without_poses_the_vehicle_is_left_hovering_even_where_home_was_in_sight():
     flight = flight_of().take_off()
-    if far:
-        flight.go_behind_the_wall()
     flight.pilot.vehicle.frozen = True
     flight.wait(50)
-    assert flight.states[3:] == ["holding", "returning", "released"] + ["landed"] * (not far)
+    assert flight.states[3:] == ["holding", "returning", "released"]
 
 
 def test_a_planner_that_lives_but_sends_nothing_is_given_up():

@@ -97,6 +97,40 @@ def test_a_vehicle_that_is_put_across_the_wall_does_not_fly_back_through_it(flig
     assert least_clearance_m(vehicle.truth[moved:]) > CLEARANCE_M - 0.5
 
 
+@pytest.mark.parametrize(("x", "speed_m_s"), [(28.5, 0), (26.0, 5)])
+def test_a_vehicle_that_is_put_before_the_wall_in_full_flight_stops_short_of_it(flight, x, speed_m_s):
+    pilot, vehicle = flight.pilot, flight.pilot.vehicle
+    assert not pilot.fly([(20, 60, HEIGHT_M), (80, 60, HEIGHT_M)])
+    flight.until(lambda: flight.track[-1][0] > 45)
+    vehicle.move_to(x, 20)
+    vehicle._velocity = complex(speed_m_s)
+    flight.wait(10)
+    assert max(x for x, _, _ in vehicle.truth[-50:]) < 29.6
+
+
+def test_a_jump_on_the_ground_refuses_a_start_until_it_has_outlasted_a_glitch():
+    flight = Flight(Misled(), tick_s=0.2)
+    flight.wait(1)
+    flight.pilot.vehicle.offset = np.array([0, 0, 5.0])
+    flight.wait(1)
+    assert flight.pilot.preflight() == []
+    flight.pilot.vehicle.offset = np.array([4.0, 0, 5.0])
+    flight.wait(GLITCH_S - 1)
+    assert flight.pilot.start() == ["the position jumped by 4 m"]
+    flight.wait(2)
+    assert flight.pilot.start() == []
+
+
+def test_a_jump_between_the_start_and_the_take_off_calls_it_off():
+    flight = Flight(Misled(), tick_s=0.2)
+    flight.wait(1)
+    assert flight.pilot.start() == []
+    flight.pilot.vehicle.offset = np.array([4.0, 0, 0])
+    flight.wait(5)
+    assert flight.pilot.reason == "the position jumped by 4 m"
+    assert max(z for _, _, z in flight.pilot.vehicle.truth) == 0
+
+
 def test_a_vehicle_that_is_carried_off_is_held_where_it_is_and_routed_from_there(flight):
     """It is deaf for a while, and flies round the end of the wall."""
     pilot, vehicle = flight.go_behind_the_wall().pilot, flight.pilot.vehicle

@@ -43,6 +43,7 @@ class Guidance:
         self.trouble, self.strays = "", 0
         self._seen, self._now_s, self._age_s = seen, 0.0, 0.0
         self._hedge: Floats | None = None
+        self._stopped_for = monitor.offset
         self._blind = self._adrift = self._homeward = False
         self._unsafe, self._wary_s, self._strayed_s, self._tried_s = "", -math.inf, -math.inf, -math.inf
 
@@ -65,7 +66,8 @@ class Guidance:
     @property
     def home_in_sight(self) -> bool:
         """Whether an autopilot's own straight return is safe."""
-        return not (self._seen.doubt or self._monitor.jumped or self._adrift) and self.course.home_in_sight(self.place)
+        unsure = self._blind or self._seen.doubt or self._monitor.jumped or self._adrift
+        return not unsure and self.course.home_in_sight(self.place)
 
     @property
     def over_open_ground(self) -> bool:
@@ -87,6 +89,9 @@ class Guidance:
         self._seen, self._now_s, self._age_s, self._blind = seen, now_s, age_s, bool(blind)
         if blind or seen.doubt or self._monitor.jumped or age_s > FRESH_S:
             self._wary_s = now_s
+        if self._monitor.jumped and self._stopped_for is not self._monitor.offset:
+            self._stopped_for = self._monitor.offset
+            self.course.stop_short(self._motion())
         self.trouble = blind or seen.doubt or self._jump() or self._stray() or self._unsafe
         if not (self.trouble or self._monitor.jumped):
             self.tracking.measure(seen.position, now_s - age_s)

@@ -118,7 +118,7 @@ class Pilot:
             *seen.problems,
             CLOCK_STOPPED * self.clock.stopped,
             self.stale,
-            seen.doubt,
+            seen.doubt if seen.armed else self.doubt,
             seen.alarm,
             self._silent(),
         ]
@@ -256,8 +256,11 @@ class Pilot:
                 max(LEAST_JUMP_M, self.airspace.clearance_m / 3 if self.airspace else 0.0),
                 lambda gap_s: flying.tracking.since(self._now_s - age_s - gap_s) if flying else None,
             )
-        if self._monitor.jumped and not flying and (self._monitor.lasting or not seen.armed):
-            self._monitor.accept()
+        if self._monitor.jumped and not flying:
+            # An autopilot sets its height afresh on the ground, and when it arms.
+            grounded = not seen.armed or self.state is State.TAKING_OFF
+            if self._monitor.lasting or (grounded and math.hypot(*self._monitor.offset[:2]) < LEAST_JUMP_M):
+                self._monitor.accept()
         self._battery.update(seen, dt_s, self._gauge.energy.effort)
         if self.state not in PASSIVE or self._same_flight:
             self._gauge.update(dt_s, seen, fresh)
@@ -268,12 +271,11 @@ class Pilot:
             self._busy_s = self._now_s
             return SafetyInputs(armed=seen.armed, launched=self._flew)
         unguided = CLOCK_STOPPED if self.clock.paused else self.stale
-        if guidance is None and seen.obeying and not (unguided or seen.doubt):
-            self._monitor.accept()
+        if guidance is None and seen.obeying and not (unguided or self.doubt):
             guidance = self._guidance = Guidance(self.airspace.with_pad(seen.home), self.limits, seen, self._monitor)
             self._calm_s, self._flew = self._now_s, True
         if guidance is None:
-            unguided = unguided or seen.doubt
+            unguided = unguided or self.doubt
         elif self.state is not State.LANDING and not self.clock.paused:
             guidance.observe(seen, self._now_s, max(self._age_s, 0.0), unguided)
             unguided = guidance.trouble

@@ -9,7 +9,7 @@ from radiomap.core.arrays import Floats
 from radiomap.drivers.vehicle import zero_velocity
 from radiomap.flight.airspace import Airspace
 from radiomap.flight.limits import Limits
-from radiomap.flight.path_follower import LEAD_M, Motion, PathFollower
+from radiomap.flight.path_follower import CORRIDOR_M, LEAD_M, Motion, PathFollower
 from radiomap.planners import paths
 
 PLAN_AGE_S = 3.0
@@ -18,6 +18,8 @@ JOIN_S = 0.7
 """One that is less than this much flight ahead is left out too: reaching it would be a swerve."""
 RUN_OUT_SHARES = (0.0, 0.3, 0.6, 1.0)
 STRAYED_M = 8.0
+HARD_STOP_M_S2 = 6.0
+"""What a multicopter brakes at when it leans by 30°."""
 CHECK_AHEAD_M = 20.0
 WIDER_M = 0.5
 """The path is widened again when the margin has grown by this much."""
@@ -66,6 +68,20 @@ class SetpointGenerator:
         if not self._join(self._above_home()[None]):
             run_out = self._follower.run_out()
             self._fly(np.vstack([run_out, run_out[::-1], *self._trail[::-1]]))
+
+    def stop_short(self, vehicle: Motion) -> None:
+        """Stop as hard as the vehicle can, and keep the path, unless that would carry it straight on out of a bend."""
+        follower, speed_m_s = self._follower, math.hypot(*vehicle.velocity)
+        end = vehicle.position + vehicle.velocity * speed_m_s / (2 * self._limits.acceleration_m_s2)
+        straight = paths.distance(np.vstack([vehicle.position, follower.run_out()]), end) < CORRIDOR_M
+        if straight or not self.airspace.breach(np.array([vehicle.position, end])):
+            path = np.vstack([self.position, follower.ahead])
+            stop_m = min(speed_m_s**2 / (2 * HARD_STOP_M_S2), paths.length(follower.run_out()))
+            covered = paths.head(path, stop_m)
+            self._trail.extend(covered[1:])
+            self._trail_m += stop_m
+            self._halt(covered[-1])
+            self._follower.fly(paths.tail(path, stop_m))
 
     def govern(self, speed_share: float, margin_m: float) -> None:
         """Fly at this share of the cruising speed, and this far from obstacles where there is room."""
