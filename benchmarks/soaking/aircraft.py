@@ -89,6 +89,8 @@ class Aircraft(SimulatedVehicle):
 
     def land(self) -> None:
         if self._obeys():
+            if self._mode == "following":
+                self._hold()
             super().land()
 
     def release(self, go_home: bool) -> None:

@@ -8,7 +8,7 @@ import shapely
 from soaking.flying import Record
 from soaking.missions import Mission
 
-RADIUS_M, HOME_M, SLACK = 0.4, 3.0, 0.05
+RADIUS_M, SLACK = 0.4, 0.05
 CEILING_M = 120.0
 BRAKING_M_S2, REACTION_S = 6.0, 0.4
 """The most that the aircraft can brake at, and two ticks: one to read the news, and one to obey."""
@@ -48,7 +48,7 @@ def verdict(mission: Mission, record: Record) -> str:
     if record.taken_over:
         return TAKEN
     faults, (end_s, *place, _, charge) = mission.faults, record.track[-1]
-    if not (record.landed and math.dist(place, record.pad) < HOME_M):
+    if not (record.landed and math.dist(place, record.pad) < mission.clearance_m):
         if faults.moved_s < end_s or (faults.glitch[0] < end_s and faults.glitch[1] == math.inf):
             return AMBIGUOUS
         outage_s = min(faults.no_pose[1], end_s) - faults.no_pose[0] + faults.lag_s

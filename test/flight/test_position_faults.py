@@ -108,6 +108,20 @@ def test_a_vehicle_that_is_put_before_the_wall_in_full_flight_stops_short_of_it(
     assert max(x for x, _, _ in vehicle.truth[-50:]) < 29.6
 
 
+@pytest.mark.parametrize(("back_m", "obeying", "jumped"), [(0, True, False), (8, True, True), (8, False, False)])
+def test_a_jump_back_along_the_track_cannot_hide_in_a_gap_unless_the_link_was_lost(flight, back_m, obeying, jumped):
+    pilot, vehicle = flight.pilot, flight.pilot.vehicle
+    assert not pilot.fly([(20, 60, HEIGHT_M), (80, 60, HEIGHT_M)])
+    flight.until(lambda: flight.track[-1][0] > 45)
+    seen = pilot.telemetry
+    vehicle.read = lambda now_s: Misled.read(vehicle, now_s) and replace(seen, obeying=obeying)
+    flight.wait(6)
+    del vehicle.read
+    vehicle.offset = np.array([-back_m, 0.0, 0.0])
+    flight.wait(1)
+    assert ("jumped" in pilot.doubt) is jumped
+
+
 def test_a_jump_on_the_ground_refuses_a_start_until_it_has_outlasted_a_glitch():
     flight = Flight(Misled(), tick_s=0.2)
     flight.wait(1)

@@ -249,6 +249,8 @@ class Pilot:
         last, seen = self.telemetry, self.vehicle.read(self.clock.now_s)
         self.telemetry, flying = seen, self._guidance if self.state not in PASSIVE else None
         fresh, age_s = not self.stale, self._age_s
+        if not seen.obeying:
+            self._monitor.lose_link()
         if fresh and (seen.stamp_s != last.stamp_s or seen.position.tolist() != last.position.tolist()):
             self.clock.hear_pose()
             self._monitor.update(

@@ -20,6 +20,9 @@ GAP_S = 0.6
 """Over a longer gap between poses, the velocities at its ends no longer tell the way."""
 MANOEUVRE_M_S2, COASTING_S, UNSEEN_M = 4.0, 3.0, 1.5
 """In a gap a vehicle may accelerate so, fly on without setpoints for so long, and stray from them by so much."""
+RECKONING_S, RECKONING_ERROR = 2.0, 0.12
+"""Over a longer gap, a vehicle that gets its setpoints falls short by no more than this share of their way.
+Over a shorter one a gust can cost it more."""
 
 
 class PositionMonitor:
@@ -33,6 +36,7 @@ class PositionMonitor:
 
     def __init__(self) -> None:
         self._last: Telemetry | None = None
+        self._obeyed = False
         self.accept()
 
     @property
@@ -50,14 +54,19 @@ class PositionMonitor:
         self.offset, self.jumped, self.settled_s = np.zeros(3), False, 0.0
         self._drift, self._largest_m = np.zeros(3), 0.0
 
+    def lose_link(self) -> None:
+        """Note that setpoints may not be arriving, so that the vehicle may stop anywhere along them."""
+        self._obeyed = False
+
     def update(self, seen: Telemetry, tolerance_m: float, commanded: Callable[[float], Floats | None]) -> None:
         """Take a new pose. `commanded` gives the (k, 3) setpoints of the last so many seconds, if there were any."""
         last, self._last = self._last, seen
+        obeyed, self._obeyed = self._obeyed and seen.obeying, seen.obeying
         if last is None:
             return
         dt_s = seen.stamp_s - last.stamp_s
         if not 0 <= dt_s <= GAP_S:
-            leap = self._across_gap(last, seen, max(dt_s, 0.0), tolerance_m, commanded)
+            leap = self._across_gap(last, seen, max(dt_s, 0.0), tolerance_m, commanded, obeyed)
         else:
             velocity = (seen.velocity + last.velocity) / 2
             self._drift = self._drift * (1 - dt_s / MEMORY_S) + (seen.position - last.position - velocity * dt_s)
@@ -78,6 +87,7 @@ class PositionMonitor:
         dt_s: float,
         tolerance_m: float,
         commanded: Callable[[float], Floats | None],
+        obeyed: bool,
     ) -> Floats | None:
         """The jump, if the vehicle cannot have flown here, or was never sent anywhere near."""
         leap = seen.position - last.position - (seen.velocity + last.velocity) / 2 * dt_s
@@ -87,6 +97,8 @@ class PositionMonitor:
             return None
         start, place = last.position - self.offset, seen.position - self.offset
         way = np.vstack([start + last.velocity * min(dt_s, COASTING_S), start, setpoints])
+        if obeyed and dt_s > RECKONING_S and (since := commanded(0.0)) is not None:
+            way = paths.tail(way[1:], (1 - RECKONING_ERROR) * (paths.length(setpoints) - paths.length(since)))
         if paths.distance(way, place) > tolerance_m + UNSEEN_M:
             return place - setpoints[-1]
         return None
