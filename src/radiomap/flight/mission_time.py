@@ -14,8 +14,8 @@ BRAKING_M_S2, BRAKING_LAG_S = 3.0, 1.5
 """PX4 allows v² / 2a + v t metres to stop in. ArduCopter's S-curves take about as many."""
 TURN_M2_S2 = 3.0
 """PX4's acceleration in a turn, times its acceptance radius."""
-JERK_M_S3 = 1.0
-"""ArduCopter's, which sets its pace on short legs: it overlaps no more than half of each with the next."""
+JERK_M_S3, SNAP_S = 1.0, 0.45
+"""ArduCopter's jerk, and the time that it takes to build up."""
 
 
 def mission_s(path: Floats, limits: Limits) -> float:
@@ -38,7 +38,15 @@ def _legs_s(path: Floats, limits: Limits) -> Floats:
     first, last = corners[:-1], corners[1:]
     top = np.minimum(np.sqrt(acceleration * lengths_m + (first**2 + last**2) / 2), cruise).clip(min=1e-9)
     level_s = (lengths_m + ((top - first) ** 2 + (top - last) ** 2) / (2 * acceleration)) / top
-    return np.max([level_s, 2 * np.cbrt(lengths_m / (2 * JERK_M_S3)), _vertical_s(np.diff(path[:, 2]), limits)], axis=0)
+    return np.max([level_s, _s_curves_s(lengths_m, cruise), _vertical_s(np.diff(path[:, 2]), limits)], axis=0)
+
+
+def _s_curves_s(lengths_m: Floats, cruise_m_s: float) -> Floats:
+    """ArduCopter plans each leg from rest to rest, and overlaps its braking with the speeding up of the next."""
+    top = np.minimum(np.cbrt(JERK_M_S3 * lengths_m**2 / 4), cruise_m_s).clip(min=1e-9)
+    ramps_s = 2 * np.sqrt(top / JERK_M_S3)
+    overlaps_s = np.pad(np.minimum(ramps_s[:-1], ramps_s[1:]) + SNAP_S / 2, 1)
+    return lengths_m / top + ramps_s + SNAP_S - (overlaps_s[:-1] + overlaps_s[1:]) / 2
 
 
 def _vertical_s(rises_m: Floats, limits: Limits) -> Floats:
