@@ -12,6 +12,7 @@
     budget: 10min
     reserve: 0.3
     endurance_s: 900.0
+    top_airspeed_m_s: 15.0  # What it can keep up against a wind.
     battery_type: lipo  # Or li-ion; none for any other.
     speed_m_s: 5.0
     ceiling_m: 120.0

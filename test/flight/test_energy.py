@@ -48,6 +48,14 @@ def test_it_lands_at_home_with_the_reserve_in_any_wind_up_to_its_speed(wind):
     assert furthest_m > 700
 
 
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_slow_vehicle_keeps_its_reserve_only_if_its_airspeed_is_given(declared):
+    vehicle = SimulatedVehicle(endurance_s=600, wind=Wind((9, 0)))
+    vehicle.top_airspeed_m_s = 11.0
+    pilot, _ = out_and_back(vehicle, 600, **({"top_airspeed_m_s": 11.0} if declared else {}))
+    assert (at_home(pilot) and pilot.telemetry.battery > 0.25) is declared
+
+
 def fly_a_square(model, wind, laps=3):
     """The drain is the built-in vehicle's, and is reported in whole percent. Returns the charge for a second."""
 

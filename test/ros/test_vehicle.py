@@ -72,8 +72,8 @@ def test_the_built_in_vehicle_obeys_the_services_and_refuses_unsafe_waypoints(gr
 
 def test_the_wind_and_the_battery_type_reach_the_built_in_vehicle_and_the_pilot():
     def drain(**weather):
-        settings = Parameters(start_m=(0.0, 0.0), battery_type="li-ion", **weather)
-        assert settings.limits().battery_type == "li-ion"
+        settings = Parameters(start_m=(0.0, 0.0), battery_type="li-ion", top_airspeed_m_s=9.0, **weather)
+        assert (settings.limits().battery_type, settings.limits().top_airspeed_m_s) == ("li-ion", 9)
         flight = Flight(open_vehicle(None, settings, Site(settings), walled_airspace()), settings.limits()).take_off()
         flight.wait(20)
         return 1 - flight.pilot.telemetry.battery

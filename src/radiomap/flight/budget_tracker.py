@@ -33,7 +33,7 @@ class BudgetTracker:
 
     def __init__(self, limits: Limits, battery: BatteryMonitor) -> None:
         self._limits, self._battery = limits, battery
-        self.energy = EnergyModel(limits.speed_m_s, limits.budget.endurance_s)
+        self.energy = EnergyModel(limits.speed_m_s, limits.budget.endurance_s, limits.top_airspeed_m_s)
         self.flown_m = self._elapsed_s = self._moving_s = 0.0
         self._first_charge = self._charge = math.nan
         self._counted = False

@@ -19,7 +19,6 @@ WIND_SPEEDS, WIND_DIRECTIONS = 6, 12
 STRONGEST_AT_LEAST_M_S = 8.0
 """The strongest wind considered is the cruising speed, and at least this."""
 TOP_AIRSPEED_M_S, LEAST_HEADWAY_M_S = 15.0, 1.0
-"""A vehicle is trusted with this airspeed until it has shown more."""
 QUANTILE = 0.95
 UPDATE_S = 2.0
 CHARGE_ERROR = 0.004
@@ -39,19 +38,20 @@ class EnergyModel:
     Args:
         speed_m_s: The cruising speed.
         endurance_s: How long a full battery is expected to last.
+        top_airspeed_m_s: What the vehicle is trusted with, until it has shown more.
 
     Attributes:
         effort: The recent drain, as a multiple of that of hovering.
     """
 
-    def __init__(self, speed_m_s: float, endurance_s: float) -> None:
+    def __init__(self, speed_m_s: float, endurance_s: float, top_airspeed_m_s: float = TOP_AIRSPEED_M_S) -> None:
         strongest_m_s = max(speed_m_s, STRONGEST_AT_LEAST_M_S)
         around = np.exp(2j * np.pi * np.arange(WIND_DIRECTIONS) / WIND_DIRECTIONS)
         winds = np.append(0, np.outer(np.arange(1, WIND_SPEEDS + 1) * strongest_m_s / WIND_SPEEDS, around))
         self._wind, self._drag = np.repeat(winds, len(DRAGS)), np.tile(DRAGS, len(winds)) / DRAG_M_S**3
         prior = np.outer(np.where(winds == 0, WIND_DIRECTIONS, 1), DRAG_PRIOR).ravel()
         self._prior = self._weight = prior / prior.sum()
-        self._top_m_s = np.full(len(prior), max(TOP_AIRSPEED_M_S, speed_m_s))
+        self._top_m_s = np.full(len(prior), max(top_airspeed_m_s, speed_m_s))
         self._cruising = np.mean([self._load(speed_m_s * each) for each in around[::2]], axis=0)
         self._nominal = 1 / endurance_s
         self._used, self._rate = np.zeros(len(prior)), np.full(len(prior), self._nominal)

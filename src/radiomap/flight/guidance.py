@@ -126,8 +126,9 @@ class Guidance:
         if not monitor.jumped or self._hedge is not None:
             return ""
         if self._homeward and monitor.settled_s > SETTLE_S and self._may_try():
-            hedged = self._airspace.hedged(monitor.offset)
-            if self._restart(hedged, self.home - monitor.offset * (1, 1, 0)):
+            airspace, home = self._airspace, self.home - monitor.offset * (1, 1, 0)
+            covered = math.hypot(*monitor.offset) < airspace.clearance_m / 2
+            if self._restart(airspace.hedged(monitor.offset), home) or (covered and self._restart(airspace, home)):
                 self._hedge = monitor.offset
         return monitor.jump
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from radiomap.core.errors import InputError
 from radiomap.flight.battery import BATTERY_TYPES
 from radiomap.flight.budget import Budget
+from radiomap.flight.energy import TOP_AIRSPEED_M_S
 
 DESCENT_M_S, TOUCHDOWN_S = 1.0, 10.0
 """A landing is allowed this pace and this much more time: autopilots creep down the last metres."""
@@ -24,6 +25,7 @@ class Limits:
         planner_timeout_s: A planner that has said nothing for longer is silent.
         hold_s: How long to hold for trouble to pass before turning home.
         battery_type: "lipo" or "li-ion", to tell the charge from the voltage; "none" goes by the count alone.
+        top_airspeed_m_s: What the vehicle can keep up against a wind, until it has shown more.
     """
 
     budget: Budget = field(default_factory=Budget)
@@ -35,9 +37,11 @@ class Limits:
     planner_timeout_s: float = 5.0
     hold_s: float = 10.0
     battery_type: str = "lipo"
+    top_airspeed_m_s: float = TOP_AIRSPEED_M_S
 
     def __post_init__(self) -> None:
-        for name in ("speed_m_s", "climb_m_s", "acceleration_m_s2", "pose_timeout_s", "planner_timeout_s", "hold_s"):
+        motion = "speed_m_s", "climb_m_s", "acceleration_m_s2", "top_airspeed_m_s"
+        for name in (*motion, "pose_timeout_s", "planner_timeout_s", "hold_s"):
             if not 0 < getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be a positive number, not {getattr(self, name)}.")
         if not 0 <= self.reserve < 1:

@@ -23,8 +23,8 @@ from radiomap.planners.routes import format_xy
 LAUNCH_S = 20.0
 LONGEST_TICK_S = 0.5
 """After a stall the setpoint moves on by no more than this, so that it does not leap."""
-LEAST_JUMP_M = 1.0
-"""A jump counts if it is larger than this, and than a third of the clearance."""
+LEAST_JUMP_M = 1.5
+"""A jump counts if it is larger than this, and than a third of the clearance. A sound estimator corrects by a metre."""
 PRICE_S, PRICE_SHARE = (1.0, 3.0), 0.15
 """The way home is priced again after this share of the time to spare, within these bounds."""
 CLOCK_STOPPED = "the clock has stopped"

@@ -24,6 +24,9 @@ class Parameters(SiteParameters):
         Limits.battery_type, "Tells the charge from the voltage too. none goes by the count.", choices=BATTERY_TYPES
     )
     speed_m_s: float = parameter(Limits.speed_m_s, "The cruising speed.", unit="m/s", low=0.5, high=20)
+    top_airspeed_m_s: float = parameter(
+        Limits.top_airspeed_m_s, "What it can keep up against a wind, until it has shown more.", unit="m/s", low=1
+    )
     climb_m_s: float = parameter(Limits.climb_m_s, "The speed up and down.", unit="m/s", low=0.2, high=10)
     acceleration_m_s2: float = parameter(
         Limits.acceleration_m_s2, "For speeding up, braking and turning.", unit="m/s²", low=0.2, high=5
@@ -69,4 +72,5 @@ class Parameters(SiteParameters):
             self.planner_timeout_s,
             self.hold_s,
             battery_type=self.battery_type,
+            top_airspeed_m_s=self.top_airspeed_m_s,
         )
