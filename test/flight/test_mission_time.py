@@ -18,7 +18,7 @@ FLOWN = [
     (77.4, 7, 10.7),
     (32.7, 7, 6.1),
 ]
-"""From the log of ArduCopter 4.6.0-dev SITL at 8 m/s: each leg's metres, the degrees turned before it, and its seconds."""
+"""From the log of ArduCopter 4.6.0-dev SITL at 8 m/s: each leg's metres, the turn before it, and its seconds."""
 
 
 def route(legs):
