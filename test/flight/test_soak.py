@@ -28,6 +28,6 @@ def test_a_hundred_missions_end_well():
     [("old-hold", "Breach of the fence or a zone"), ("old-way-home", "Landed at home below the reserve less 5 points")],
 )
 def test_it_catches_a_fault_that_is_put_back(fault, outcome):
-    status, counts, _ = soak("--missions", "20", "--put-back", fault)
+    status, counts, _ = soak("--missions", "80", "--put-back", fault)
     assert status == 1
     assert counts[outcome]
