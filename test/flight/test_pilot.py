@@ -78,7 +78,7 @@ def test_whatever_happens_it_keeps_the_limits_and_gets_home_within_the_budget(hi
     pilot.stop()
     flight.until("landed")
     setpoints = np.array(pilot.vehicle.setpoints)
-    assert FENCE.buffer(0.02).covers(shapely.MultiPoint(setpoints[:, :2]).convex_hull)
+    assert shapely.covers(FENCE.buffer(0.02), shapely.points(setpoints[:, :2])).all()
     assert shapely.MultiPoint(setpoints[:, :2]).distance(shapely.union(WALL, ZONE)) > CLEARANCE_M - 0.02
     assert least_clearance_m(flight.track) > CLEARANCE_M - 0.7
     assert setpoints[:, 2].max() <= CEILING_M
