@@ -1,5 +1,7 @@
 """The localizer node follows a simulated vehicle from its levels alone."""
 
+import itertools
+
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -34,12 +36,21 @@ def test_it_follows_a_vehicle_through_the_demo_city(graph, tmp_path):
 
     path = Router(world.grid).route(free[len(free) // 5], free[-len(free) // 5])
     track = paths.along(path, np.arange(0, paths.length(path), 5.0))
-    for second, place in enumerate(track, 1000):
-        poses.publish(conversions.to_pose(at(second), (*place, world.altitude_m)))
+    seconds = itertools.count(1000)
+
+    def be_at(place):
+        poses.publish(conversions.to_pose(at(second := next(seconds)), (*place, world.altitude_m)))
+        return second
+
+    # Best effort loses what is sent before both ends have matched, so it hovers until it is located.
+    graph.until(lambda: be_at(track[0]) and found and readings, "a first position")
+    first = next(seconds)
+    for place in track:
+        second = be_at(place)
         graph.until(lambda second=second: found and found[-1].header.stamp.sec == second, "a position")
 
     assert len(readings) > len(track) > 30
-    last = {each.header.stamp.sec: each.pose for each in found}.values()
+    last = {each.header.stamp.sec: each.pose for each in found if each.header.stamp.sec > first}.values()
     miss = np.array([conversions.from_point(each.pose.position)[:2] for each in last]) + MOVED_M - track
     covariances = np.array([np.reshape(each.covariance, (6, 6))[:2, :2] for each in last])
     errors_m = np.linalg.norm(miss, axis=1)
