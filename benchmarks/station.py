@@ -33,7 +33,7 @@ class Station:
     def __init__(self, connection, until):
         self.link, self.until = Link(connection, source_system=SYSTEM), until
         self.link.mav.srcComponent = mavlink.MAV_COMP_ID_MISSIONPLANNER
-        self.places, self.modes, self.texts, self.newest, self.parameters = [], [], [], {}, {}
+        self.places, self.modes, self.newest, self.parameters = [], [], {}, {}
         self.their_s, self._items = 0.0, []
 
     def ask(self):
@@ -56,7 +56,6 @@ class Station:
                 self.modes.append(name)
                 print(f"{time.strftime('%X')} mode {name}", flush=True)
             elif kind == "STATUSTEXT" and message.severity <= mavlink.MAV_SEVERITY_WARNING:
-                self.texts.append(message.text)
                 print(f"{time.strftime('%X')} autopilot: {message.text.strip()}", flush=True)
             elif kind == "PARAM_VALUE":
                 value = self.firmware.parameter_value(message.param_value, message.param_type)

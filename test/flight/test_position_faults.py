@@ -198,8 +198,7 @@ def test_a_vehicle_that_flies_on_without_the_clock_is_brought_home_by_the_steady
 def test_a_clock_that_stops_at_full_speed_is_not_taken_for_a_jump(flight):
     pilot, vehicle = flight.pilot, flight.pilot.vehicle
     assert not pilot.fly(AROUND_THE_WALL)
-    while math.hypot(*pilot.telemetry.velocity) < 0.95 * pilot.limits.speed_m_s:
-        flight.tick()
+    flight.until(lambda: math.hypot(*pilot.telemetry.velocity) >= 0.95 * pilot.limits.speed_m_s)
     frozen_s, doubts = flight.now_s, set()
     vehicle.read = lambda now_s: replace(Misled.read(vehicle, flight.now_s), stamp_s=now_s)
     for _ in range(20):

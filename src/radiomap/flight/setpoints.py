@@ -72,11 +72,12 @@ class SetpointGenerator:
     def stop_short(self, vehicle: Motion) -> None:
         """Stop as hard as the vehicle can, and keep the path, unless that would carry it straight on out of a bend."""
         follower, speed_m_s = self._follower, math.hypot(*vehicle.velocity)
+        run_out = follower.run_out()
         end = vehicle.position + vehicle.velocity * speed_m_s / (2 * self._limits.acceleration_m_s2)
-        straight = paths.distance(np.vstack([vehicle.position, follower.run_out()]), end) < CORRIDOR_M
+        straight = paths.distance(np.vstack([vehicle.position, run_out]), end) < CORRIDOR_M
         if straight or not self.airspace.breach(np.array([vehicle.position, end])):
             path = np.vstack([self.position, follower.ahead])
-            stop_m = min(speed_m_s**2 / (2 * HARD_STOP_M_S2), paths.length(follower.run_out()))
+            stop_m = min(speed_m_s**2 / (2 * HARD_STOP_M_S2), paths.length(run_out))
             covered = paths.head(path, stop_m)
             self._trail.extend(covered[1:])
             self._trail_m += stop_m
