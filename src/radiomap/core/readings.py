@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from radiomap.core.arrays import Bools, Floats, Ints, as_floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
+from radiomap.core.quantities import POWER, Quantity
 
 NOT_HEARD = -np.inf
 """The level of a reading in which the radio listened and heard nothing."""
@@ -28,6 +29,7 @@ class Readings:
         sensor: (n,) the name of the radio that listened.
         flight: (n,) the name of the flight or log.
         frame: Where the metres lie on Earth; None if unknown.
+        quantity: What the levels measure, and their `unit`: dBm, unless a log holds only SNR, link quality or the like.
     """
 
     xyz: Floats
@@ -37,6 +39,7 @@ class Readings:
     sensor: Names
     flight: Names
     frame: Frame | None = None
+    quantity: Quantity = POWER
 
     @classmethod
     def of(
@@ -48,28 +51,31 @@ class Readings:
         sensor: ArrayLike = "radio",
         frame: Frame | None = None,
         flight: ArrayLike = "flight",
+        quantity: Quantity = POWER,
     ) -> "Readings":
         """Validated copies of the columns. A level of NaN or -inf means not heard; one name may stand for every row."""
-        xyz, rss, seconds = checked(xy, rss_dbm, time)
-        return cls(
-            xyz, rss, seconds, _names(source, len(rss)), _names(sensor, len(rss)), _names(flight, len(rss)), frame
-        )
+        xyz, rss, seconds = checked(xy, rss_dbm, time, quantity)
+        sources, sensors, flights = (_names(each, len(rss)) for each in (source, sensor, flight))
+        return cls(xyz, rss, seconds, sources, sensors, flights, frame, quantity)
 
     @classmethod
     def join(cls, parts: Sequence["Readings"]) -> "Readings":
         """The parts concatenated, in the first one's frame."""
         if len(parts) < 2:
             return parts[0] if parts else cls.of([], [])
+        quantity, *others = dict.fromkeys(part.quantity for part in parts if len(part)) or [parts[0].quantity]
+        if others:
+            raise InputError(f"Levels of {quantity.noun} and of {others[0].noun} cannot share one map.")
         columns = zip(*(part.in_frame(parts[0].frame)._columns for part in parts), strict=True)
         xyz, rss, time, source, sensor, flight = map(np.concatenate, columns)
-        return cls(xyz, rss, time, source, sensor, flight, parts[0].frame)
+        return cls(xyz, rss, time, source, sensor, flight, parts[0].frame, quantity)
 
     def __len__(self) -> int:
         return len(self.rss_dbm)
 
     def __getitem__(self, rows: Bools | Ints | slice) -> "Readings":
         xyz, rss, time, source, sensor, flight = (column[rows] for column in self._columns)
-        return Readings(xyz, rss, time, source, sensor, flight, self.frame)
+        return Readings(xyz, rss, time, source, sensor, flight, self.frame, self.quantity)
 
     @property
     def heard(self) -> Bools:
@@ -172,7 +178,9 @@ def _names(names: ArrayLike, count: int) -> Names:
     return np.broadcast_to(np.asarray(names, dtype=object), count)
 
 
-def checked(xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None) -> tuple[Floats, Floats, Floats]:
+def checked(
+    xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None, quantity: Quantity = POWER
+) -> tuple[Floats, Floats, Floats]:
     """Copies of a caller's readings as (n, 3) metres, levels with `NOT_HEARD` for NaN, and seconds or NaN."""
     xyz, levels = as_points(xy), np.atleast_1d(as_floats(rss, "rss"))
     if getattr(getattr(time, "dtype", None), "kind", "") in ("M", "m"):
@@ -182,10 +190,12 @@ def checked(xy: ArrayLike, rss: ArrayLike, time: ArrayLike | None) -> tuple[Floa
         if column.shape != (len(xyz),):
             raise InputError(f"There are {len(xyz)} positions, but {name} has shape {column.shape}.")
     levels[np.isnan(levels)] = NOT_HEARD
-    wild = (abs(levels) > 1000) & (levels != NOT_HEARD)
+    wild = (abs(levels) > quantity.largest) & (levels != NOT_HEARD)
     if wild.any():
         row = int(wild.argmax())
-        raise InputError(f"rss must be in dB, but row {row} is {levels[row]:g}; give NaN or -inf for not heard.")
+        raise InputError(
+            f"rss must be in {quantity.spread_unit}, but row {row} is {levels[row]:g}; give NaN or -inf for not heard."
+        )
     if np.isinf(seconds).any():
         raise InputError(f"time must be finite, but row {int(np.isinf(seconds).argmax())} is not.")
     return xyz, levels, seconds

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import MAX_COORDINATE_M, Bools, Floats, Ints
 from radiomap.core.frames import Frame
+from radiomap.core.quantities import POWER, Quantity
 from radiomap.core.readings import NOT_HEARD
 
 AIRBORNE_M, LEVEL_FLIGHT_M = 10.0, 2.0
@@ -94,6 +95,8 @@ class RawLog:
         of_day: Whether times are times of day with no date.
         scans: Whether the radio lists all that it hears, so that silence means not heard; None if unknown.
         lag_s: How long before its time each level was measured.
+        quantity: What the levels measure.
+        warnings: Doubts that could make the map wrong, each with the flag that settles it.
     """
 
     levels: Levels | None = None
@@ -103,6 +106,8 @@ class RawLog:
     of_day: bool = False
     scans: bool | None = False
     lag_s: float = 0.0
+    quantity: Quantity = POWER
+    warnings: list[str] = field(default_factory=list)
 
 
 def mark_not_heard(rss: Floats, also: Sequence[float], notes: list[str]) -> None:

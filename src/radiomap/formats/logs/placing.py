@@ -43,9 +43,8 @@ def place(log: RawLog, levels: Levels, tracks: Mapping[str, RawLog], options: Lo
         if lost := np.count_nonzero(~track.fixed[levels.row]):
             log.notes.append(f"skipped {counted(lost, 'reading')} with no position.")
     good = np.isfinite(xyz[:, :2]).all(axis=1)
-    return Readings.of(
-        xyz[good], levels.rss_dbm[good], levels.time[good], levels.source[good], levels.sensor[good], track.frame
-    )
+    own = levels[good]
+    return Readings.of(xyz[good], own.rss_dbm, own.time, own.source, own.sensor, track.frame, quantity=log.quantity)
 
 
 def _merged(logs: Mapping[str, RawLog]) -> Track:

@@ -42,6 +42,7 @@ class LoadedFlights:
         area: The fence and obstacles of the first survey file that has any.
         area_file: That file's name.
         grid: The cells of that file's maps.
+        warnings: Doubts that could make the map wrong, each with the flag that settles it.
     """
 
     readings: Readings
@@ -52,6 +53,7 @@ class LoadedFlights:
     area: Area | None = None
     area_file: str = ""
     grid: Grid | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return "\n".join(map(printable, self.notes))
@@ -99,6 +101,7 @@ def load_logs(inputs: LogInput | Iterable[LogInput], options: LogOptions | None 
         site.area,
         holder,
         site.grid if site.frame in (None, readings.frame) else None,
+        [f"{path.name}: {each}" for path, log in (logs | given).items() for each in log.warnings],
     )
 
 

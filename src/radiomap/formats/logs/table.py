@@ -19,14 +19,18 @@ _WIGLE_WORST_M = 100.0
 
 
 def read(data: bytes, options: LogOptions) -> RawLog:
-    """The levels and positions in a table."""
-    table = _load(data, options)
+    """The levels and positions in delimited text or a workbook."""
+    return from_table(_load(data, options), options)
+
+
+def from_table(table: Table, options: LogOptions, hand_held: bool = False) -> RawLog:
+    """The levels and positions in a parsed table. A `hand_held` logger's altitude is its GPS receiver's."""
     titles = {name.words.replace(" ", "") for name in table.names}
     if titles >= _WIGLE:
         table = _wigle_rows(table, options)
     columns = Columns(table, options)
     times = read_times(columns)
-    track = read_track(columns, times.seconds, hand_held=any(titles >= each for each in _PHONE_APPS))
+    track = read_track(columns, times.seconds, hand_held or any(titles >= each for each in _PHONE_APPS))
     levels = read_levels(columns, times.seconds)
     lack = "levels (--column level=NAME)" if levels is None else "positions (--column latitude=NAME, or x=NAME)"
     no_header = "it has no header; name its columns by number, like --column x=1 --column y=2 --column level=3"
