@@ -33,13 +33,14 @@ class SurveyMap(SurveyQuery):
 
     Attributes:
         notes: What was left out or assumed.
+        warnings: Doubts about the logs that could make the map wrong, each with the flag that settles it.
     """
 
     def __init__(
         self, stored: StoredSurvey, report: ReportOptions, inputs: Sequence[Path], progress: Progress | None = None
     ) -> None:
         super().__init__(stored, progress)
-        self._report, self._inputs = report, inputs
+        self._report, self._inputs = replace(report, warnings=stored.warnings), inputs
 
     def save(self, out: str | Path = "out") -> OutputFiles:
         """Write all that `radiomap map` writes: report.html, map.tif, the other exports and the survey file.
@@ -61,7 +62,7 @@ class SurveyMap(SurveyQuery):
         return overview(self._findings(height), self._report.title)
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, self._findings(None).lines()))
+        return "\n".join(map(printable, [*formatting.warned(self.warnings), *self._findings(None).lines()]))
 
     def _repr_png_(self) -> bytes:
         return to_png(self.plot(), 90)
@@ -152,7 +153,7 @@ def make_map(
         validate=validate,
     )
     result = map_readings(readings, options, progress)
-    survey = SurveyMap(_as_stored(result), report, files)
+    survey = SurveyMap(replace(_as_stored(result), warnings=logs.warnings), report, files)
     survey._result, survey.notes = result, [*notes, *result.notes]
     survey.notes += [
         f"Offset taken off {each.flight} ({each.sensor}): {formatting.offset(each)} (--reference, --no-offsets)."

@@ -114,6 +114,7 @@ def run(
             pictures=pictures,
             facts={"Files": ", ".join(path.name for path in inputs)},
             notes=[*loaded.notes, *notes],
+            warnings=loaded.warnings,
         )
         write_outputs(result, out, extras, inputs=inputs)
     for line in (*result.notes, *notes, "", held_out, "", *_table(comparison), "", comparison.verdict()):

@@ -61,7 +61,8 @@ def run(
     if json_file:
         rows = [_as_data(source, fix, frame) for source, fix in fixes.items()]
         with atomic(json_file) as scratch:
-            scratch.write_text(json.dumps({"radiomap_fixes": VERSION, "method": method, "fixes": rows}, indent=2))
+            about = {"radiomap_fixes": VERSION, "warnings": loaded.warnings, "method": method}
+            scratch.write_text(json.dumps({**about, "fixes": rows}, indent=2))
         say(f"Fixes: {json_file}")
     if out:
         _report(loaded, fixes, out)
@@ -110,10 +111,13 @@ def _report(loaded: "LoadedFlights", fixes: "dict[str, Fix]", out: Path) -> None
             transmitters=loaded.transmitters, cover=cover, keep_all=loaded.keep_all, validate=0, replay=False
         )
         result = map_readings(loaded.readings, options, update)
-        write_outputs(
-            result,
-            out,
-            ReportOptions(title="Transmitter search", fixes=fixes, facts=facts, notes=loaded.notes, verdict=verdict),
-            inputs=loaded.files,
+        extras = ReportOptions(
+            title="Transmitter search",
+            fixes=fixes,
+            facts=facts,
+            notes=loaded.notes,
+            warnings=loaded.warnings,
+            verdict=verdict,
         )
+        write_outputs(result, out, extras, inputs=loaded.files)
     say(f"Report: {out / REPORT}")

@@ -39,6 +39,7 @@ def run(
 ) -> None:
     """Ask a survey about a place, a route, its coverage or a channel. With no question, say what it holds."""
     from radiomap.core.sources import known_source
+    from radiomap.report.formatting import warned
 
     with progress("Mapping") as update:
         opened = radiomap.open_survey(survey, **asdict(area), progress=update)
@@ -50,10 +51,10 @@ def run(
         replies += [] if occupancy is None else [opened.occupancy(occupancy, source, spans)]
     replies = replies or [opened.contents()]
     with redirect_stdout(sys.stderr):
-        for note in opened.notes:
+        for note in (*warned(opened.warnings), *opened.notes):
             say(note)
     if as_json:
-        print(json.dumps({"radiomap_query": JSON_VERSION, "answers": replies}, indent=2))
+        print(json.dumps({"radiomap_query": JSON_VERSION, "warnings": opened.warnings, "answers": replies}, indent=2))
     else:
         for line in (line for each in replies for line in each.lines):
             say(line)

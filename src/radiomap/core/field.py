@@ -1,13 +1,15 @@
 """An estimator's outputs: a radio map with its uncertainty, on a grid or at chosen points."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.grid import Grid
+from radiomap.core.quantities import POWER, Quantity
 
 UNKNOWN_DBM, UNKNOWN_STD_DB = -80.0, 20.0
 """The prior before anything is heard: the span of levels that receivers report."""
@@ -50,6 +52,9 @@ class Field:
             there; None if unknown.
         readings: How many readings made the map.
         height_m: The height of the layer in metres; None if the readings had none.
+        heard: (rows, columns) chance that the source is heard at all, which is 0 in a dead zone. None if the survey
+            found no dead zone, and in an estimator's own map.
+        quantity: What the levels measure, and so the units of `mean` and `std`.
     """
 
     grid: Grid
@@ -62,15 +67,17 @@ class Field:
     prior_std: Floats | None = None
     readings: int = 0
     height_m: float | None = None
+    heard: Floats | None = None
+    quantity: Quantity = POWER
 
     def __post_init__(self) -> None:
-        for name in ("mean", "std", "prior_std"):
+        for name in ("mean", "std", "prior_std", "heard"):
             layer = getattr(self, name)
             if layer is not None and np.shape(layer) != self.grid.shape:
                 raise InputError(f"{name} has shape {np.shape(layer)}, but the grid has shape {self.grid.shape}.")
 
     def probability_above(self, threshold_dbm: float) -> Floats:
-        """The coverage probability of each cell, under a Gaussian error in dB.
+        """The coverage probability of each cell, under a Gaussian error in dB. It is never above `heard`.
 
         Args:
             threshold_dbm: The level that counts as covered, on the scale of `mean`.
@@ -80,7 +87,25 @@ class Field:
         """
         from scipy.special import ndtr
 
-        return ndtr((self.mean - threshold_dbm) / np.maximum(self.std, 1e-9))
+        chance = ndtr((self.mean - threshold_dbm) / np.maximum(self.std, 1e-9))
+        return chance if self.heard is None else np.minimum(chance, self.heard)
+
+    def covered(self, threshold_dbm: float, z: float = 0.0) -> Bools:
+        """The cells that are heard, and above a level.
+
+        Args:
+            threshold_dbm: The level that counts as covered, on the scale of `mean`.
+            z: By how many standard deviations to give the benefit of the doubt: -1.645 for the cells that are surely
+                covered, and 1.645 for all that may be.
+
+        Returns:
+            (rows, columns) booleans.
+        """
+        return (self.mean + z * self.std > threshold_dbm) & self.audible(z)
+
+    def audible(self, z: float = 0.0) -> Bools:
+        """The (rows, columns) cells outside the dead zones, with `z` as for `covered`."""
+        return np.ones(self.grid.shape, bool) if self.heard is None else self.heard > math.erfc(z / math.sqrt(2)) / 2
 
 
 def unknown_field(grid: Grid, height_m: float | None = None) -> Field:

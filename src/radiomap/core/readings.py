@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from radiomap.core.arrays import Bools, Floats, Ints, as_floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.core.quantities import POWER, Quantity
+from radiomap.core.quantities import POWER, RELATIVE, Quantity
 
 NOT_HEARD = -np.inf
 """The level of a reading in which the radio listened and heard nothing."""
@@ -81,6 +81,12 @@ class Readings:
     def heard(self) -> Bools:
         """(n,) whether each reading has a level."""
         return np.isfinite(self.rss_dbm)
+
+    def on_true_scale(self) -> "Readings":
+        """The same readings; as relative levels if they are marked dBm, but most are above 0 and so cannot be."""
+        levels = self.rss_dbm[self.heard]
+        own_scale = self.quantity == POWER and len(levels) and np.median(levels) > 0
+        return replace(self, quantity=RELATIVE) if own_scale else self
 
     def of_sources(self, names: Container[str]) -> "Readings":
         """Only the readings of these sources."""

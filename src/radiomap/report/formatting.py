@@ -1,6 +1,7 @@
 """Formatting of numbers, places and times for people."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime, timezone
 from itertools import accumulate, pairwise
 
@@ -36,6 +37,11 @@ def band(low_share: float, high_share: float) -> str:
     """What to put after a share to give its range; nothing if it has none."""
     low, high = percent(low_share), percent(high_share)
     return "" if low == high else f" ({low} to {high} within the map's 90% band)"
+
+
+def warned(warnings: Iterable[str]) -> list[str]:
+    """Warnings as lines for a terminal."""
+    return [f"Warning: {each}" for each in warnings]
 
 
 def without_flags(note: str) -> str:

@@ -59,6 +59,7 @@ class ReportOptions:
         pictures: (title, PNG, caption) of figures to show, and to write beside the report under their titles.
         facts: Rows for the table that describes the survey.
         notes: What was taken, guessed or skipped.
+        warnings: Doubts that could make the map wrong, each with the flag that settles it. They come before all else.
     """
 
     title: str = "Radio coverage survey"
@@ -74,6 +75,7 @@ class ReportOptions:
     pictures: Sequence[tuple[str, bytes, str]] = ()
     facts: Mapping[str, object] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_threshold(self.threshold)

@@ -78,6 +78,7 @@ def write_outputs(
                 _store_maps(result, extras, file)
         summary = {
             "radiomap_summary": SUMMARY_VERSION,
+            "warnings": list(extras.warnings),
             "estimator": result.estimator,
             "threshold_dbm": extras.threshold,
             "layers": [each.summary() for each in answers],
@@ -116,6 +117,7 @@ def _store_maps(result: MapResult, extras: ReportOptions, file: SurveyFile) -> N
         for source, fix in extras.fixes.items()
     ]
     file.save_models([*fixes, *result.transmitters], result.models, result.offsets)
+    file.add_warnings(extras.warnings)
     file.save_area(result.area)
     file.save_maps([layer.fields for layer in result.layers], result.estimator)
 

@@ -52,10 +52,12 @@ class SurveyQuery:
 
     Attributes:
         notes: What was left out, assumed or done first.
+        warnings: Doubts about the logs that could make the map wrong, each with the flag that settles it.
     """
 
     def __init__(self, stored: StoredSurvey, progress: Progress | None = None) -> None:
         self._stored, self._progress, self.notes = stored, progress, list(stored.notes)
+        self.warnings = list(stored.warnings)
 
     def field(self, source: str | None = None, height: float | None = None) -> Field:
         """One map as arrays.

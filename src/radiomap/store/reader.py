@@ -21,8 +21,9 @@ from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import MAX_CELLS, Grid
+from radiomap.core.quantities import POWER, QUANTITIES, Quantity
 from radiomap.core.readings import Readings
-from radiomap.store.records import APPLICATION_ID, Offset, PathLossRecord, Transmitter, explained, is_blank
+from radiomap.store.records import APPLICATION_ID, Offset, PathLossRecord, Transmitter, explained, version_of
 
 T = TypeVar("T")
 _CURRENT = "FROM maps JOIN sources ON source = sources.id WHERE last_reading = (SELECT max(id) FROM readings)"
@@ -39,6 +40,7 @@ class StoredSurvey:
         estimator: The method that made them.
         area: The fence, no-fly zones and buildings, if any were saved.
         notes: What the reader had to assume.
+        warnings: Doubts about the logs that the readings came from, each with the flag that settles it.
     """
 
     readings: Readings
@@ -50,6 +52,7 @@ class StoredSurvey:
     estimator: str = "auto"
     area: Area | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def frame(self) -> Frame | None:
@@ -130,14 +133,20 @@ def _survey_frame(database: sqlite3.Connection) -> Frame | None:
 
 def _contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSurvey:
     """Everything in the open database, which lies at `path`."""
-    if is_blank(database, path):
+    if not (version := version_of(database, path)):
         return StoredSurvey(Readings.of([], []))
     named = "JOIN sources ON source = sources.id"
     try:
         cells = database.execute(f"SELECT estimator, west, south, resolution_m, row_count, column_count {_CURRENT}")
         estimator, *grid = cells.fetchone() or ["auto"]
+        quantity, warnings = POWER, []
+        if version > 1:
+            quantity = next((QUANTITIES[name] for (name,) in database.execute("SELECT name FROM quantity")), POWER)
+            warnings = [str(each) for (each,) in database.execute("SELECT sentence FROM warnings ORDER BY rowid")]
+        stored = _readings(database, quantity)
         return replace(
-            _readings(database),
+            stored,
+            warnings=warnings,
             grid=Grid(grid[:2], grid[2], grid[3:]) if grid else None,
             estimator=estimator,
             offsets=[
@@ -159,14 +168,14 @@ def _contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSur
                     f"SELECT name, height_m, power_dbm, exponent, shadowing_db FROM models {named}"
                 )
             ],
-            maps=_maps(database) if maps else [],
+            maps=_maps(database, stored.readings.quantity) if maps else [],
             area=_area(database, path),
         )
     except (ValueError, TypeError, KeyError, zlib.error) as error:
         raise InputError(f"The survey file {path} is damaged ({str(error).rstrip('.')}).") from error
 
 
-def _readings(database: sqlite3.Connection) -> StoredSurvey:
+def _readings(database: sqlite3.Connection, quantity: Quantity) -> StoredSurvey:
     cursor = database.execute("SELECT x, y, z, rss_dbm, time, source, sensor, flight FROM readings ORDER BY id")
     chunks = [np.array(rows, float) for rows in iter(lambda: cursor.fetchmany(50_000), [])]
     table = np.concatenate([np.empty((0, 8)), *chunks])
@@ -182,9 +191,8 @@ def _readings(database: sqlite3.Connection) -> StoredSurvey:
             table[rows, :2] = frame.to_xy(*Frame(*origin).to_latlon(table[rows, :2]).T)
     sources, sensors = _names(database, "sources", source), _names(database, "sensors", sensor)
     flights = _names(database, "flights", flight)
-    return StoredSurvey(
-        Readings.of(table[:, :3], table[:, 3], table[:, 4], sources, sensors, frame, flights), notes=notes
-    )
+    readings = Readings.of(table[:, :3], table[:, 3], table[:, 4], sources, sensors, frame, flights, quantity)
+    return StoredSurvey(readings.on_true_scale(), notes=notes)
 
 
 def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[np.object_]:
@@ -207,13 +215,13 @@ def _area(database: sqlite3.Connection, path: Path) -> Area | None:
     return Area(fence, zones, tuple(shapes["building"]), _survey_frame(database))
 
 
-def _maps(database: sqlite3.Connection) -> list[dict[str, Field]]:
+def _maps(database: sqlite3.Connection, quantity: Quantity) -> list[dict[str, Field]]:
     layers: dict[float | None, dict[str, Field]] = {}
     cursor = database.cursor()
     cursor.row_factory = sqlite3.Row  # type: ignore[assignment]
     for row in cursor.execute(f"SELECT name, maps.* {_CURRENT} ORDER BY maps.rowid"):
         shape = row["row_count"], row["column_count"]
-        blocked = _unpacked(row["blocked"], "u1").reshape(shape)
+        blocked, heard = _unpacked(row["blocked"], "u1").reshape(shape), dict(row).get("heard")
         layers.setdefault(row["height_m"], {})[row["name"]] = Field(
             Grid((row["west"], row["south"]), row["resolution_m"], shape, blocked),
             _unpacked(row["mean"], "<f4").reshape(shape),
@@ -223,6 +231,8 @@ def _maps(database: sqlite3.Connection) -> list[dict[str, Field]]:
             noise_db=row["noise_db"],
             readings=row["readings"],
             height_m=row["height_m"],
+            heard=None if heard is None else _unpacked(heard, "<f4").reshape(shape),
+            quantity=quantity,
         )
     return list(layers.values())
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from radiomap.core.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"RMAP", "big")
-VERSION = 1
+VERSION = 2
 
 
 class StorageError(InputError):
@@ -47,18 +47,18 @@ class PathLossRecord:
     shadowing_db: float
 
 
-def is_blank(database: sqlite3.Connection, path: Path) -> bool:
-    """Whether the database is still empty. Refuses any that is neither empty nor a survey that we can read."""
+def version_of(database: sqlite3.Connection, path: Path) -> int:
+    """The survey's version; 0 while the database is empty. Refuses any other that we cannot read."""
     owner, version, tables = database.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     if not (owner or version or tables):
-        return True
+        return 0
     if owner != APPLICATION_ID or version < 1:
         raise InputError(f"{path} is another program's database, not a survey file.")
     if version > VERSION:
         raise InputError(f"{path} is a version {version} survey, and this radiomap reads up to {VERSION}; upgrade it.")
-    return False
+    return int(version)
 
 
 def explained(error: sqlite3.Error, path: Path) -> InputError:

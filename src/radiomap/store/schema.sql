@@ -1,4 +1,5 @@
--- The survey file, version 1. Lengths are metres, levels dB(m), times seconds; NULL is unknown.
+-- The survey file, version 2. Lengths are metres and times seconds; NULL is unknown. Levels are in the unit of the
+-- table quantity, whatever a column's name says. An older file is brought up to date by the parts that it lacks.
 
 -- One run of a vehicle, or one imported log. Its readings' x (east) and y (north) are about its own WGS 84 origin.
 -- The origin of the first flight that has one is the survey's: transmitters and maps are placed about that.
@@ -91,3 +92,20 @@ CREATE TABLE maps (
     blocked BLOB NOT NULL,
     visited BLOB NOT NULL
 );
+
+-- Added in version 2.
+
+-- What every level measures: 'dbm', 'relative', 'snr', 'rsrq', 'quality' or 'counts'. One row, from the first reading on.
+CREATE TABLE quantity (
+    name TEXT NOT NULL
+);
+
+INSERT INTO quantity SELECT 'dbm' FROM readings LIMIT 1;
+
+-- Doubts about the logs that could make the maps wrong, a sentence each.
+CREATE TABLE warnings (
+    sentence TEXT NOT NULL UNIQUE
+);
+
+-- The chance that the source is heard at all, as float32 like mean; NULL if no dead zone is marked.
+ALTER TABLE maps ADD COLUMN heard BLOB;

@@ -1,6 +1,7 @@
 """The survey file: SQLite in WAL mode, every change synced to the disk before the call returns."""
 
 import math
+import re
 import sqlite3
 import threading
 import time
@@ -19,6 +20,7 @@ from radiomap.core.arrays import Bools, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
+from radiomap.core.quantities import Quantity
 from radiomap.core.readings import Readings
 from radiomap.store import reader
 from radiomap.store.records import (
@@ -29,7 +31,7 @@ from radiomap.store.records import (
     StorageError,
     Transmitter,
     explained,
-    is_blank,
+    version_of,
 )
 
 LOCK_WAIT_S = 10.0
@@ -37,7 +39,7 @@ CHUNK = 50_000
 
 
 class SurveyFile:
-    """Creates a survey file, or resumes one. Threads may share it, and processes may each open their own.
+    """Creates a survey file, or resumes one and brings it to today's version. Threads and processes may share it.
 
     Each method is one transaction: if it raises, the file is as it was. A full or failing disk raises
     `StorageError`, and the same call may be tried again.
@@ -49,7 +51,7 @@ class SurveyFile:
         if self.path.is_dir():
             raise InputError(f"{self.path} is a folder, not a survey file.")
         if self.path.exists():
-            reader.inspect(self.path, lambda database: is_blank(database, self.path))
+            reader.inspect(self.path, lambda database: version_of(database, self.path))
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._database = sqlite3.connect(
@@ -83,6 +85,7 @@ class SurveyFile:
 
         Args:
             readings: Their frame becomes the flight's origin, also for its earlier readings if those had none.
+                Their quantity must be that of the readings already held.
             flight: The name of the run that took them; a new name starts a new flight.
             ids: A whole number for each, unique for its flight and sensor. One that is held already is passed over,
                 so it is safe to send readings again. By default they are numbered on from the last.
@@ -108,7 +111,8 @@ class SurveyFile:
                         *(self._number("sources", source), height, estimator, last, int(each.readings)),
                         *(*grid.origin, grid.resolution, *grid.shape),
                         *(each.correlation_m and float(each.correlation_m), float(each.noise_db)),
-                        *(zlib.compress(np.asarray(values, kind).tobytes(), 1) for values, kind in arrays),
+                        *(_packed(values, kind) for values, kind in arrays),
+                        None if each.heard is None else _packed(each.heard, "<f4"),
                     )
                     database.execute(f"INSERT INTO maps VALUES ({', '.join('?' * len(row))})", row)
 
@@ -142,6 +146,11 @@ class SurveyFile:
                 row = kind, float(height_m) if height_m < math.inf else None, shapely.to_wkt(outline, -1)
                 database.execute("INSERT INTO shapes VALUES (?, ?, ?)", row)
 
+    def add_warnings(self, warnings: Iterable[str]) -> None:
+        """Keep these doubts about the readings, beside those that the file holds."""
+        with self._transaction() as database:
+            database.executemany("INSERT OR IGNORE INTO warnings VALUES (?)", [(_text(each),) for each in warnings])
+
     def _set_up(self) -> None:
         deadline = time.monotonic() + LOCK_WAIT_S
         while True:  # SQLite does not wait for the lock that this change of mode takes.
@@ -155,8 +164,9 @@ class SurveyFile:
         self._database.execute("PRAGMA synchronous = FULL")
         self._database.execute("PRAGMA wal_autocheckpoint = 128")
         with self._transaction() as database:
-            if is_blank(database, self.path):
-                for statement in Path(__file__).with_name("schema.sql").read_text().split(";\n\n"):
+            if (version := version_of(database, self.path)) < VERSION:
+                parts = re.split(r"-- Added in version.*", Path(__file__).with_name("schema.sql").read_text())
+                for statement in "".join(parts[version:]).split(";\n\n"):
                     database.execute(statement)
                 database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                 database.execute(f"PRAGMA user_version = {VERSION}")
@@ -176,12 +186,24 @@ class SurveyFile:
                 raise explained(error, self.path) from error
 
     def _number(self, table: str, name: object) -> int:
-        text = (str(name).encode("utf-8", "backslashreplace").decode(),)
+        text = (_text(name),)
         self._database.execute(f"INSERT OR IGNORE INTO {table} (name) VALUES (?)", text)
         return int(self._database.execute(f"SELECT id FROM {table} WHERE name = ?", text).fetchone()[0])
 
+    def _hold(self, quantity: Quantity) -> None:
+        """The first readings say what the file's levels measure, and all others must agree."""
+        held = self._database.execute("SELECT name FROM quantity").fetchone()
+        if held is None:
+            self._database.execute("INSERT INTO quantity VALUES (?)", (quantity.key,))
+        elif held[0] != quantity.key:
+            raise InputError(
+                f"{self.path} holds levels of the quantity {held[0]!r}, so it cannot take {quantity.key!r}."
+            )
+
     def _insert(self, readings: Readings, flight: str, ids: Ints | None) -> Bools:
         database, number = self._database, self._number("flights", flight)
+        if len(readings):
+            self._hold(readings.quantity)
         if readings.frame is not None:
             origin = database.execute("SELECT latitude, longitude FROM flights WHERE id = ?", (number,)).fetchone()
             if origin[0] is None:
@@ -208,6 +230,14 @@ class SurveyFile:
             else:
                 new[part] = [database.execute(insert, row).rowcount for row in rows]
         return new
+
+
+def _text(value: object) -> str:
+    return str(value).encode("utf-8", "backslashreplace").decode()
+
+
+def _packed(values: ArrayLike, kind: str) -> bytes:
+    return zlib.compress(np.asarray(values, kind).tobytes(), 1)
 
 
 def checked_ids(ids: ArrayLike | None, count: int) -> Ints | None:
