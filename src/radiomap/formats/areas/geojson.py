@@ -12,12 +12,18 @@ from radiomap.formats.common.projections import to_degrees
 
 def read(document: dict[str, Any]) -> Shapes:
     """The polygons and lines of a collection, a feature or a bare geometry."""
-    crs = ((document.get("crs") or {}).get("properties") or {}).get("name")
+    crs = named_crs(document)
     found = list(_shapes(document))
     if crs:
-        moved = shapely.transform([each.geometry for each in found], partial(to_degrees, str(crs)))
+        moved = shapely.transform([each.geometry for each in found], partial(to_degrees, crs))
         found = [Shape(geometry, each.kind, each.height_m) for geometry, each in zip(moved, found, strict=True)]
     return Shapes(found)
+
+
+def named_crs(document: dict[str, Any]) -> str | None:
+    """The coordinate system, if the document names one."""
+    name = ((document.get("crs") or {}).get("properties") or {}).get("name")
+    return str(name) if name else None
 
 
 def _shapes(node: dict[str, Any]) -> Iterator[Shape]:

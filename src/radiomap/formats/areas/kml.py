@@ -15,14 +15,18 @@ def read(root: Element) -> Shapes:
     return Shapes(list(_shapes(root, "")))
 
 
+def placemark_data(mark: Element) -> dict[str, str]:
+    """Its extended data, with a schema or without."""
+    plain = {each.get("name", ""): each.findtext("value", "") for each in mark.iter("Data")}
+    return plain | {each.get("name", ""): each.text or "" for each in mark.iter("SimpleData")}
+
+
 def _shapes(node: Element, folder: str) -> Iterator[Shape]:
     if node.tag != "Placemark":
         for child in node:
             yield from _shapes(child, node.findtext("name", folder) if node.tag == "Folder" else folder)
         return
-    properties = {"name": node.findtext("name", ""), "folder": folder}
-    properties |= {each.get("name", ""): each.findtext("value", "") for each in node.iter("Data")}
-    properties |= {each.get("name", ""): each.text or "" for each in node.iter("SimpleData")}
+    properties = {"name": node.findtext("name", ""), "folder": folder} | placemark_data(node)
     for polygon in node.iter("Polygon"):
         outer = _points(polygon.findtext("outerBoundaryIs//coordinates", ""))
         holes = [_points(each.text or "") for each in polygon.iterfind("innerBoundaryIs//coordinates")]

@@ -15,7 +15,7 @@ from radiomap.core.area import Area, Building
 from radiomap.core.arrays import MAX_COORDINATE_M, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats.areas import geojson, kml, map_server, osm, qgc
+from radiomap.formats.areas import geojson, kml, map_server, osm, osm_pbf, qgc
 from radiomap.formats.areas.shapes import Shape, Shapes, parts
 from radiomap.formats.common import files
 
@@ -50,7 +50,7 @@ def read_area(
     for group, kind in ((paths, None), (no_fly, "no-fly"), (buildings, "building")):
         for path in map(Path, [group] if isinstance(group, str | Path) else group):
             with files.reading(path):
-                held = _polygons(_read(path), kind)
+                held = _polygons(_read(path, frame), kind)
                 frame, shapes = _in_metres(held, frame)
                 shapes = [replace(each, geometry=_mended(each)) for each in shapes]
                 fences += _fences(shapes, held.all_fences_hold)
@@ -80,7 +80,7 @@ def read_route(path: Path | str, frame: Frame | None) -> Floats:
     path = Path(path)
     with files.reading(path):
         if path.suffix.lower() in (".kml", ".kmz", ".geojson", ".json", ".plan"):
-            held = _read(path)
+            held = _read(path, frame)
             xy = shapely.get_coordinates([each.geometry for each in held.shapes if each.kind == "route"])
             xyz, degrees = np.column_stack([xy, np.full(len(xy), np.nan)]), _in_degrees(held)
         elif (track := read_log(path, LogOptions(columns={"level": ()})).track) is not None:
@@ -94,12 +94,14 @@ def read_route(path: Path | str, frame: Frame | None) -> Floats:
     return np.column_stack([frame.to_xy(xyz[:, 1], xyz[:, 0]), xyz[:, 2]]) if degrees and frame else xyz
 
 
-def _read(path: Path) -> Shapes:
-    data = files.read_bytes(path, files.MAX_DOCUMENT_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        with files.damaged_as("KMZ file"):
-            archive = files.open_zip(data, files.MAX_DOCUMENT_BYTES)
-            data = archive.read(next((each for each in archive.namelist() if each.lower().endswith(".kml")), "doc.kml"))
+def _read(path: Path, frame: Frame | None) -> Shapes:
+    if files.OSM_PBF.match(files.first_bytes(path)):
+        return osm_pbf.read(path, frame)
+    data = files.kml_in(files.read_bytes(path, files.MAX_DOCUMENT_BYTES))
+    if files.OSM_PBF.match(data):
+        return osm_pbf.read(data, frame)
+    if data.startswith(files.SQLITE):
+        raise InputError("this is a GeoPackage or another database, which is not read as an area; export GeoJSON.")
     text = files.opening(data)
     if text.startswith("{") and path.suffix.lower() not in (".yaml", ".yml"):
         document = files.parse_json(data)
@@ -113,7 +115,7 @@ def _read(path: Path) -> Shapes:
     if re.search(r"""\bimage["']?\s*:""", text):
         with files.damaged_as("map_server map"):
             return map_server.read(data, path.parent)
-    raise InputError("this is not GeoJSON, KML, a QGroundControl plan, OpenStreetMap XML or a map_server YAML file.")
+    raise InputError("this is not GeoJSON, KML, a QGroundControl plan, OpenStreetMap data or a map_server YAML file.")
 
 
 def _polygons(held: Shapes, kind: str | None) -> Shapes:

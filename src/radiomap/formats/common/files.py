@@ -1,13 +1,16 @@
 """Opening, unpacking and decoding of input files, with limits on their size and nesting."""
 
+import bz2
 import codecs
 import gzip
 import io
 import json
+import lzma
 import re
+import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +23,14 @@ MAX_BYTES = 2**30
 MAX_DOCUMENT_BYTES = 2**28
 """Of JSON or XML, which takes many times its size in memory."""
 MAX_DEPTH = 100
+SQLITE = b"SQLite format 3\0"
+OSM_PBF = re.compile(rb"(?s)\0\0..\n\tOSMHeader")
 
+_PACKINGS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
+    "xz": (rb"\xfd7zXZ\0", lzma.open),
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -63,20 +73,34 @@ def check_size(size: int, limit: int = MAX_BYTES) -> None:
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
-    """The contents of a file or a pipe, unpacked if they are gzip."""
+    """The contents of a file or a pipe, unpacked if they are gzip, bzip2 or xz."""
     if path.is_char_device() or path.is_block_device():
         raise InputError("this is a device, not a file.")
     check_size(path.stat().st_size, limit)
     with path.open("rb") as file:
-        data = _read_up_to(file, limit)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"this gzip file is damaged ({error}).") from error
+        data = unpacked(_read_up_to(file, limit), limit)
     if not data or data.isspace():
         raise InputError("the file is empty.")
     return data
+
+
+def unpacked(data: bytes, limit: int = MAX_BYTES) -> bytes:
+    """What gzip, bzip2 or xz data holds; other data as it is."""
+    for kind, (signature, unpack) in _PACKINGS.items():
+        if re.match(signature, data):
+            try:
+                return _read_up_to(unpack(io.BytesIO(data)), limit)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"this {kind} file is damaged ({error}).") from error
+    return data
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough to recognise a file that is read in place; nothing of a pipe, which can be read only once."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(32)
 
 
 def _read_up_to(file: io.BufferedIOBase, limit: int) -> bytes:
@@ -93,6 +117,27 @@ def open_zip(data: bytes, limit: int = MAX_BYTES) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(io.BytesIO(data))
     check_size(sum(member.file_size for member in archive.infolist()), limit)
     return archive
+
+
+@contextmanager
+def on_disk(source: Path | bytes, name: str) -> Iterator[Path]:
+    """For a library that reads only files: the data, or a link to the file, under this name in a temporary folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        if isinstance(source, bytes):
+            path.write_bytes(source)
+        else:
+            path.symlink_to(source.resolve())
+        yield path
+
+
+def kml_in(data: bytes) -> bytes:
+    """The document in a KMZ file; other data as it is."""
+    if not data.startswith(b"PK\x03\x04"):
+        return data
+    with damaged_as("KMZ file"):
+        archive = open_zip(data, MAX_DOCUMENT_BYTES)
+        return archive.read(next((each for each in archive.namelist() if each.lower().endswith(".kml")), "doc.kml"))
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -146,7 +191,17 @@ def parse_json(data: bytes) -> Any:
     except RecursionError:
         raise too_deep() from None
     except ValueError as error:
-        raise InputError(f"this is not sound JSON ({error}).") from error
+        raise unsound_json(error) from error
+    return within_depth(document)
+
+
+def unsound_json(error: ValueError) -> InputError:
+    """The refusal of text that the JSON parser failed on."""
+    return InputError(f"this is not sound JSON ({error}).")
+
+
+def within_depth(document: Any) -> Any:
+    """The parsed JSON, unless it nests past the limit."""
     level = [document]
     for _ in range(MAX_DEPTH + 1):
         groups = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))

@@ -5,6 +5,7 @@ import pandas as pd
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
+from radiomap.core.quantities import RELATIVE
 from radiomap.formats.common.files import decode
 from radiomap.formats.logs import RTL_POWER_ROW
 from radiomap.formats.logs.log import Levels, RawLog, counted
@@ -18,7 +19,7 @@ MAX_BANDS = 64
 
 def read(data: bytes, options: LogOptions) -> RawLog:
     """One reading of each band for each sweep."""
-    log = RawLog(lack="a spectrum log holds no positions")
+    log = RawLog(lack="a spectrum log holds no positions", quantity=RELATIVE)
     sweeps = _sweeps(decode(data, options.encoding), options, log.notes)
     low_hz = min(hop.low_hz for sweep in sweeps for hop in sweep)
     high_hz = max(hop.high_hz for sweep in sweeps for hop in sweep)
@@ -27,16 +28,18 @@ def read(data: bytes, options: LogOptions) -> RawLog:
     for band, own in zip(bands, levels_db.T, strict=True):
         if options.bands and np.isnan(own).all():
             raise InputError(f"it has no level in {band.name}; it sweeps {Band(low_hz, high_hz).name}.")
-    times = from_text(pd.Series([sweep[0].stamp for sweep in sweeps]), options.date_order, options.timezone)
+    times = from_text(pd.Series([hop.stamp for sweep in sweeps for hop in sweep]), options.date_order, options.timezone)
     log.notes += [
         f"took the mean power in {counted(len(bands), 'band')} of {Band(low_hz, high_hz).name} (--band); "
         "the levels are not calibrated.",
         *filter(None, [times.doubt]),
     ]
-    log.lag_s = _interval_s(times.seconds) / 2
+    seconds = _band_times(sweeps, times.seconds, bands)
+    if not any(sweep[0].interleaved or sweep[0].stamp != sweep[-1].stamp for sweep in sweeps):
+        log.lag_s = _interval_s(seconds[:, 0]) / 2
     row, column = np.nonzero(np.isfinite(levels_db))
     log.levels = Levels.of(
-        times.seconds[row], levels_db[row, column], np.array([b.name for b in bands], object)[column]
+        seconds[row, column], levels_db[row, column], np.array([b.name for b in bands], object)[column]
     )
     return log
 
@@ -71,8 +74,22 @@ def _sweeps(text: str, options: LogOptions, notes: list[str]) -> list[list[Hop]]
 
 
 def _is_later_sweep(hop: Hop, last: Hop) -> bool:
-    """rtl_power gives all of a sweep's lines one stamp in whole seconds; the other tools stamp each more finely."""
-    return hop.stamp != last.stamp and "." not in hop.stamp[-8:] and hop.low_hz < last.low_hz
+    """A step down at a new whole second. hackrf_sweep steps down within a sweep too."""
+    return not hop.interleaved and hop.stamp != last.stamp and "." not in hop.stamp[-8:] and hop.low_hz < last.low_hz
+
+
+def _band_times(sweeps: list[list[Hop]], hop_s: Floats, bands: list[Band]) -> Floats:
+    """(sweeps, bands): the time of the hop nearest to each band. soapy_power and hackrf_sweep stamp each hop."""
+    middles_hz = np.array([[(band.low_hz + band.high_hz) / 2] for band in bands])
+    nearest: dict[tuple[float, ...], np.ndarray] = {}
+    rows, first = [], 0
+    for sweep in sweeps:
+        tuned_hz = tuple((hop.low_hz + hop.high_hz) / 2 for hop in sweep)
+        if tuned_hz not in nearest:
+            nearest[tuned_hz] = abs(middles_hz - tuned_hz).argmin(axis=1)
+        rows.append(first + nearest[tuned_hz])
+        first += len(sweep)
+    return hop_s[np.array(rows)]
 
 
 def _usual_bands(sweeps: list[list[Hop]], low_hz: float, high_hz: float) -> list[Band]:

@@ -13,6 +13,7 @@ _FREQUENCY = r"\s*(\d+\.?\d*(?:e\d)?)\s*([kmg]?)(?:hz)?\s*"
 _HERTZ_IN = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 NO_LOCK = re.compile(r"(?i)PLL not locked|no valid PLL")
 """What librtlsdr's tuners print when they cannot tune. rtl_power goes on, and reports levels all the same."""
+_HACKRF_ROW_HZ = 5e6
 _UNDEFINED = re.compile(r"(?i)-?1\.#\w+|-?nan(\(\w+\))?|-?inf")
 
 
@@ -44,13 +45,19 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Hop:
-    """One tuning's power spectrum. Bin i is centred on `low_hz + i * step_hz`; its level is NaN if undefined."""
+    """One tuning's power spectrum; a bin's level is NaN if undefined. hackrf_sweep's hops are `interleaved`."""
 
     stamp: str
     low_hz: float
     high_hz: float
     step_hz: float
     levels_db: Floats
+    interleaved: bool = False
+
+    @property
+    def first_bin_hz(self) -> float:
+        """The first bin's centre. It is `low_hz`, except that hackrf_sweep gives the bin's lower edge."""
+        return self.low_hz + self.interleaved * self.step_hz / 2
 
 
 def parse_hop(line: str, separator: str = ",") -> Hop | None:
@@ -76,7 +83,9 @@ def parse_hop(line: str, separator: str = ",") -> Hop | None:
     if len(levels_db) < bins - 1:
         return None
     levels_db[~(abs(levels_db) < 300)] = np.nan
-    return Hop(f"{fields[0].strip()} {fields[1].strip()}", low_hz, high_hz, step_hz, levels_db)
+    # hackrf_sweep writes a quarter of its FFT to a row, and the FFT's size in place of the samples.
+    interleaved = bool(high_hz - low_hz == _HACKRF_ROW_HZ and numbers[3] == 4 * bins)
+    return Hop(f"{fields[0].strip()} {fields[1].strip()}", low_hz, high_hz, step_hz, levels_db, interleaved)
 
 
 def band_levels_db(sweeps: Sequence[Sequence[Hop]], bands: Sequence[Band]) -> Floats:
@@ -84,12 +93,12 @@ def band_levels_db(sweeps: Sequence[Sequence[Hop]], bands: Sequence[Band]) -> Fl
     tunings: dict[tuple[float, float, int], list[tuple[int, Floats]]] = {}
     for number, sweep in enumerate(sweeps):
         for hop in sweep:
-            tunings.setdefault((hop.low_hz, hop.step_hz, len(hop.levels_db)), []).append((number, hop.levels_db))
+            tunings.setdefault((hop.first_bin_hz, hop.step_hz, len(hop.levels_db)), []).append((number, hop.levels_db))
     power, count = np.zeros((2, len(sweeps), len(bands)))
-    for (low_hz, step_hz, bins), members in tunings.items():
+    for (first_hz, step_hz, bins), members in tunings.items():
         rows, levels_db = [row for row, _ in members], np.array([levels for _, levels in members])
         for column, band in enumerate(bands):
-            edges = (np.array([band.low_hz, band.high_hz]) - low_hz) / step_hz
+            edges = (np.array([band.low_hz, band.high_hz]) - first_hz) / step_hz
             first, last = np.ceil(edges - 0.01).astype(np.int64)
             if first == last:
                 first = round(edges.mean())
