@@ -15,6 +15,8 @@ LINE_TIME = "line time"
 
 _OPENING = r"(?=\{\s*[\"}]|\[\s*[\[{\]])"
 _START = re.compile(rf"(?m)^(?P<indent>[ \t\x1e]{{0,200}})(?:{STAMP})?(?:[^\s\"{{}},;]{{1,300}}[ :]){{0,3}}?{_OPENING}")
+_NOT_A_PREFIX = re.compile(r"#|//|[-\d.]+( [-\d.]+){2,} $")
+"""A table's comments and rows may hold JSON too."""
 _NEXT = re.compile(rf"[ \t,\x1e]*{_OPENING}")
 _TOKEN = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[\[\]{}]')
 _DECODER = json.JSONDecoder(strict=False)
@@ -22,8 +24,11 @@ _DECODER = json.JSONDecoder(strict=False)
 
 def is_json(text: str) -> bool:
     """Whether a file that opens with this text holds JSON."""
-    starts = [each for each in _START.finditer(text) if not re.fullmatch(r"[-\d.\s]+ [-\d.\s]+", each[0])]
-    return bool(starts) and (starts[0].start() == 0 or 4 * len(starts) > text.count("\n") - text.count("\n\n"))
+    starts = [each for each in _START.finditer(text) if not _NOT_A_PREFIX.match(each[0])]
+    if not starts or text.startswith("<"):
+        return False
+    opens = starts[0].start() == 0 and not text.partition("\n")[0].rstrip().endswith("}")
+    return opens or len(starts) > 2 or 4 * len(starts) > text.count("\n") - text.count("\n\n")
 
 
 def json_values(text: str, notes: list[str]) -> list[Any]:

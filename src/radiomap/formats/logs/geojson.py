@@ -24,7 +24,7 @@ def points(objects: list[dict[str, Any]], notes: list[str]) -> tuple[list[dict[s
     records = []
     for feature in features:
         geometry = feature.get("geometry") or {}
-        at = geometry.get("coordinates")
+        at = geometry.get("coordinates") or ()
         if geometry.get("type") == "Point" or (geometry.get("type") == "MultiPoint" and len(at) == 1):
             records.append(point(at if geometry["type"] == "Point" else at[0], feature.get("properties") or {}))
     check_points("GeoJSON file", len(records), len(features), notes)

@@ -22,7 +22,9 @@ def recognises(database: Database) -> bool:
 def read(database: Database, options: LogOptions) -> RawLog:
     """The tables of points that have a level, or the one that `options.sheet` names."""
     layers, notes = _layers(database, options), list[str]()
-    records, systems, features = [], {}, 0
+    records: list[dict[str, Any]] = []
+    systems: dict[str, int] = {}
+    features = 0
     for table, (column, system) in layers.items():
         rows = database.rows(table).to_dict("records")
         places = [_coordinates(row.pop(next(name for name in row if name.lower() == column.lower()))) for row in rows]

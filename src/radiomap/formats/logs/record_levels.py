@@ -139,7 +139,7 @@ def _name_by_kind(tree: RecordTree, heard: Heard, fields: list[Field]) -> None:
         kind = each.name.kind or each.name.role or ("id" if each.name.words in ("id", "name", "uuid", KEY) else "")
         if kind and (kind != "id" or (each.holder == level.holder and 2 * len({*each.sample}) <= len(each.sample))):
             kinds.setdefault(kind, []).append(each)
-    order = [kind for kind in ("cell", "pci", "mac", "source", "ssid", "name", "id") if kind in kinds]
+    order = [kind for kind in ("cell", "pci", "gateway", "mac", "source", "ssid", "name", "id") if kind in kinds]
     nearest = max((_shared(kinds[kind][0].holder, level.holder) for kind in order), default=0)
     order = [kind for kind in order if _shared(kinds[kind][0].holder, level.holder) == nearest]
     order = order if order[:2] == ["cell", "pci"] else order[:1]

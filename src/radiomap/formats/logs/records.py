@@ -152,7 +152,8 @@ def _moving(tree: RecordTree) -> list[Field]:
 def _wide_layer(tree: RecordTree, given: Roles) -> list[Steps]:
     """The list whose items make the rows, where no field is plainly the level."""
     for role in ("level", "latitude", "x"):
-        if fields := given.get(role, [each for each in tree.fields if each.name.role == role]):
+        named = [each for each in tree.fields if role == ("level" if each.name.measure else each.name.role)]
+        if fields := given.get(role, named):
             return [max(fields, key=lambda each: len(each.values)).layer]
     sizes = Counter({each.layer: len(each.values) for each in sorted(tree.fields, key=lambda each: len(each.values))})
     return [sizes.most_common(1)[0][0]]
@@ -216,7 +217,7 @@ def _time_of(sheet: _Sheet, layout: Layout, given: Roles, layers: list[Steps], p
     while outer := {sheet.tree.parents[row] for row in outer} - {-1}:
         own = own | outer
     fields = [each for each in sheet.tree.fields if not own.isdisjoint(each.values)]
-    named = {
+    named: Roles = {
         role: given[role]
         for role in ("time", "date")
         if role in given and (not given[role] or {*given[role]} & {*fields})
