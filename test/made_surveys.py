@@ -36,6 +36,18 @@ def flight(xy=None, height_m=None, gain_db=0.0, mast=(60.0, 50.0), seed=0, frame
     return Readings.of(xyz, rss, NOON + 1000 * seed + np.arange(len(xy)), frame=frame, **names)
 
 
+def measured(readings, quantity, gain=1.0, shift=0.0):
+    """The same readings on the scale of another quantity."""
+    return replace(readings, rss_dbm=gain * readings.rss_dbm + shift, quantity=quantity)
+
+
+def room():
+    """40 readings 2 m apart. They are strong up to x = 10 m, and the last 10, behind a wall, are not heard."""
+    xy = np.array([(x, y) for y in range(0, 10, 2) for x in range(0, 16, 2)], float)
+    rss = -40 - 18 * np.log10(np.hypot(*xy.T) + 1) + np.random.default_rng(0).normal(0, 1, 40)
+    return Readings.of(xy, np.where(xy[:, 0] < 12, rss, np.nan))
+
+
 def exact(mast=(60.0, 50.0), grid=GRID, visited=None, std_db=2.0):
     """The true map as a field."""
     mean = level(grid.centres(), mast).reshape(grid.shape)

@@ -8,15 +8,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from made_surveys import FRAME, GRID, HOSTILE, exact, level, result_of
+from made_surveys import FRAME, GRID, HOSTILE, exact, flight, level, measured, result_of
 
+from radiomap.analysis.queries import coverage
 from radiomap.core.area import Area, Building
+from radiomap.core.quantities import COUNTS
 from radiomap.localize.fix import Fix
+from radiomap.mapping.pipeline import MapOptions, map_readings
 from radiomap.mapping.result import Stage
 from radiomap.report import formatting
 from radiomap.report.findings import LayerFindings
 from radiomap.report.html.page import page
 from radiomap.report.options import Curve, Ranked, ReportOptions
+from radiomap.report.outputs import completed
 from radiomap.sim.worlds import World
 
 MASTS = {name: (-77.5 + 40 * number, 52.5) for name, number in zip(HOSTILE, range(5), strict=True)}
@@ -101,6 +105,23 @@ def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(s
     assert first_number(hover(tab, PLACE)) == pytest.approx(level(PLACE, MASTS[FORMULA]) - 10, abs=0.11)
     tab.fill("#threshold", "-200")
     tab.wait_for_selector("#share:has-text('100% covered')")
+
+
+def test_a_dead_zone_is_covered_at_no_threshold_and_levels_keep_their_unit(show):
+    readings = measured(flight(), COUNTS, 10, 1100)
+    readings = replace(readings, rss_dbm=np.where(readings.xyz[:, 0] > 50, -np.inf, readings.rss_dbm))
+    result = map_readings(readings, MapOptions(estimator="idw", grid=GRID, validate=0))
+    tab = show(result, completed(ReportOptions(warnings=[SCRIPT]), result))
+    assert SCRIPT in tab.inner_text("body > :first-child")
+    tab.fill("#threshold", "-500")
+    share = coverage(result.layers[0].fields, -500).share
+    tab.wait_for_selector(f"#share:has-text('{formatting.percent(share)} covered')")
+    assert 0.7 < share < 0.8
+    assert hover(tab, (77.5, 32.5))[::2][:2] == ["Not heard", "Chance above -500 counts: <1%"]
+    assert re.fullmatch(r"[\d.]+ counts ± [\d.]+ counts", hover(tab, PLACE)[0])
+    for button in tab.locator("#views button").all():
+        button.click()
+        assert "dB" not in tab.inner_text("body")
 
 
 def test_every_view_and_section_of_a_simulated_survey_draws(show):

@@ -13,6 +13,7 @@ from made_surveys import flight, result_of, sweep
 
 from radiomap.core.errors import InputError
 from radiomap.localize.fix import Fix
+from radiomap.mapping.pipeline import MapOptions, map_readings
 from radiomap.report import exports
 from radiomap.report.folder import survey_in
 from radiomap.report.options import Ranked, ReportOptions
@@ -122,8 +123,8 @@ def test_a_search_opens_with_the_transmitter(tmp_path):
 
 def test_levels_that_are_not_dbm_get_a_threshold_of_their_own(tmp_path):
     raw = flight(gain_db=120, source="a", frame=None)
-    write_outputs(replace(ONE, layers=[replace(ONE.layers[0], readings=raw)]), tmp_path)
-    assert json.loads((tmp_path / "summary.json").read_text())["threshold_dbm"] == round(np.median(raw.rss_dbm))
+    write_outputs(map_readings(raw, MapOptions(estimator="idw", resolution_m=10, validate=0)), tmp_path)
+    assert json.loads((tmp_path / "summary.json").read_text())["threshold_db"] == round(np.median(raw.rss_dbm))
     assert "look uncalibrated" in (tmp_path / "report.html").read_text()
 
 

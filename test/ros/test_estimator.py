@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from geometry_msgs.msg import Point, PoseStamped
+from made_surveys import room
 from nav_msgs.msg import OccupancyGrid
 from radio_survey.msg import RadioMap, Transmitters
 from radio_survey.srv import GetMap, QueryCoverage, QueryOccupancy, QuerySignal, QueryWeakest, SaveMap
@@ -55,6 +56,22 @@ def graph(tmp_path_factory):
             fly(number)
         graph.until(lambda: graph.count("estimator", "mapped") == 2 * len(places), "every reading in the map")
         yield graph
+
+
+def test_a_dead_zone_is_covered_in_no_answer_and_not_in_the_report(tmp_path):
+    log = np.column_stack([room().xyz[:, :2], room().rss_dbm])
+    np.savetxt(tmp_path / "room.csv", log, delimiter=",", header="x,y,rssi", comments="")
+    with Harness(tmp_path) as graph:
+        graph.start("estimator", {"out": tmp_path / "out", "refresh_s": 0.2, "threshold_dbm": -110.0})
+        graph.start("replay", {"logs": [str(tmp_path / "room.csv")], "speed": 1000.0})
+        graph.until(lambda: graph.count("estimator", "mapped") == len(log), "every reading in the map")
+        dead, heard = (graph.call(QuerySignal, "query_signal", place=Point(x=x, y=4.0)) for x in (13.0, 10.0))
+        assert dead.success and dead.signal.mean_dbm <= -100 and dead.message.startswith("Not heard")
+        assert heard.signal.low_dbm > -70 and not heard.message
+        assert 0.6 < graph.call(QueryCoverage, "query_coverage", threshold_dbm=-110.0).high_share < 0.85
+        assert min(graph.call(GetMap, "get_map").map.mean_dbm) <= -100
+        assert graph.call(SaveMap, "save").success
+    assert 0.6 < json.loads((tmp_path / "out/summary.json").read_text())["layers"][0]["coverage"] < 0.85
 
 
 def newest(graph, kind, topic, wanted=lambda message: True):

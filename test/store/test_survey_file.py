@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,12 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
-from made_surveys import FRAME, GRID, HOSTILE, exact, flight
+from made_surveys import FRAME, GRID, HOSTILE, exact, flight, measured
 
 from radiomap.core.area import Area, Building
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
+from radiomap.core.quantities import COUNTS, POWER, RELATIVE, SNR
 from radiomap.core.readings import NOT_HEARD, Readings
 from radiomap.store.reader import is_survey, read_survey
 from radiomap.store.recorder import Recorder
@@ -23,6 +25,7 @@ from radiomap.store.survey_file import SurveyFile
 
 VERSION_1 = Path(__file__).with_name("version_1.db")
 """Written by the first release. Never write it anew: add a file for each later version."""
+VERSION_2 = VERSION_1.with_name("version_2.db")
 
 
 @pytest.fixture
@@ -137,6 +140,38 @@ def test_version_1_still_opens_and_takes_more(tmp_path):
     with SurveyFile(path) as file:
         file.append(flight(), "third")
         assert len(read_survey(file.path).readings) == 4 + len(flight())
+        with pytest.raises(InputError, match="quantity 'dbm', so it cannot take 'snr'"):
+            file.append(measured(flight(), SNR))
+        file.add_warnings(["Look."])
+        file.save_maps({"rss": replace(exact(), heard=np.ones(GRID.shape))})
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (VERSION,)
+    more = read_survey(path)
+    assert (stored.warnings, more.warnings, more.readings.quantity) == ([], ["Look."], POWER)
+    assert more.area == stored.area and more.maps[0]["rss"].heard.all()
+
+
+def test_version_1_with_levels_too_high_for_dbm_is_relative(path):
+    shutil.copyfile(VERSION_1, path)
+    run_sql(path, "UPDATE readings SET rss_dbm = rss_dbm + 120")
+    stored = read_survey(path)
+    assert stored.readings.quantity == stored.maps[0]["café"].quantity == RELATIVE
+
+
+def test_version_2_still_opens_and_takes_more_of_its_quantity_only(path):
+    shutil.copyfile(VERSION_2, path)
+    stored = read_survey(path)
+    field = stored.maps[0]["link"]
+    assert (stored.frame, stored.readings.quantity, field.quantity) == (FRAME, COUNTS, COUNTS)
+    assert stored.readings.rss_dbm.tolist() == [65_535, 345, NOT_HEARD]
+    assert stored.warnings == ["café.csv: the logs disagree (--source-per-file)."]
+    assert (field.mean.tolist(), field.heard.tolist()) == ([[60_000, 400, 0]], [[1, 0.75, 0]])
+    with SurveyFile(path) as file:
+        with pytest.raises(InputError, match="quantity 'counts', so it cannot take 'dbm'"):
+            file.append(flight())
+        file.append(stored.readings, "second")
+        file.add_warnings(stored.warnings)
+    assert (len(read_survey(path).readings), read_survey(path).warnings) == (6, stored.warnings)
 
 
 def newer(path):

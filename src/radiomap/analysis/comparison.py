@@ -12,8 +12,10 @@ import numpy as np
 from radiomap.analysis.process_pool import run_all
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
+from radiomap.core.quantities import POWER, Quantity
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator
+from radiomap.estimators.rescaled import Scale
 from radiomap.estimators.validation import Folds, Validation, cross_validate
 from radiomap.mapping.multi_source import MultiSourceEstimator
 
@@ -31,11 +33,12 @@ class Method:
 
 @dataclass(frozen=True, eq=False)
 class ComparisonSetup:
-    """What every method is given: the grid, the known transmitters, and seconds of processor time."""
+    """What every method is given: the grid, the known transmitters, seconds of processor time, and any scale."""
 
     grid: Grid
     transmitters: Mapping[str, Sequence[float]] = field(default_factory=dict)
     limit_s: float = 60.0
+    scale: Scale | None = None
 
     def __post_init__(self) -> None:
         if not self.limit_s > 0:
@@ -43,7 +46,7 @@ class ComparisonSetup:
 
     def maker(self, method: Method) -> Callable[[str], Estimator]:
         """Makes the method's estimator for a source. From now on, these share the time limit."""
-        survey = MultiSourceEstimator(self.grid, method.name, method.options, self.transmitters)
+        survey = MultiSourceEstimator(self.grid, method.name, method.options, self.transmitters, scale=self.scale)
         deadline = time.process_time() + self.limit_s
 
         def check(done: float) -> None:
@@ -81,7 +84,7 @@ class Comparison:
         best, default = next(iter(self.scores)), self._default
         return default if default and not self.lead_db(best, default)[1] else best
 
-    def verdict(self) -> str:
+    def verdict(self, quantity: Quantity = POWER) -> str:
         """Which method to use, and how sure that is."""
         (best, *others), default = self.scores, self._default
         # `auto` can be the very same as the method that it hands the work to.
@@ -93,7 +96,8 @@ class Comparison:
         if lead_db < 0.005:
             return f"Use {self.choice.label}: {best.label} and {rival.label} share the least error."
         sure = "clear across the folds" if clear else "within what the choice of folds could cause"
-        lead = f"{best.label} has the least error, {lead_db:.2f} dB less than {rival.label}, which is {sure}"
+        less = quantity.spread(lead_db, ".2f")
+        lead = f"{best.label} has the least error, {less} less than {rival.label}, which is {sure}"
         return f"Use {self.choice.label}: {lead}."
 
     @property
@@ -123,7 +127,7 @@ def _score(bench: ComparisonSetup, sources: Mapping[str, tuple[Readings, Folds]]
     # A first, tiny fit loads the method's libraries and weights, which would otherwise count as its time.
     for source, (readings, _) in list(sources.items())[:1]:
         few, estimator = readings[readings.heard][:1], make(source)
-        estimator.add(few.xyz, few.rss_dbm)
+        estimator.add_readings(few)
         estimator.predict(few.xyz)
     parts = [cross_validate(partial(make, source), *own) for source, own in sources.items()]
     error_db = np.concatenate([each.error_db for each in parts])

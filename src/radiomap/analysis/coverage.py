@@ -23,26 +23,27 @@ class SampleSuggestion:
 
 @dataclass(frozen=True)
 class Hole:
-    """A connected part of the area below the threshold: its size, and its weakest place with the map's values there."""
+    """A connected part of the area that is not covered: its size, and its weakest place with the map's values there."""
 
     xy: tuple[float, float]
     area_m2: float
     mean_dbm: float
     std_db: float
+    heard: bool
 
 
 def coverage_holes(field: Field, threshold_dbm: float, cells: Bools, count: int = 5) -> list[Hole]:
     """The largest holes among the `cells`, the largest first. Specks under a thousandth of the area do not count."""
     from scipy.ndimage import label
 
-    grid, labels = field.grid, label(cells & (field.mean <= threshold_dbm), np.ones((3, 3)))[0]
+    grid, labels = field.grid, label(cells & ~field.covered(threshold_dbm), np.ones((3, 3)))[0]
     sizes = np.bincount(labels.ravel())[1:]
     holes = []
     for number in np.argsort(-sizes, kind="stable")[:count]:
         if sizes[number] >= cells.sum() / 1000:
             row, column = at = np.unravel_index(np.where(labels == number + 1, field.mean, np.inf).argmin(), grid.shape)
             place, area_m2 = (float(grid.x[column]), float(grid.y[row])), float(sizes[number] * grid.resolution**2)
-            holes.append(Hole(place, area_m2, float(field.mean[at]), float(field.std[at])))
+            holes.append(Hole(place, area_m2, float(field.mean[at]), float(field.std[at]), bool(field.audible()[at])))
     return holes
 
 
@@ -55,11 +56,17 @@ def counted_cells(field: Field, area: Area | None = None) -> Bools:
     return cells_in(grid, area.fence) & ~grid.blocked
 
 
+def heard_among(field: Field, cells: Bools) -> Bools:
+    """Those of the cells that lie outside the dead zones; all of them if none does."""
+    heard = cells & field.audible()
+    return heard if heard.any() else cells
+
+
 def next_places(field: Field, threshold_dbm: float, area: Area | None = None, count: int = 3) -> list[SampleSuggestion]:
     """Places well apart where the map is least sure, and first those where that leaves coverage in doubt.
 
-    They keep out of buildings, closed courtyards and no-fly zones, and inside the fence or, with no fence, amid the
-    readings.
+    They keep out of buildings, closed courtyards, dead zones and no-fly zones, and inside the fence or, with no fence,
+    amid the readings.
     """
     from scipy.ndimage import gaussian_filter, label
 
@@ -73,6 +80,7 @@ def next_places(field: Field, threshold_dbm: float, area: Area | None = None, co
     reached = cells & np.isin(yards, yards[grid.index(field.visited)])
     cells = reached if reached.any() else cells
     probability, away_m = field.probability_above(threshold_dbm), distance_m(grid, field.visited)
+    cells = heard_among(field, cells)  # One more silent reading would not narrow a dead zone's band.
     worth = gaussian_filter(
         cells * field.std**2 * (1 + 4 * probability * (1 - probability)), side / 40, mode="constant"
     )

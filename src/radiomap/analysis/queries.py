@@ -7,6 +7,7 @@ the answer is for the best server.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from radiomap.core.errors import InputError
 from radiomap.core.field import Z90, Field
 from radiomap.core.readings import Readings
 from radiomap.core.sources import known_source, listed
-from radiomap.mapping.best_server import best_servers, extrapolated, reaches
+from radiomap.mapping.best_server import best_servers, extrapolated, milliwatts, reaches, standing
 
 PERCENTILES = (5, 25, 50, 75, 95)
 MAX_BINS = 10_000
@@ -26,7 +27,10 @@ MAX_BINS = 10_000
 
 @dataclass(frozen=True)
 class Signal:
-    """A source's power at a place, the 90% band of the map there, and whether that is far from the readings."""
+    """A source's power at a place, the 90% band of the map there, and whether that is far from the readings.
+
+    `heard` is the chance that the source is heard there at all.
+    """
 
     source: str
     mean_dbm: float
@@ -34,6 +38,12 @@ class Signal:
     low_dbm: float
     high_dbm: float
     extrapolated: bool
+    heard: float
+
+    @property
+    def in_dead_zone(self) -> bool:
+        """Whether the source is probably not heard, so that its level is only known to be below the radio's floor."""
+        return self.heard <= 0.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class Server:
 
 @dataclass(frozen=True)
 class Coverage:
-    """The share of `area_m2` whose mean is above a threshold, and the same for each end of the 90% band."""
+    """The share of `area_m2` that is heard and above a threshold, and the same for each end of the 90% band."""
 
     share: float
     low_share: float
@@ -57,7 +67,7 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Weakest:
-    """The place on a route with the lowest mean, and how far along the route it lies."""
+    """The place on a route with the lowest mean, in a dead zone if it meets one, and how far along it lies."""
 
     xy: tuple[float, float]
     along_m: float
@@ -100,15 +110,16 @@ def best_server(fields: Mapping[str, Field], xy: ArrayLike) -> Server:
     point = _on_map(fields, xy)
     if len(point) != 1:
         raise InputError(f"Give one place, not {len(point)}.")
-    levels = _levels(fields, point)[:, 0]
-    best = int(levels.argmax())
+    levels, heard = (each[:, 0] for each in _levels(fields, point))
+    best = int(standing(levels, heard).argmax())
     source = list(fields)[best]
     field, mean = fields[source], float(levels[best])
     std = float(field.grid.sample(field.std, point)[0])
     far = bool(extrapolated(field)[field.grid.index(point)][0])
-    others_mw = float((10 ** (np.delete(levels, best) / 10)).sum())
+    others_mw = float(np.delete(milliwatts(levels, heard, field.quantity), best).sum())
     interference = 10 * math.log10(others_mw) if others_mw else -math.inf
-    return Server(Signal(source, mean, std, mean - Z90 * std, mean + Z90 * std, far), interference, mean - interference)
+    low, high = np.clip([mean - Z90 * std, mean + Z90 * std], *field.quantity.bounds).tolist()
+    return Server(Signal(source, mean, std, low, high, far, float(heard[best])), interference, mean - interference)
 
 
 def coverage(
@@ -118,16 +129,15 @@ def coverage(
 
     One source of several does not cover the cells that are out of its reach.
     """
-    check_threshold(threshold_dbm)
     servers = best_servers(fields)
-    field, level, cells = servers.field, servers.field.mean, counted_cells(servers.field, area)
+    field, reach, cells = servers.field, np.ones_like(servers.reach[0]), counted_cells(servers.field, area)
+    field.quantity.check_threshold(threshold_dbm)
     if source is not None:
         field = fields[known_source(source, fields)]
-        level = np.where(servers.reach[servers.sources.index(source)], field.mean, -np.inf)
+        reach = servers.reach[servers.sources.index(source)]
     if not cells.any():
         raise InputError("The area holds no free cell of the map.")
-    mean, band = level[cells], Z90 * field.std[cells]
-    share, low, high = (float(np.mean(end > threshold_dbm)) for end in (mean, mean - band, mean + band))
+    share, low, high = (float((field.covered(threshold_dbm, z) & reach)[cells].mean()) for z in (0, -Z90, Z90))
     return Coverage(share, low, high, float(cells.sum()) * field.grid.resolution**2)
 
 
@@ -141,14 +151,16 @@ def weakest_point(fields: Mapping[str, Field], route: ArrayLike, source: str | N
     step = max(next(iter(fields.values())).grid.resolution / 4, reached[-1] / 100_000)
     along = np.union1d(reached, np.arange(0, reached[-1], step))
     points = np.column_stack([np.interp(along, reached, axis) for axis in corners.T])
-    worst = int(_levels(fields, points).max(axis=0).argmin())
+    levels, heard = _levels(fields, points)
+    served = standing(levels, heard).argmax(axis=0), np.arange(len(points))
+    worst = int(np.lexsort((levels[served], heard[served] > 0.5))[0])
     x, y = points[worst].tolist()
     return Weakest((x, y), float(along[worst]), float(reached[-1]), signal_at(fields, (x, y)))
 
 
 def occupancy(readings: Readings, threshold_dbm: float, source: str | None = None, bins: int = 20) -> Occupancy:
     """A channel's occupancy over `bins` spans of time, and its distribution of levels. Not heard counts as idle."""
-    check_threshold(threshold_dbm)
+    readings.quantity.check_threshold(threshold_dbm)
     if not 1 <= bins <= MAX_BINS:
         raise InputError(f"The number of time spans must be from 1 to {MAX_BINS:,}, not {bins}.")
     names = dict.fromkeys(readings.source)
@@ -167,17 +179,15 @@ def occupancy(readings: Readings, threshold_dbm: float, source: str | None = Non
     levels = own.rss_dbm[own.heard]
     level_edges, level_counts, percentiles = np.empty(0), np.empty(0, int), {}
     if len(levels):
-        step = next((step for step in (1, 2, 5, 10) if np.ptp(levels) <= 20 * step), 20)
+        step = next(
+            step * 10**power for power in count() for step in (1, 2, 5) if np.ptp(levels) <= 20 * step * 10**power
+        )
         level_edges = np.arange(levels.min() // step, levels.max() // step + 2) * step
+        if len(level_edges) > 2 and level_edges[-2] == readings.quantity.bounds[1]:
+            level_edges = level_edges[:-1]
         level_counts = np.histogram(levels, level_edges)[0]
         percentiles = dict(zip(PERCENTILES, np.percentile(levels, PERCENTILES).tolist(), strict=True))
     return Occupancy(source, len(own), float(busy.mean()), times, shares, level_edges, level_counts, percentiles)
-
-
-def check_threshold(threshold_dbm: float) -> None:
-    """Refuse a threshold that is no level."""
-    if not abs(threshold_dbm) <= 1000:
-        raise InputError(f"The threshold must be a level in dBm, not {threshold_dbm}.")
 
 
 def _chosen(fields: Mapping[str, Field], source: str | None) -> Mapping[str, Field]:
@@ -199,8 +209,10 @@ def _on_map(fields: Mapping[str, Field], xy: ArrayLike) -> Floats:
     return points
 
 
-def _levels(fields: Mapping[str, Field], points: Floats) -> Floats:
-    """(sources, points) means; -inf where a source is out of reach."""
+def _levels(fields: Mapping[str, Field], points: Floats) -> tuple[Floats, Floats]:
+    """(sources, points) means, which are -inf where a source is out of reach, and chances of being heard."""
     grid = next(iter(fields.values())).grid
     means = [grid.sample(each.mean, points) for each in fields.values()]
-    return np.where([each[grid.index(points)] for each in reaches(fields)], means, -np.inf)
+    cells = grid.index(points)
+    heard = [np.ones(len(points)) if each.heard is None else each.heard[cells] for each in fields.values()]
+    return np.where([each[cells] for each in reaches(fields)], means, -np.inf), np.array(heard)

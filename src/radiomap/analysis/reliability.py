@@ -15,6 +15,7 @@ from radiomap.analysis.process_pool import run_all
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.groups import squares
+from radiomap.core.quantities import POWER
 from radiomap.core.readings import Readings
 from radiomap.estimators.classical.places import SAME_PLACE_M
 
@@ -143,7 +144,7 @@ def _errors(bench: ComparisonSetup, sensors: Sensors, trials: Sequence[tuple[str
 
     def predict(source: str, xy: Floats, level: Floats, at: Floats) -> Floats:
         estimator = make(source)
-        estimator.add(xy, level)
+        estimator.add_readings(Readings.of(xy, level, quantity=bench.scale.quantity if bench.scale else POWER))
         return estimator.predict(at).mean
 
     return leave_out(sensors, trials, predict)

@@ -103,7 +103,8 @@ def make_map(
         no_fly: Files whose polygons are all no-fly zones.
         buildings: Files whose polygons are all buildings.
         building_height: Metres, for buildings that give none; by default taller than any flight.
-        threshold: The level in dBm that counts as covered; -90 by default.
+        threshold: The level that counts as covered, in the readings' unit. By default -90 dBm, or one that suits
+            their quantity.
         title: The report's heading.
         resolution: The side of a cell in metres; by default a round one that gives up to 256 cells a side.
         height: Map only the layer at this height, in metres.
@@ -127,11 +128,16 @@ def make_map(
     """
     if not isinstance(logs, LoadedFlights):
         raise InputError(f"make_map takes what read_logs returns, not {type(logs).__name__}.")
-    readings, notes = logs.readings, list[str]()
+    readings, notes = logs.readings.on_true_scale(), list[str]()
     files = [*logs.files, *map(Path, [*several(area), *several(no_fly), *several(buildings)])]
     facts = {"Files": ", ".join(path.name for path in files)} if files else {}
     report = ReportOptions(
-        title=title, threshold_dbm=threshold, mask_confidence=mask_confidence, facts=facts, notes=logs.notes
+        title=title,
+        threshold_dbm=threshold,
+        quantity=readings.quantity,
+        mask_confidence=mask_confidence,
+        facts=facts,
+        notes=logs.notes,
     )
     drawn = drawn_area(readings.frame, notes, area, no_fly, buildings, building_height)
     if logs.area and not drawn:
@@ -156,7 +162,8 @@ def make_map(
     survey = SurveyMap(replace(_as_stored(result), warnings=logs.warnings), report, files)
     survey._result, survey.notes = result, [*notes, *result.notes]
     survey.notes += [
-        f"Offset taken off {each.flight} ({each.sensor}): {formatting.offset(each)} (--reference, --no-offsets)."
+        f"Offset taken off {each.flight} ({each.sensor}): {formatting.offset(each, readings.quantity)} "
+        "(--reference, --no-offsets)."
         for each in result.offsets
         if each.offset_db
     ]

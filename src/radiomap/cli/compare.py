@@ -43,7 +43,7 @@ def run(
         Option(metavar="[SOURCE=]LAT,LON[,M]", help="A known transmitter, for the methods that take one."),
     ] = None,
     threshold: Annotated[
-        float | None, Option(metavar="DBM", help="The level that counts as covered.  [default: -90]")
+        float | None, Option(metavar="LEVEL", help="The level that counts as covered.  [default: -90 dBm]")
     ] = None,
 ) -> None:
     """Cross-validate the mapping methods in blocks of your own log, and rank them by error, band and time."""
@@ -52,18 +52,21 @@ def run(
     from radiomap.analysis import reliability
     from radiomap.analysis.comparison import DEFAULT, ComparisonSetup, compare
     from radiomap.estimators import ESTIMATORS
+    from radiomap.estimators.rescaled import Scale
+    from radiomap.mapping.dead_zones import without_cliffs
     from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.mapping.result import Accuracy
     from radiomap.report import boxplots
     from radiomap.report.options import Ranked, ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
 
-    extras = ReportOptions(title="Which method suits this log", threshold_dbm=threshold)
     methods = _methods(method or ESTIMATORS, check=bool(method))
     loaded = logs.read()
     outline, inputs = area.read(loaded.readings.frame), [*loaded.files, *area.files]
     check_folder(out, inputs)
-    readings = loaded.readings
+    readings = loaded.readings.on_true_scale()
+    quantity = readings.quantity
+    extras = ReportOptions(title="Which method suits this log", threshold_dbm=threshold, quantity=quantity)
     known = loaded.transmitters | transmitter_places(transmitter, "--transmitter", readings.frame, readings.source)
     options = MapOptions(
         area=outline,
@@ -81,7 +84,8 @@ def run(
     with progress("Preparing") as update:
         result = map_readings(loaded.readings, options, lambda done, text: update(0.05 * done, text))
         layer = result.layers[0]
-        bench, sources = ComparisonSetup(layer.grid, known, time_limit), layer.readings.by_source()
+        bench = ComparisonSetup(layer.grid, known, time_limit, Scale.of(layer.readings))
+        sources = without_cliffs(layer.readings, layer.grid).by_source()
         splits = _splits(sources, folds, blocks, block_size, notes)
         fixed = None if sensors is None else reliability.Sensors.among(sources, sensors)
         end = 0.7 if fixed else 0.9
@@ -90,7 +94,8 @@ def run(
             studied = methods if method else _methods(reliability.FAMILY, check=False)
             study = reliability.study(bench, fixed, studied, jobs, lambda done: update(end + 0.2 * done, "Sensors"))
             notes += [f"The reliability study leaves out {name}. {why}" for name, why in study.failures.items()]
-            pictures = [("Reliability", boxplots.boxplots(study), boxplots.CAPTION)] if study.error_db else []
+            if study.error_db:
+                pictures = [("Reliability", boxplots.boxplots(study, quantity.spread_unit), boxplots.CAPTION)]
         update(0.9, f"Mapping with {comparison.choice.label}")
         if comparison.choice.label != DEFAULT:
             chosen = replace(options, estimator=comparison.choice.name, options=comparison.choice.options)
@@ -110,14 +115,23 @@ def run(
         extras = replace(
             extras,
             ranking=ranking,
-            verdict=f"{comparison.verdict()} {held_out}",
+            verdict=f"{comparison.verdict(quantity)} {held_out}",
             pictures=pictures,
             facts={"Files": ", ".join(path.name for path in inputs)},
             notes=[*loaded.notes, *notes],
             warnings=loaded.warnings,
         )
         write_outputs(result, out, extras, inputs=inputs)
-    for line in (*result.notes, *notes, "", held_out, "", *_table(comparison), "", comparison.verdict()):
+    for line in (
+        *result.notes,
+        *notes,
+        "",
+        held_out,
+        "",
+        *_table(comparison, quantity.spread_unit),
+        "",
+        comparison.verdict(quantity),
+    ):
         say(line)
     say(
         f"Wrote {out / 'report.html'}, with the map by {comparison.choice.label}{' and the box plots' * len(pictures)}."
@@ -169,11 +183,12 @@ def _held_out(comparison: "Comparison", sources: list[str], height_m: float | No
     )
 
 
-def _table(comparison: "Comparison") -> Iterator[str]:
+def _table(comparison: "Comparison", unit: str) -> Iterator[str]:
     width = max(len(each.label) for each in (*comparison.scores, *comparison.failures)) + 2
     width = max(width, len("Method"))
-    yield f"Rank  {'Method':<{width}}  RMSE dB  In 90% band  Time s"
+    yield f"Rank  {'Method':<{width}}  RMSE {unit}  In 90% band  Time s"
     for rank, (each, score) in enumerate(comparison.scores.items(), 1):
-        yield f"{rank:>4}  {each.label:<{width}}  {score.rmse_db:7.2f}  {score.coverage_90:11.0%}  {score.seconds:6.2f}"
+        error = f"{score.rmse_db:{len(unit) + 5}.2f}"
+        yield f"{rank:>4}  {each.label:<{width}}  {error}  {score.coverage_90:11.0%}  {score.seconds:6.2f}"
     for each, why in comparison.failures.items():
         yield f"   -  {each.label:<{width}}  {why}"

@@ -38,7 +38,7 @@ def run(
     from radiomap.report.outputs import check_folder
 
     loaded = logs.read()
-    frame = loaded.readings.frame
+    frame, quantity = loaded.readings.frame, loaded.readings.on_true_scale().quantity
     if out:
         check_folder(out, loaded.files)
     if json_file and json_file.exists() and any(json_file.samefile(each) for each in loaded.files):
@@ -59,9 +59,9 @@ def run(
     if others := len(set(loaded.readings.source)) - len(fixes):
         say(f"Left out {formatting.counted(others, 'source')}, heard less often or never (--source, --max-sources).")
     if json_file:
-        rows = [_as_data(source, fix, frame) for source, fix in fixes.items()]
+        rows = [quantity.keyed(_as_data(source, fix, frame)) for source, fix in fixes.items()]
         with atomic(json_file) as scratch:
-            about = {"radiomap_fixes": VERSION, "warnings": loaded.warnings, "method": method}
+            about = {"radiomap_fixes": VERSION, "warnings": loaded.warnings, **quantity.stated(), "method": method}
             scratch.write_text(json.dumps({**about, "fixes": rows}, indent=2))
         say(f"Fixes: {json_file}")
     if out:

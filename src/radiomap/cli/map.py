@@ -16,7 +16,7 @@ class MapFlags:
     """The keywords of `make_map`, as flags."""
 
     threshold: Annotated[
-        float | None, Option(metavar="DBM", help="The level that counts as covered.  [default: -90]")
+        float | None, Option(metavar="LEVEL", help="The level that counts as covered.  [default: -90 dBm]")
     ] = None
     title: Annotated[str, Option(help="The report's heading.")] = "Radio coverage survey"
     resolution: Annotated[float | None, Option(metavar="M", help="The side of a cell.")] = None

@@ -24,13 +24,13 @@ def run(
         list[str] | None,
         Option(metavar="LAT,LON[,M]", help="The signal, best server and interference here; X,Y[,M] in metres."),
     ] = None,
-    coverage: Annotated[float | None, Option(metavar="DBM", help="The share of the area above this level.")] = None,
+    coverage: Annotated[float | None, Option(metavar="LEVEL", help="The share of the area above this level.")] = None,
     route: Annotated[
         str | None,
         Option(metavar="FILE|PLACES", help="The weakest point along GPX, KML, GeoJSON, .plan or 'LAT,LON LAT,LON'."),
     ] = None,
     occupancy: Annotated[
-        float | None, Option(metavar="DBM", help="How often a channel was above this level, and its levels.")
+        float | None, Option(metavar="LEVEL", help="How often a channel was above this level, and its levels.")
     ] = None,
     source: Annotated[str | None, Option(metavar="NAME", help="Ask about this source, not the best server.")] = None,
     height: Annotated[float | None, Option(metavar="M", help="Ask about this layer, not the main one.")] = None,

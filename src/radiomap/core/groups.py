@@ -35,3 +35,9 @@ def moments(label: Ints, columns: Floats, weight: Floats) -> tuple[Floats, Float
     total = np.bincount(label, weight)[:, None]
     mean = sums(label, columns * weight[:, None]) / total
     return mean, sums(label, (columns - mean[label]) ** 2 * weight[:, None]) / total
+
+
+def runs(values: np.ndarray) -> tuple[Ints, Ints]:
+    """(first row, length) of each run of equal values."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return starts, np.diff(starts, append=len(values))

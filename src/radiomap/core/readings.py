@@ -145,7 +145,7 @@ class ReadingBuffer:
     def append(self, readings: Readings) -> None:
         """Add readings at the end. Those without a frame are taken to share the buffer's."""
         frame, start, stop = self._room.frame or readings.frame, self._count, self._count + len(readings)
-        if stop > len(self._room) or frame != self._room.frame:
+        if stop > len(self._room) or (frame, readings.quantity) != (self._room.frame, self._room.quantity):
             parts = self.read(), readings[np.zeros(len(readings) and max(len(readings), start), np.intp)]
             self._room = Readings.join([replace(each, frame=frame) for each in parts])
         moved = readings.in_frame(frame) if readings.frame else readings

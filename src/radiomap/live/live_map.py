@@ -15,6 +15,7 @@ from radiomap.core.grid import Grid
 from radiomap.core.heights import nearest_layer
 from radiomap.core.readings import ReadingBuffer, Readings
 from radiomap.live.streams import RecentKeys
+from radiomap.mapping.dead_zones import with_dead_zones
 from radiomap.mapping.multi_source import MultiSourceEstimator
 
 CELLS = 128
@@ -108,6 +109,10 @@ class LiveMap:
     def fields(self, height_m: float) -> dict[str, Field]:
         """Each source's map at another height. Call it on the thread of `refresh`."""
         return self.survey.fields(height_m) if self.survey else {}
+
+    def marked(self, fields: dict[str, Field]) -> dict[str, Field]:
+        """The maps with their dead zones, for questions. Planners take them without: a wide band would draw them in."""
+        return with_dead_zones(fields, self.readings().on_true_scale(), self.survey.floor if self.survey else None)
 
     def _catch_up(self) -> None:
         site = self._site

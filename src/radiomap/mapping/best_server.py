@@ -11,6 +11,7 @@ from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
+from radiomap.core.quantities import Quantity
 
 SLACK = 0.15
 """As a share of the site's longer side: how far from its own readings a source that spans the site competes."""
@@ -24,7 +25,7 @@ class BestServers:
         field: Its mean and deviation, with the places where any source was measured.
         sources: The names that `index` counts.
         index: Which source it is.
-        interference_dbm: The summed power of the others; -inf where there is none.
+        interference_dbm: The summed power of the others; -inf where there is none, or the levels are not power.
         reach: For each source, the cells where it competes.
     """
 
@@ -36,7 +37,7 @@ class BestServers:
 
 
 def best_servers(fields: Mapping[str, Field]) -> BestServers:
-    """The strongest source in each cell, of those that `reaches` lets compete there."""
+    """The source of the highest `standing` in each cell, of those that `reaches` lets compete there."""
     if not fields:
         raise InputError("There is no map yet, because there are no readings.")
     first = next(iter(fields.values()))
@@ -44,12 +45,17 @@ def best_servers(fields: Mapping[str, Field]) -> BestServers:
     index, others_mw = np.zeros(grid.shape, np.int32), np.zeros(grid.shape)
     if len(fields) == 1:
         return BestServers(first, list(fields), index, np.full(grid.shape, -np.inf), [np.ones(grid.shape, bool)])
-    mean, std, reach = np.full(grid.shape, -np.inf), np.zeros(grid.shape), reaches(fields)
+    (mean, highest), (std, heard, best_mw) = np.full((2, *grid.shape), -np.inf), np.zeros((3, *grid.shape))
+    reach = reaches(fields)
     for number, each in enumerate(fields.values()):
         level = np.where(reach[number], each.mean, -np.inf)
-        others_mw += 10 ** (np.minimum(level, mean) / 10)
-        better = level > mean
-        mean[better], std[better], index[better] = level[better], each.std[better], number
+        chance = np.ones(grid.shape) if each.heard is None else each.heard
+        rank, mw = standing(level, chance), milliwatts(level, chance, each.quantity)
+        better = rank > highest
+        others_mw += np.where(better, best_mw, mw)
+        for best_so_far, own in ((highest, rank), (mean, level), (std, each.std), (heard, chance), (best_mw, mw)):
+            best_so_far[better] = own[better]
+        index[better] = number
     ranges = [each.correlation_m for each in fields.values() if each.correlation_m]
     best = replace(
         first,
@@ -59,10 +65,21 @@ def best_servers(fields: Mapping[str, Field]) -> BestServers:
         correlation_m=float(np.median(ranges)) if ranges else None,
         noise_db=float(np.median([each.noise_db for each in fields.values()])),
         prior_std=None,
+        heard=None if (heard == 1).all() else heard,
         readings=sum(each.readings for each in fields.values()),
     )
     with np.errstate(divide="ignore"):
         return BestServers(best, list(fields), index, 10 * np.log10(others_mw), reach)
+
+
+def standing(level: Floats, heard: Floats) -> Floats:
+    """What servers are ranked by: first whether they are heard surely, probably or not, and then their level."""
+    return level - 1e6 * np.add(heard <= 0.95, heard <= 0.5, dtype=float)
+
+
+def milliwatts(level: Floats, heard: Floats, quantity: Quantity) -> Floats:
+    """What sources add to the interference: nothing in their dead zones, or if the levels are not power."""
+    return heard * 10 ** (level / 10) if quantity.is_power else np.zeros(level.shape)
 
 
 def reaches(fields: Mapping[str, Field]) -> list[Bools]:
@@ -87,8 +104,11 @@ def reaches(fields: Mapping[str, Field]) -> list[Bools]:
 
 def all_visited(fields: Mapping[str, Field]) -> Floats:
     """The (n, 2) places where any source was measured, at most one a cell."""
-    grid = next(iter(fields.values())).grid
-    places = np.concatenate([each.visited for each in fields.values()])
+    return one_a_cell(next(iter(fields.values())).grid, np.concatenate([each.visited for each in fields.values()]))
+
+
+def one_a_cell(grid: Grid, places: Floats) -> Floats:
+    """The first of the (n, 2) places in each cell."""
     return places[np.unique(np.ravel_multi_index(grid.index(places), grid.shape), return_index=True)[1]]
 
 

@@ -6,12 +6,13 @@ from contextlib import suppress
 from typing import Any
 
 from radiomap import estimators
-from radiomap.core.arrays import as_points
+from radiomap.core.arrays import as_floats, as_points
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator
+from radiomap.estimators.rescaled import Rescaled, Scale
 
 MAX_SOURCES = 2000
 
@@ -25,6 +26,7 @@ class MultiSourceEstimator:
         options: The method's options, for every source.
         transmitters: (x, y) or (x, y, z) in metres, for the sources whose place is known; for methods that take one.
         auto_refit: False leaves the learning of parameters to `refit`, so that `fields` stays quick in flight.
+        scale: For levels that are not in decibels.
 
     Attributes:
         floors_dbm: The level below which a source is not heard, where that is known before its first reading.
@@ -37,15 +39,16 @@ class MultiSourceEstimator:
         options: Mapping[str, Any] | None = None,
         transmitters: Mapping[str, Sequence[float]] | None = None,
         auto_refit: bool = True,
+        scale: Scale | None = None,
     ) -> None:
         self.grid, self.estimator = grid, estimator
         self._options, self.transmitters = dict(options or {}), dict(transmitters or {})
         self.floors_dbm: dict[str, float] = {}
-        self._auto_refit = auto_refit
+        self._auto_refit, self._scale = auto_refit, scale
         self._estimators: dict[str, Estimator] = {}
         self._lock = threading.Lock()
         # A wrong name or option is refused now, not at the first reading in the air.
-        estimators.estimator(estimator, grid, **self._options)
+        self._build(self._options)
         for source, place in self.transmitters.items():
             if len(as_points(place, f"The transmitter of {source!r}")) != 1:
                 raise InputError(f"The transmitter of {source!r} must be one place, (x, y) or (x, y, z).")
@@ -59,13 +62,18 @@ class MultiSourceEstimator:
         with self._lock:
             return dict(self._estimators)
 
+    @property
+    def floor(self) -> float | None:
+        """The weakest level that the radio can hear, if the method's options give it."""
+        return None if (floor := self._options.get("floor_dbm")) is None else float(floor)
+
     def new_estimator(self, source: str) -> Estimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
-        options, made = self._options, estimators.estimator(self.estimator, self.grid, **self._options)
+        options, made = self._options, self._build(self._options)
         for name, known in (("transmitter", self.transmitters), ("floor_dbm", self.floors_dbm)):
             if source in known:
                 with suppress(InputError):  # The other options are sound, so the method does not take this one.
-                    made = estimators.estimator(self.estimator, self.grid, **{**options, name: known[source]})
+                    made = self._build({**options, name: known[source]})
                     options = {**options, name: known[source]}
         made.auto_refit = self._auto_refit
         return made
@@ -94,3 +102,9 @@ class MultiSourceEstimator:
         for each in self.estimators.values():
             if not stopped():
                 each.refit()
+
+    def _build(self, options: Mapping[str, Any]) -> Estimator:
+        if self._scale and options.get("floor_dbm") is not None:
+            options = {**options, "floor_dbm": self._scale.dbm(as_floats(options["floor_dbm"], "floor_dbm"))}
+        made = estimators.estimator(self.estimator, self.grid, **options)
+        return Rescaled(made, self._scale) if self._scale else made

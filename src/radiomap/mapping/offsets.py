@@ -16,6 +16,7 @@ from radiomap.core.errors import InputError
 from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
 from radiomap.core.sources import listed
+from radiomap.estimators.rescaled import Scale
 from radiomap.store.records import Offset
 
 MAX_GROUPS = 60
@@ -45,6 +46,8 @@ def estimate_offsets(readings: Readings, heights: Sequence[float | None], refere
         raise InputError(f"There is no flight or sensor named {reference!r}; choose from {names}.")
     if not 1 < len(groups) <= MAX_GROUPS:
         return []
+    scale = Scale.of(readings)
+    readings, per_db = (scale.to_dbm(readings), scale.per_db) if scale else (readings, 1.0)
     group = np.empty(len(readings), np.intp)
     for number, rows in enumerate(tracks):
         group[rows] = number
@@ -71,7 +74,7 @@ def estimate_offsets(readings: Readings, heights: Sequence[float | None], refere
             solve(members, next((each for each in members if reference in groups[each]), middle))
     offsets[(abs(offsets) < SIGNIFICANT * errors) | (errors > MAX_STD_DB)] = 0.0
     return [
-        Offset(*each, float(offset), float(error) if error <= MAX_STD_DB else None)
+        Offset(*each, float(offset * per_db), float(error * per_db) if error <= MAX_STD_DB else None)
         for each, offset, error in zip(groups, offsets, errors, strict=True)
     ]
 

@@ -1,6 +1,7 @@
 """The one pipeline from readings to a finished map, for logs, the nodes and simulations alike.
 
-It drops stray fixes, takes off calibration offsets, chooses heights and a grid, maps each source and cross-validates.
+It drops stray fixes, takes off calibration offsets, chooses heights and a grid, maps each source, marks its dead
+zones and cross-validates.
 """
 
 import math
@@ -18,7 +19,9 @@ from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
 from radiomap.core.readings import Readings, groups, strays
 from radiomap.core.sources import known_source, most_heard
+from radiomap.estimators.rescaled import Scale
 from radiomap.estimators.validation import cross_validate
+from radiomap.mapping.dead_zones import with_dead_zones, without_cliffs
 from radiomap.mapping.multi_source import MAX_SOURCES, MultiSourceEstimator
 from radiomap.mapping.offsets import estimate_offsets, without_offsets
 from radiomap.mapping.result import Accuracy, Layer, MapResult, intermediate_maps, path_losses, transmitters_of
@@ -77,7 +80,7 @@ class MapOptions:
 def map_readings(readings: Readings, options: MapOptions, progress: Progress | None = None) -> MapResult:
     """The finished maps, in the readings' frame. `progress` hears the share done, and what is under way."""
     notes: list[str] = []
-    readings = readings.chronological()
+    readings = readings.chronological().on_true_scale()
     corrected, heights, offsets = calibrated(readings, options, notes)
     parts = _by_height(_chosen_sources(corrected, options, notes), heights, notes)
     area = (options.area or Area()).in_frame(readings.frame)
@@ -92,13 +95,13 @@ def map_readings(readings: Readings, options: MapOptions, progress: Progress | N
                 progress((number + done) / len(parts), text)
 
         survey = MultiSourceEstimator(
-            area.radio_grid(grid, height), options.estimator, options.options, options.transmitters
+            area.radio_grid(grid, height), options.estimator, options.options, options.transmitters, scale=Scale.of(own)
         )
         survey.floors_dbm = {} if "floor_dbm" in options.options else _floors(own)
         layer, errors = _map_layer(survey, own, height, options.validate, notes, report)
         layers.append(replace(layer, stages=intermediate_maps(survey, own)) if options.replay and not layers else layer)
         accuracy += errors
-        transmitters = {each.source: each for each in transmitters_of(survey)} | transmitters
+        transmitters = {each.source: each for each in transmitters_of(survey, readings.quantity)} | transmitters
     return MapResult(
         layers=layers,
         readings=readings,
@@ -120,10 +123,10 @@ def restored(stored: StoredSurvey, progress: Progress | None = None, height_m: f
         options = MapOptions(area=stored.area, height_m=height_m, transmitters=known, validate=0, replay=False)
         return map_readings(stored.readings, options, progress)
     corrected = without_offsets(stored.readings.chronological(), stored.offsets)
-    layers = [
-        Layer(height, fields, corrected[at_layer(corrected.xyz[:, 2], height)].of_sources(fields))
-        for height, fields in zip(heights, stored.maps, strict=True)
-    ]
+    layers = []
+    for height, fields in zip(heights, stored.maps, strict=True):
+        own = corrected[at_layer(corrected.xyz[:, 2], height)].of_sources(fields)
+        layers.append(Layer(height, with_dead_zones(fields, own), own))  # Version 1 of the file marks none.
     return MapResult(
         layers=layers,
         readings=stored.readings,
@@ -172,8 +175,9 @@ def _map_layer(
     notes: list[str],
     progress: Progress,
 ) -> tuple[Layer, list[Accuracy]]:
-    survey.add(readings)
-    by_source = readings.by_source()
+    given = without_cliffs(readings, survey.grid, survey.floor)
+    survey.add(given)
+    by_source = given.by_source()
     total = len(by_source) + VALIDATION_COST * min(validate, len(by_source))
 
     def step(start: int, size: int, text: str) -> Callable[[float], None]:
@@ -184,7 +188,7 @@ def _map_layer(
     for done, (name, estimator) in enumerate(survey.estimators.items()):
         estimator.progress = step(done, 1, f"Mapping {name}")
         fields[name] = replace(estimator.map(), height_m=height_m)
-    layer = Layer(height_m, fields, readings)
+    layer = Layer(height_m, with_dead_zones(fields, readings, survey.floor), readings)
     for done, name in enumerate(_most_serving(layer, by_source)[:validate]):
         told = step(len(fields) + VALIDATION_COST * done, VALIDATION_COST, f"Cross-validating {name}")
         try:

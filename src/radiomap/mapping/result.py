@@ -10,8 +10,10 @@ from radiomap.core.area import Area
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 from radiomap.core.path_loss import distance_gain, fit_log_distance
+from radiomap.core.quantities import Quantity
 from radiomap.core.readings import Readings
 from radiomap.mapping.best_server import BestServers, best_servers
+from radiomap.mapping.dead_zones import with_dead_zones
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.store.records import Offset, PathLossRecord, Transmitter
 
@@ -106,15 +108,16 @@ def intermediate_maps(survey: MultiSourceEstimator, readings: Readings) -> list[
                 each.auto_refit = True
                 at = each.predict(coarse.centres())
                 fields[name] = Field(coarse, at.mean.reshape(coarse.shape), at.std.reshape(coarse.shape))
-        stages.append(Stage(number / STAGES, fields))
+        so_far = readings[kept[kept * STAGES // len(readings) < number]]
+        stages.append(Stage(number / STAGES, with_dead_zones(fields, so_far, survey.floor)))
     return stages
 
 
-def transmitters_of(survey: MultiSourceEstimator) -> list[Transmitter]:
-    """The transmitters that were given, and those that the estimators placed for their trend."""
+def transmitters_of(survey: MultiSourceEstimator, quantity: Quantity) -> list[Transmitter]:
+    """The transmitters that were given and, on a map of power, those that the estimators placed for their trend."""
     found = []
     for source, estimator in survey.estimators.items():
-        place = survey.transmitters.get(source, getattr(estimator, "transmitter", None))
+        place = survey.transmitters.get(source, getattr(estimator, "transmitter", None) if quantity.is_power else None)
         if place is not None and np.ndim(place) == 1:
             x, y, *z = (float(each) for each in place)
             found.append(Transmitter(source, x, y, z[0] if z and np.isfinite(z[0]) else None))
@@ -122,16 +125,19 @@ def transmitters_of(survey: MultiSourceEstimator) -> list[Transmitter]:
 
 
 def path_losses(layers: Sequence[Layer], transmitters: Sequence[Transmitter]) -> list[PathLossRecord]:
-    """The log-distance law that fits each map where it was measured, if those places span enough distance to tell."""
+    """The log-distance law of each map of power where it was heard, if those places span enough distance to tell."""
     models = []
     for layer in layers:
         for each in transmitters:
             own = layer.fields.get(each.source)
-            if own is None or len(own.visited) < 10:
+            if own is None or not own.quantity.is_power:
+                continue
+            places = own.visited[own.audible()[own.grid.index(own.visited)]]
+            if len(places) < 10:
                 continue
             rise_m = 0.0 if layer.height_m is None or each.z is None else layer.height_m - each.z
-            gain = distance_gain(np.maximum(((own.visited - (each.x, each.y)) ** 2).sum(axis=1) + rise_m**2, 1))
+            gain = distance_gain(np.maximum(((places - (each.x, each.y)) ** 2).sum(axis=1) + rise_m**2, 1))
             if np.ptp(gain) > 1:
-                power, exponent, variance = map(float, fit_log_distance(gain, own.grid.sample(own.mean, own.visited)))
+                power, exponent, variance = map(float, fit_log_distance(gain, own.grid.sample(own.mean, places)))
                 models.append(PathLossRecord(each.source, layer.height_m, power, exponent, variance**0.5))
     return models

@@ -12,6 +12,7 @@ def locate_sources(
     readings: Readings, sources: Iterable[str], method: str = "auto", keep_all: bool = False
 ) -> Iterator[tuple[str, Fix]]:
     """Each source's name and fix. Offsets come off first, or a louder radio would pull the fix toward its track."""
+    readings.quantity.require_power("Locating a transmitter")
     corrected = calibrated(readings, MapOptions(keep_all=keep_all), [])[0].by_source()
     for name in sources:
         if name in corrected and corrected[name].heard.any():

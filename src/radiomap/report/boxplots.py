@@ -19,16 +19,16 @@ CAPTION = (
 )
 
 
-def boxplots(study: Reliability) -> bytes:
+def boxplots(study: Reliability, unit: str) -> bytes:
     """Error by number of active sensors and by sensor, beside a plan of the sensors, as a PNG."""
     from matplotlib.figure import Figure
 
     figure, methods = Figure(figsize=(12, 7.5), layout="constrained"), list(study.error_db)
     panels: Any = figure.subplot_mosaic([["count", "plan"], ["sensor", "sensor"]], width_ratios=[3, 1])
     keys = _boxes(panels["count"], methods, study.by_count)
-    panels["count"].set(xlabel="Active sensors", ylabel="Mean absolute error per sensor (dB)")
+    panels["count"].set(xlabel="Active sensors", ylabel=f"Mean absolute error per sensor ({unit})")
     _boxes(panels["sensor"], methods, study.by_sensor)
-    panels["sensor"].set(xlabel="Sensor left out", ylabel="Absolute error (dB)")
+    panels["sensor"].set(xlabel="Sensor left out", ylabel=f"Absolute error ({unit})")
     labels = [printable(each) for each in methods]
     for text in figure.legend(keys, labels, loc="outside upper center", ncols=8, frameon=False).get_texts():
         text.set_parse_math(False)

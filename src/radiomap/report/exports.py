@@ -34,9 +34,8 @@ def exports(answer: LayerFindings, extras: ReportOptions) -> Iterator[tuple[str,
         yield "map.kmz", kmz(grid, frame, extras.title, overlays, places)
         yield "coverage.geojson", geojson(grid, frame, _regions(answer))
     free = answer.cells & (field.probability_above(answer.threshold_dbm) >= extras.mask_confidence)
-    meaning = (
-        f"Free where a signal above {answer.threshold_dbm:g} dBm is at least {extras.mask_confidence:.0%} probable."
-    )
+    wanted = f"{field.quantity.a_noun} above {field.quantity.level(answer.threshold_dbm)}"
+    meaning = f"Free where {wanted} is at least {extras.mask_confidence:.0%} probable."
     yield "mask.yaml", mask_yaml(grid, frame, "mask.pgm", meaning)
     yield "mask.pgm", mask_image(free)
     if len(fields) > 1:
@@ -53,13 +52,14 @@ def _table(answer: LayerFindings) -> bytes:
         "extrapolated": answer.far.astype(np.uint8),
         "source": np.array([cell(name) for name in servers.sources], dtype=object)[servers.index],
     }
-    return map_csv(field.grid, answer.frame, columns)
+    return map_csv(field.grid, answer.frame, field.quantity.keyed(columns))
 
 
 def _regions(answer: LayerFindings) -> Iterator[tuple[Bools, dict[str, object]]]:
     """The counted area in parts that do not overlap: by server, by covered or not, and by whether that is sure."""
     field, servers = answer.field, answer.layer.servers
-    covered, sure = field.mean > answer.threshold_dbm, abs(field.mean - answer.threshold_dbm) > Z90 * field.std
+    covered, surely, maybe = (field.covered(answer.threshold_dbm, z) for z in (0, -Z90, Z90))
+    sure, threshold = surely | ~maybe, field.quantity.keyed({"threshold_dbm": answer.threshold_dbm})
     for number in np.unique(servers.index[answer.cells]):
         for is_covered, is_sure in ((True, True), (True, False), (False, False), (False, True)):
             yield (
@@ -68,7 +68,8 @@ def _regions(answer: LayerFindings) -> Iterator[tuple[Bools, dict[str, object]]]
                     "covered": is_covered,
                     "sure": is_sure,
                     "source": printable(servers.sources[number]),
-                    "threshold_dbm": answer.threshold_dbm,
+                    **threshold,
+                    **field.quantity.stated(),
                     "height_m": answer.layer.height_m,
                 },
             )

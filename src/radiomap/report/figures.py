@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from radiomap.analysis.coverage import heard_among
 from radiomap.core.arrays import Floats
 from radiomap.formats.common.escaping import printable
 from radiomap.report import formatting
@@ -62,15 +63,15 @@ def _colour_map(palette: str) -> Any:
 
 def pictures(answer: LayerFindings) -> list[Picture]:
     """Signal, uncertainty and coverage probability."""
-    field, threshold = answer.field, answer.threshold_dbm
+    field, threshold, quantity = answer.field, answer.threshold_dbm, answer.quantity
     low, high = np.quantile(field.mean[answer.cells], (0.002, 0.998))
-    surest, least_sure = np.floor(np.quantile(field.std, (0, 0.99)))
+    surest, least_sure = np.floor(np.quantile(field.std[heard_among(field, np.ones_like(answer.cells))], (0, 0.99)))
+    low, high = np.clip([np.floor(low) - 1, np.ceil(high) + 1], *quantity.bounds)
+    chance = 100 * field.probability_above(threshold)
     return [
-        Picture("Signal", "dBm", field.mean, "signal", np.floor(low) - 1, np.ceil(high) + 1),
-        Picture("Uncertainty", "dB", field.std, "uncertainty", surest, least_sure + 1),
-        Picture(
-            f"Chance above {threshold:g} dBm", "%", 100 * field.probability_above(threshold), "probability", 0, 100
-        ),
+        Picture(quantity.title, quantity.unit, field.mean, "signal", low, high),
+        Picture("Uncertainty", quantity.spread_unit, field.std, "uncertainty", surest, least_sure + 1),
+        Picture(f"Chance above {quantity.level(threshold)}", "%", chance, "probability", 0, 100),
     ]
 
 
@@ -107,12 +108,16 @@ def _draw(axes: Any, answer: LayerFindings, picture: Picture) -> Any:
     )
     name = picture.name
     if picture.palette == "signal" and min(grid.shape) > 1:
-        if field.mean.min() < answer.threshold_dbm < field.mean.max():
-            mean = np.where(grid.blocked, np.nan, field.mean)
+        mean = np.where(field.audible(), field.mean, np.minimum(field.mean, answer.threshold_dbm - 1))
+        if mean.min() < answer.threshold_dbm < mean.max():
+            mean = np.where(grid.blocked, np.nan, mean)
             axes.contour(grid.x, grid.y, mean, [answer.threshold_dbm], colors="white", linewidths=1.2, linestyles="-")
-            name += f" (white line: {answer.threshold_dbm:g} dBm)"
+            name += f" (white line: {answer.quantity.level(answer.threshold_dbm)})"
         if answer.far.any():
             axes.contourf(grid.x, grid.y, answer.far & ~grid.blocked, [0.5, 1.5], colors="white", alpha=0.45)
+    if min(grid.shape) > 1 and (dead := ~field.audible() & ~grid.blocked).any():
+        axes.contourf(grid.x, grid.y, dead, [0.5, 1.5], colors=[(1, 1, 1, 0.3)], hatches=["xx"])
+        name += "" if picture.palette == "signal" else " (hatched: not heard)"
     axes.plot(*field.visited.T, ".", color=INK, markersize=1.2 if len(field.visited) > 300 else 3, alpha=0.7)
     for letter, gap in answer.gaps.items():
         circle = {"boxstyle": "circle,pad=0.25", "fc": "white", "ec": INK}

@@ -6,21 +6,16 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from radiomap.analysis.coverage import Hole, SampleSuggestion, counted_cells, coverage_holes, next_places
+from radiomap.analysis.coverage import Hole, SampleSuggestion, counted_cells, coverage_holes, heard_among, next_places
 from radiomap.analysis.queries import Coverage, coverage
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.field import Z90, Field
 from radiomap.core.frames import Frame
+from radiomap.core.quantities import Quantity
 from radiomap.mapping.best_server import extrapolated
 from radiomap.mapping.result import Accuracy, Layer, MapResult
 from radiomap.report import formatting
 from radiomap.report.options import ReportOptions
-
-
-def own_scale_median(layer: Layer) -> float | None:
-    """The median level, if that is above 0 and so on some receiver's own scale; None for levels that can be dBm."""
-    levels = layer.readings.rss_dbm[layer.readings.heard]
-    return float(np.median(levels)) if len(levels) and np.median(levels) > 0 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +78,19 @@ class LayerFindings:
         return float(self.far[self.cells if self.fenced else ~self.field.grid.blocked].mean())
 
     @property
-    def uncalibrated(self) -> bool:
-        """Whether the levels are too high to be dBm."""
-        return own_scale_median(self.layer) is not None
+    def quantity(self) -> Quantity:
+        """What the levels measure."""
+        return self.field.quantity
+
+    @property
+    def dead_share(self) -> float:
+        """The share of the area in which nothing is heard."""
+        return float((~self.field.audible())[self.cells].mean())
 
     @property
     def uncertainty_db(self) -> float:
-        """The map's own standard deviation over the area, as a root mean square."""
-        return float(np.sqrt(np.mean(self.field.std[self.cells] ** 2)))
+        """The map's own standard deviation over the area outside its dead zones, as a root mean square."""
+        return float(np.sqrt(np.mean(self.field.std[heard_among(self.field, self.cells)] ** 2)))
 
     @property
     def held_out(self) -> Accuracy | None:
@@ -122,17 +122,26 @@ class LayerFindings:
     def headline(self) -> str:
         """The answer in one sentence."""
         height_m = self.layer.height_m
+        where = "" if height_m is None else f" at a height of {formatting.height(height_m)}"
         area = "area" if self.fenced else "surveyed area"
         return (
-            f"{formatting.percent(self.coverage.share)} of the {area} has a signal above "
-            f"{self.threshold_dbm:g} dBm{'' if height_m is None else f' at a height of {formatting.height(height_m)}'}."
+            f"{formatting.percent(self.coverage.share)} of the {area} has {self.quantity.a_noun} above "
+            f"{self.quantity.level(self.threshold_dbm)}{where}."
         )
 
     @property
     def levels(self) -> str:
-        """How strong the signal is, whatever the threshold, in one sentence."""
-        weak, median = np.quantile(self.field.mean[self.cells], (0.05, 0.5))
-        return f"The median level is {median:.0f} dBm, and 95% of the area has {np.floor(weak):.0f} dBm or more."
+        """How strong the signal is, whatever the threshold, in a sentence or two."""
+        if self.dead_share == 1:
+            return "Nothing is heard in the area."
+        weak, median = np.quantile(self.field.mean[heard_among(self.field, self.cells)], (0.05, 0.5))
+        usual, least = (self.quantity.level(round(each), ".0f") for each in (median, np.floor(weak)))
+        if not self.dead_share:
+            return f"The median level is {usual}, and 95% of the area has {least} or more."
+        return (
+            f"Nothing is heard in {formatting.percent(self.dead_share)} of the area. "
+            f"In the rest, the median level is {usual}, and 95% has {least} or more."
+        )
 
     def lines(self) -> list[str]:
         """The findings for a terminal."""
@@ -145,8 +154,8 @@ class LayerFindings:
             ("Error against the true map", "the true map", self.against_truth),
         ):
             if error:
-                held = formatting.percent(error.band_share)
-                lines.append(f"{what}: {error.rmse_db:.1f} dB RMS; the 90% band holds {held} of {unit}.")
+                rms, held = self.quantity.spread(error.rmse_db), formatting.percent(error.band_share)
+                lines.append(f"{what}: {rms} RMS; the 90% band holds {held} of {unit}.")
         if places := [formatting.place(gap.xy, self.frame) for gap in self.gaps.values()]:
             lines.append(f"Measure next at {'; '.join(places)}.")
         return lines
@@ -162,6 +171,7 @@ class LayerFindings:
             "coverage": round(self.coverage.share, 4),
             "coverage_low": round(self.coverage.low_share, 4),
             "coverage_high": round(self.coverage.high_share, 4),
+            "not_heard": round(self.dead_share, 4),
             "uncertainty_db": round(self.uncertainty_db, 3),
             "cross_validated_rmse_db": held_out and round(held_out.rmse_db, 3),
             "cross_validated_band_share": held_out and round(held_out.band_share, 4),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import as_points
 from radiomap.core.frames import Frame
+from radiomap.core.quantities import Quantity
 from radiomap.formats.logs.log import counted as counted
 from radiomap.store.records import Offset
 
@@ -64,15 +65,15 @@ def height(metres: float | None) -> str:
     return "all heights" if metres is None else f"{round(metres, 1) + 0.0:g} m"
 
 
-def offset(estimate: Offset) -> str:
+def offset(estimate: Offset, quantity: Quantity) -> str:
     """What was taken off a group's levels, or why nothing was."""
     if estimate.std_db is None:
         return "none: it meets no other readings closely enough to tell"
     if not estimate.std_db:
         return "none: it is the reference"
     if not estimate.offset_db:
-        return f"none: no clear difference, to within {estimate.std_db:.1f} dB"
-    return f"{estimate.offset_db:+.1f} dB, to within {estimate.std_db:.1f} dB"
+        return f"none: no clear difference, to within {quantity.spread(estimate.std_db)}"
+    return f"{quantity.spread(estimate.offset_db, '+.1f')}, to within {quantity.spread(estimate.std_db)}"
 
 
 def place(xy: ArrayLike, frame: Frame | None) -> str:

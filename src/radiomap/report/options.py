@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from numpy.typing import ArrayLike
 
-from radiomap.analysis.queries import check_threshold
 from radiomap.core.errors import InputError
+from radiomap.core.quantities import POWER, Quantity
 from radiomap.localize import Fix
 from radiomap.sim.worlds import World
 
-DEFAULT_THRESHOLD_DBM = -90.0
+DEFAULT_THRESHOLD_DBM = cast(float, POWER.threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class ReportOptions:
 
     Attributes:
         title: The report's heading.
-        threshold_dbm: The level that counts as covered; `DEFAULT_THRESHOLD_DBM` if None.
+        threshold_dbm: The level that counts as covered; if None, `completed` chooses one that suits the levels.
+        quantity: What that is a level of.
         mask_confidence: How probable coverage must be for the robot's mask to leave a cell free.
         world: The simulated world, whose true maps and transmitters are shown.
         curve: Error and uncertainty against distance flown.
@@ -64,6 +66,7 @@ class ReportOptions:
 
     title: str = "Radio coverage survey"
     threshold_dbm: float | None = None
+    quantity: Quantity = POWER
     mask_confidence: float = 0.9
     world: World | None = None
     curve: Curve | None = None
@@ -78,11 +81,12 @@ class ReportOptions:
     warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        check_threshold(self.threshold)
+        if self.threshold_dbm is not None:
+            self.quantity.check_threshold(self.threshold)
         if not 0 < self.mask_confidence < 1:
             raise InputError(f"The mask's confidence must lie between 0 and 1, not {self.mask_confidence}.")
 
     @property
     def threshold(self) -> float:
-        """The level in dBm that counts as covered, given or not."""
-        return DEFAULT_THRESHOLD_DBM if self.threshold_dbm is None else float(self.threshold_dbm)
+        """The level that counts as covered, given or not."""
+        return float((self.quantity.threshold or 0) if self.threshold_dbm is None else self.threshold_dbm)

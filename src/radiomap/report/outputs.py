@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from radiomap.core.readings import Readings
 from radiomap.formats.common.escaping import file_stem
 from radiomap.mapping.result import MapResult
 from radiomap.report import formatting
 from radiomap.report.exports import NAMES, exports
-from radiomap.report.findings import LayerFindings, own_scale_median
+from radiomap.report.findings import LayerFindings
 from radiomap.report.folder import SUMMARY, SUMMARY_VERSION, Folder
 from radiomap.report.html.page import page
 from radiomap.report.options import ReportOptions
@@ -80,21 +82,26 @@ def write_outputs(
             "radiomap_summary": SUMMARY_VERSION,
             "warnings": list(extras.warnings),
             "estimator": result.estimator,
+            **extras.quantity.stated(),
             "threshold_dbm": extras.threshold,
             "layers": [each.summary() for each in answers],
             **({"ranking": [each.summary() for each in extras.ranking]} if extras.ranking else {}),
             "survey": stored,
             "files": list(out.names),
         }
-        out.write(SUMMARY, json.dumps(summary, indent=2).encode())
+        out.write(SUMMARY, json.dumps(extras.quantity.keyed(summary), indent=2).encode())
     return OutputFiles([out.path / name for name in out.names], _lines(answers, out, stored))
 
 
 def completed(extras: ReportOptions, result: MapResult) -> ReportOptions:
-    """The options with the known transmitters, and with a threshold that suits the result's levels."""
-    if extras.threshold_dbm is None and (median := own_scale_median(result.layers[0])) is not None:
-        note = f"Took the median reading, {median:.0f}, as the threshold, because the levels are not in dBm."
-        extras = replace(extras, threshold_dbm=round(median), notes=[*extras.notes, note])
+    """The options with the known transmitters, the result's quantity, and a threshold that suits its levels."""
+    readings = result.layers[0].readings
+    extras = replace(extras, quantity=readings.quantity)
+    if extras.threshold_dbm is None and readings.quantity.threshold is None:
+        median = round(np.median(readings.rss_dbm[readings.heard]))
+        level = readings.quantity.level(median)
+        note = f"Took the median reading, {level}, as the threshold, because the scale is the receiver's own."
+        extras = replace(extras, threshold_dbm=median, notes=[*extras.notes, note])
     given = {each.source: (each.x, each.y) for each in result.transmitters if each.known}
     if world := extras.world:
         given |= zip(world.sources, world.tx_xyz.tolist(), strict=False)

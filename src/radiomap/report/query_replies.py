@@ -20,6 +20,7 @@ from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.heights import HALF_LAYER_M, nearest_layer
+from radiomap.core.quantities import POWER, Quantity
 from radiomap.core.sources import known_source
 from radiomap.formats.areas import read_route
 from radiomap.formats.common.escaping import printable
@@ -34,10 +35,13 @@ NO_HEIGHTS = "The survey has no heights, so the answer is for wherever the radio
 
 
 class Reply(dict[str, Any]):
-    """The answer to a query: a dict with the keys of `radiomap query --json`, which prints as its sentences."""
+    """The answer to a query: a dict with the keys of `radiomap query --json`, which prints as its sentences.
 
-    def __init__(self, values: dict[str, Any], lines: list[str]) -> None:
-        super().__init__(_plain(values))
+    It states its `quantity` and `unit`. Keys that end in _dbm and _db end in that quantity's own units.
+    """
+
+    def __init__(self, values: dict[str, Any], lines: list[str], quantity: Quantity = POWER) -> None:
+        super().__init__(quantity.keyed(_plain(values)) | quantity.stated())
         self.lines = lines
 
     def __str__(self) -> str:
@@ -57,13 +61,13 @@ class SurveyQuery:
 
     def __init__(self, stored: StoredSurvey, progress: Progress | None = None) -> None:
         self._stored, self._progress, self.notes = stored, progress, list(stored.notes)
-        self.warnings = list(stored.warnings)
+        self.warnings, self._quantity = list(stored.warnings), stored.readings.quantity
 
     def field(self, source: str | None = None, height: float | None = None) -> Field:
         """One map as arrays.
 
         Returns:
-            The `Field`, with `mean` and `std` in dB(m) on its grid, which is in the survey's metres.
+            The `Field`, with `mean` and `std` in the units of its `quantity`. Its grid is in the survey's metres.
         """
         layer = self._layer(height)
         return layer.fields[known_source(source, layer.fields)] if source else layer.servers.field
@@ -75,23 +79,23 @@ class SurveyQuery:
             place: Two numbers, or three with the height in metres.
 
         Returns:
-            `mean_dbm`, `std_db`, the 90% band `low_dbm` to `high_dbm`, `extrapolated`, `best_server` and `sir_db`.
+            `mean_dbm`, `std_db`, the 90% band `low_dbm` to `high_dbm`, the chance that it is `heard` at all,
+            `extrapolated`, `best_server` and `sir_db`.
         """
         x, y, *z = parsing.place(place, "--at", self._stored.frame)
         xy, fields = (x, y), self._layer(z[0] if z else height).fields
         server = queries.best_server(fields, xy)
         signal = queries.signal_at(fields, xy, source)
         values = {**formatting.position(xy, self._stored.frame), **asdict(signal)}
-        lines = [f"At {formatting.place(xy, self._stored.frame)}{_on_layer(fields)}: {_level(signal)}"]
-        values |= {
-            "best_server": server.signal.source,
-            "interference_dbm": server.interference_dbm,
-            "sir_db": server.sir_db,
-        }
-        if math.isfinite(server.sir_db):
+        lines = [f"At {formatting.place(xy, self._stored.frame)}{_on_layer(fields)}: {_level(signal, self._quantity)}"]
+        values["best_server"] = server.signal.source
+        if self._quantity.is_power:
+            values |= {"interference_dbm": server.interference_dbm, "sir_db": server.sir_db}
+        if math.isfinite(server.sir_db) and not server.signal.in_dead_zone:
+            others = self._quantity.level(server.interference_dbm, ".1f")
             lines.append(
                 f"  The best server is {server.signal.source}. The other sources sum to "
-                f"{server.interference_dbm:.1f} dBm: a signal-to-interference ratio of {server.sir_db:.1f} dB."
+                f"{others}: a signal-to-interference ratio of {server.sir_db:.1f} dB."
             )
         return _reply("at", fields, values, lines)
 
@@ -99,7 +103,7 @@ class SurveyQuery:
         """The share of the area above a level: inside the fence, or with none where the map is not extrapolated.
 
         Args:
-            threshold: The level in dBm.
+            threshold: The level, in the survey's unit. A dead zone is above none.
 
         Returns:
             `share` from 0 to 1, `low_share` and `high_share` at the ends of the 90% band, and `area_m2`.
@@ -108,7 +112,7 @@ class SurveyQuery:
         found = queries.coverage(fields, threshold, source, self._result.area)
         line = (
             f"{formatting.percent(found.share)} of {formatting.surface(found.area_m2)} has "
-            f"{source or 'a signal'} above {threshold:g} dBm{_on_layer(fields)}"
+            f"{source or self._quantity.a_noun} above {self._quantity.level(threshold)}{_on_layer(fields)}"
             f"{formatting.band(found.low_share, found.high_share)}."
         )
         values = {"threshold_dbm": threshold, "source": source, **asdict(found)}
@@ -132,7 +136,7 @@ class SurveyQuery:
         line = (
             f"The weakest point{_on_layer(fields)} lies {formatting.distance(found.along_m)} along the "
             f"{formatting.distance(found.length_m)} route, at {formatting.place(found.xy, frame)}: "
-            f"{_level(found.signal)}"
+            f"{_level(found.signal, self._quantity)}"
         )
         return _reply("route", fields, values | asdict(found.signal), [line])
 
@@ -140,7 +144,7 @@ class SurveyQuery:
         """A channel's occupancy over time and its distribution of levels, from the readings at every height.
 
         Args:
-            threshold: The level in dBm above which the channel is busy.
+            threshold: The level above which the channel is busy.
             spans: Into how many equal spans the time is split.
 
         Returns:
@@ -148,7 +152,7 @@ class SurveyQuery:
         """
         found = queries.occupancy(self._stored.readings, threshold, source, spans)
         lines = [
-            f"{found.source} was above {threshold:g} dBm in {formatting.percent(found.share)} of "
+            f"{found.source} was above {self._quantity.level(threshold)} in {formatting.percent(found.share)} of "
             f"{formatting.counted(found.readings, 'reading')}."
         ]
         if len(found.times):
@@ -156,10 +160,11 @@ class SurveyQuery:
             lines += ["", "Over time, from:", *_bars(starts, found.shares, 1.0)]
         if found.percentiles_dbm:
             edges, shares = found.level_edges_dbm, found.level_counts / found.level_counts.sum()
-            names = [f"{low:g} to {high:g} dBm" for low, high in pairwise(edges)]
+            names = [f"{low:g} to {self._quantity.level(high)}" for low, high in pairwise(edges)]
             marks = ", ".join(f"{share}% {level:.1f}" for share, level in found.percentiles_dbm.items())
-            lines += ["", "Levels heard:", *_bars(names, shares, shares.max()), f"Percentiles, dBm: {marks}"]
-        return Reply({"question": "occupancy", "threshold_dbm": threshold, **asdict(found)}, lines)
+            lines += ["", "Levels heard:", *_bars(names, shares, shares.max())]
+            lines.append(f"Percentiles, {self._quantity.unit}: {marks}")
+        return Reply({"question": "occupancy", "threshold_dbm": threshold, **asdict(found)}, lines, self._quantity)
 
     def contents(self) -> Reply:
         """What the survey holds: counts of readings, heights, offsets, transmitters and path-loss models."""
@@ -179,26 +184,31 @@ class SurveyQuery:
             "transmitters": [self._transmitter(each) for each in stored.transmitters],
             "models": [*map(asdict, stored.models)],
         }
-        lines = [f"{formatting.counted(len(readings), 'reading')}."]
+        kind = "" if self._quantity == POWER else f" of {self._quantity.noun}, in {self._quantity.unit}"
+        lines = [f"{formatting.counted(len(readings), 'reading')}{kind}."]
         for noun, counts in (("flight", flights), ("sensor", sensors), ("source", sources)):
             lines += [
                 f"{formatting.counted(len(counts), noun)}:",
                 *(f"  {n:>9,}  {name}" for name, n in counts.items()),
             ]
-        lines += [f"Offset of {each.flight} ({each.sensor}): {formatting.offset(each)}." for each in stored.offsets]
+        lines += [
+            f"Offset of {each.flight} ({each.sensor}): {formatting.offset(each, self._quantity)}."
+            for each in stored.offsets
+        ]
         lines += [
             f"Transmitter of {each.source}: {formatting.place((each.x, each.y), stored.frame)} ({_origin_of(each)})."
             for each in stored.transmitters
         ]
         lines += [
-            f"Model of {each.source} at {formatting.height(each.height_m)}: {each.power_dbm:.1f} dBm at 1 m, "
-            f"exponent {each.exponent:.1f}, shadowing {each.shadowing_db:.1f} dB."
+            f"Model of {each.source} at {formatting.height(each.height_m)}: "
+            f"{self._quantity.level(each.power_dbm, '.1f')} at 1 m, exponent {each.exponent:.1f}, "
+            f"shadowing {each.shadowing_db:.1f} dB."
             for each in stored.models
         ]
         lines.append(
             f"Finished maps at {', '.join(map(formatting.height, heights))}." if heights else "No finished maps."
         )
-        return Reply(values, lines)
+        return Reply(values, lines, self._quantity)
 
     def _transmitter(self, each: Transmitter) -> dict[str, Any]:
         place = formatting.position((each.x, each.y), self._stored.frame)
@@ -242,10 +252,14 @@ def _on_layer(fields: Mapping[str, Field]) -> str:
     return "" if _height(fields) is None else f" at a height of {formatting.height(_height(fields))}"
 
 
-def _level(signal: queries.Signal) -> str:
+def _level(signal: queries.Signal, quantity: Quantity) -> str:
     caution = "; extrapolated, far from its readings" * signal.extrapolated
-    band = f"90% band {signal.low_dbm:.1f} to {signal.high_dbm:.1f} dBm"
-    return f"{signal.source} is {signal.mean_dbm:.1f} dBm ({band}{caution})."
+    if signal.in_dead_zone:
+        return f"{signal.source} is not heard (a dead zone, below the radio's floor{caution})."
+    if signal.heard < 1:
+        caution += f"; beside a dead zone, with a {formatting.percent(signal.heard)} chance of being heard"
+    band = f"90% band {signal.low_dbm:.1f} to {quantity.level(signal.high_dbm, '.1f')}"
+    return f"{signal.source} is {quantity.level(signal.mean_dbm, '.1f')} ({band}{caution})."
 
 
 def _origin_of(transmitter: Transmitter) -> str:
@@ -264,7 +278,8 @@ def _bars(names: Sequence[str], shares: np.ndarray, full: float) -> list[str]:
 
 
 def _reply(question: str, fields: Mapping[str, Field], values: dict[str, Any], lines: list[str]) -> Reply:
-    return Reply({"question": question, "height_m": _height(fields), **values}, lines)
+    quantity = next(iter(fields.values())).quantity
+    return Reply({"question": question, "height_m": _height(fields), **values}, lines, quantity)
 
 
 def _plain(value: Any) -> Any:

@@ -30,9 +30,12 @@ def geotiff(field: Field, frame: Frame | None, source: str) -> bytes:
             predictor=3,
         ) as image:
             image.write(np.array([field.mean[::-1], field.std[::-1]], np.float32))
-            image.descriptions, image.units = ("mean", "standard deviation"), ("dBm", "dB")
+            image.descriptions = "mean", "standard deviation"
+            image.units = field.quantity.unit, field.quantity.spread_unit
             image.update_tags(
-                source=printable(source), **({} if field.height_m is None else {"height_m": field.height_m})
+                source=printable(source),
+                quantity=field.quantity.key,
+                **({} if field.height_m is None else {"height_m": field.height_m}),
             )
             if grid.blocked.any():
                 image.write_mask(~grid.blocked[::-1])

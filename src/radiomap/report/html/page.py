@@ -30,6 +30,7 @@ def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOpti
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    quantity = answers[0].quantity
     templates.filters.update(
         {
             each.__name__: each
@@ -38,9 +39,11 @@ def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOpti
         base64=lambda image: base64.b64encode(image).decode(),
         height=formatting.height,
         without_flags=formatting.without_flags,
-        offset=formatting.offset,
+        offset=lambda estimate: formatting.offset(estimate, quantity),
         place=lambda xy: formatting.place(xy, answers[0].frame),
         db=lambda level, digits=1: f"{level:.{digits}f}".replace("-", "\N{MINUS SIGN}"),
+        level=lambda level, style="g": quantity.level(level, style).replace("-", "\N{MINUS SIGN}"),
+        spread=quantity.spread,
     )
     times = result.readings.time
     return templates.get_template("report.html.j2").render(
@@ -48,6 +51,7 @@ def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOpti
         answers=answers,
         main=answers[0],
         extras=extras,
+        quantity=quantity,
         search=bool(extras.verdict and not extras.ranking),
         period=formatting.period(*np.nanquantile(times, (0, 1))) if np.isfinite(times).any() else "",
         readings=sum(len(each.layer.readings) for each in answers),
@@ -72,7 +76,7 @@ def _source_rows(answer: LayerFindings) -> list[dict[str, Any]]:
             "readings": taken[name],
             "heard": heard[name] / max(taken[name], 1),
             "peak_dbm": field.mean[answer.cells].max(),
-            "covers": (field.mean > answer.threshold_dbm)[answer.cells & reach].sum() / answer.cells.sum(),
+            "covers": field.covered(answer.threshold_dbm)[answer.cells & reach].sum() / answer.cells.sum(),
             "serves": serves[number],
             "accuracy": answer.true_error([name]) or answer.accuracy.get(name),
         }

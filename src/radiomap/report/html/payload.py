@@ -15,6 +15,7 @@ from radiomap.core.arrays import Floats, as_points
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+from radiomap.core.quantities import Quantity
 from radiomap.formats.common.escaping import printable
 from radiomap.mapping.best_server import best_servers, extrapolated
 from radiomap.report import formatting
@@ -42,6 +43,7 @@ def payload(answers: Sequence[LayerFindings], area: Area, extras: ReportOptions)
         "grid": _cells(shown),
         "degrees": frame and _degrees(shown, frame),
         "threshold": extras.threshold,
+        "quantity": _quantity(answers[0].quantity),
         "palettes": {name: palette_colours(name, np.linspace(0, 1, 33))[:, :3].tolist() for name in PALETTES},
         "layers": [_layer(each, shown, extras, int(np.clip(MAX_READINGS / maps, 50, 3000))) for each in answers],
         "fence": _rings([area.fence], grid),
@@ -63,6 +65,17 @@ def pack(values: ArrayLike, per_unit: int = 1) -> dict[str, Any]:
     return {"per": per_unit, "data": base64.b64encode(zlib.compress(planes.tobytes())).decode()}
 
 
+def _quantity(quantity: Quantity) -> dict[str, Any]:
+    bounds = [each if math.isfinite(each) else None for each in quantity.bounds]
+    names = {"title": quantity.title, "noun": quantity.noun, "unit": quantity.unit, "spreadUnit": quantity.spread_unit}
+    return names | {"bounds": bounds, "isPower": quantity.is_power}
+
+
+def _maps(field: Field, cells: Any = ...) -> dict[str, Any]:
+    packed = {"mean": pack(field.mean[cells], PER_DB), "std": pack(field.std[cells], PER_DB)}
+    return packed | ({} if field.heard is None else {"heard": pack(field.heard[cells], 100)})
+
+
 def _cells(grid: Grid) -> dict[str, float]:
     (west, south), (rows, columns) = grid.origin, grid.shape
     return {"west": west, "south": south, "cell": grid.resolution, "rows": rows, "columns": columns}
@@ -81,10 +94,8 @@ def _layer(answer: LayerFindings, shown: Grid, extras: ReportOptions, max_readin
     cells, servers = grid.index(shown.centres()), layer.servers
 
     def maps(field: Field, truth: Floats | None) -> dict[str, Any]:
-        levels = {"mean": field.mean, "std": field.std} | ({} if truth is None else {"truth": truth})
-        return {name: pack(each[cells], PER_DB) for name, each in levels.items()} | {
-            "far": pack(extrapolated(field)[cells])
-        }
+        known = {} if truth is None else {"truth": pack(truth[cells], PER_DB)}
+        return _maps(field, cells) | known | {"far": pack(extrapolated(field)[cells])}
 
     readings = layer.readings
     source = np.fromiter(map({name: n for n, name in enumerate(layer.fields)}.get, readings.source), float)
@@ -145,7 +156,7 @@ def _track(places: Floats, flown: ArrayLike | None, grid: Grid) -> dict[str, Any
 
 def _stage(share: float, fields: Mapping[str, Field], names: Sequence[str]) -> dict[str, Any]:
     def maps(field: Field | None) -> dict[str, Any] | None:
-        return {"packed": {"mean": pack(field.mean, PER_DB), "std": pack(field.std, PER_DB)}} if field else None
+        return {"packed": _maps(field)} if field else None
 
     best = best_servers(fields).field
     return {

@@ -48,6 +48,7 @@ class LocalizerNode(SurveyNode[Parameters]):
         super().__init__("localizer", Parameters)
         path = Path(self.settings.survey).expanduser() if self.settings.survey else self.settings.survey_path
         self._stored = read_survey(path)
+        self._stored.readings.quantity.require_power("Locating a receiver")
         if not self._stored.readings.heard.any():
             raise InputError(f"Nothing was heard in the survey {path}, so it cannot locate a receiver.")
         self._site = Site(self.settings)

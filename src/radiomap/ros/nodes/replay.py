@@ -48,6 +48,9 @@ class ReplayNode(SurveyNode[Parameters]):
             source=settings.sources,
             origin=settings.origin or None,
         )
+        logs.readings.quantity.require_power("Replaying to the nodes")
+        for warning in logs.warnings:
+            self.get_logger().warning(warning)
         for note in logs.notes:
             self.get_logger().info(note)
         frame = Frame(*settings.origin) if settings.origin else logs.readings.frame

@@ -51,7 +51,7 @@ function chart(holder, lines, { xLabel, yLabel, yRange, yFloor, marker }) {
 function drawCharts(scene) {
   const { source, threshold } = scene;
   const [low, high] = levelRange(scene);
-  const levels = Array.from({ length: 61 }, (_, i) => low - 4 + (i * (high - low + 8)) / 60);
+  const levels = Array.from({ length: 61 }, (_, i) => bounded(low - 4 + (i * (high - low + 8)) / 60));
   const curve = (z) => levels.map((level) => [level, 100 * shareAbove(scene, level, z)]);
   const along = (valueOf) => Array.from(source.order, (order, i) => [100 * order, valueOf(i)]);
   const charts = {
@@ -60,17 +60,17 @@ function drawCharts(scene) {
         { points: [...curve(-Z90), ...curve(Z90).reverse()], kind: "band", colour: "#d5e3f3" },
         { name: scene.layer.best && source.name, points: curve(0), colour: LINE_COLOURS[0] },
       ],
-      { xLabel: "Threshold, dBm", yLabel: "Area above it, %", yRange: [0, 100], marker: threshold },
+      { xLabel: `Threshold, ${QUANTITY.unit}`, yLabel: "Area above it, %", yRange: [0, 100], marker: threshold },
     ],
     readings: [
       [
         { name: "Readings", points: along((i) => source.level[i]), kind: "dots", colour: "#b4bec9" },
         { name: "Map", points: along((i) => source.mean[cellAt(source.x[i], source.y[i])]), colour: LINE_COLOURS[0] },
       ],
-      { xLabel: "Way through the survey, %", yLabel: "Level, dBm" },
+      { xLabel: "Way through the survey, %", yLabel: `Level, ${QUANTITY.unit}` },
     ],
     progress: [DATA.charts.progress, { xLabel: "Distance flown, m", yLabel: "dB", yFloor: 0 }],
-    ranking: [DATA.charts.ranking, { xLabel: "Error, dB", yLabel: "Readings within it, %", yRange: [0, 100] }],
+    ranking: [DATA.charts.ranking, { xLabel: `Error, ${QUANTITY.spreadUnit}`, yLabel: "Readings within it, %", yRange: [0, 100] }],
   };
   for (const [name, [lines, axes]] of Object.entries(charts)) {
     if (lines) chart(document.getElementById(`chart-${name}`), lines, axes);

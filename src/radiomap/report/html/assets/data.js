@@ -4,6 +4,7 @@ const GRID = DATA.grid;
 const [WIDTH_M, HEIGHT_M] = [GRID.columns * GRID.cell, GRID.rows * GRID.cell];
 const MISSING = -(2 ** 30);
 const Z90 = 1.645;
+const QUANTITY = DATA.quantity;
 
 async function unpack({ per, data }) {
   const deflated = new Blob([Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0))]);
@@ -45,11 +46,17 @@ function placeName(x, y) {
   return `${latitude.toFixed(6)}, ${(((longitude + 540) % 360) - 180).toFixed(6)}`;
 }
 
-/** The chance that the level is above the threshold: a logistic fit to the normal law, good to 0.0002. */
-function chanceAbove(mean, std, threshold) {
-  const z = (mean - threshold) / Math.max(std, 1e-6);
-  return 1 / (1 + Math.exp(-1.5976 * z - 0.070566 * z ** 3));
-}
+/** The normal law, by a logistic fit that is good to 0.0002. */
+const normal = (z) => 1 / (1 + Math.exp(-1.5976 * z - 0.070566 * z ** 3));
+
+// These three follow `audible`, `covered` and `probability_above` in core/field.py, for the cell `i`.
+const audible = ({ heard }, i, z = 0) => !heard || heard[i] > normal(-z);
+const covered = (maps, i, threshold, z) => maps.mean[i] + z * maps.std[i] > threshold && audible(maps, i, z);
+const chanceAbove = ({ mean, std, heard }, i, threshold) =>
+  Math.min(normal((mean[i] - threshold) / Math.max(std[i], 1e-6)), heard?.[i] ?? 1);
+
+const bounded = (level) => clamp(level, QUANTITY.bounds[0] ?? -Infinity, QUANTITY.bounds[1] ?? Infinity);
+const levelText = (level, digits) => `${number(level, digits)}${QUANTITY.unit === "%" ? "" : " "}${QUANTITY.unit}`;
 
 /** The values at these shares of the way through the finite ones. */
 function quantiles(values, ...shares) {

@@ -83,7 +83,7 @@ function showView() {
   const marks = [
     [paths.track[0].length, "Track", line("track")],
     [!paths.track[0].length && !view.dots, "Reading", (pen) => (pen.arc(11, 8, 2, 0, 7), fill(pen, INK))],
-    [paths.contour.length, `${number(scene.threshold)} dBm`, line("contour")],
+    [paths.contour.length, levelText(scene.threshold), line("contour")],
     [paths[view.hatch ?? "far"].length, "Extrapolated", patch(view.hatch ?? "far")],
     [badges.length, "Measure next", (pen) => drawBadge(pen, 11, 8, "A", 7), "none"],
     [holes.length, "Coverage hole", (pen) => drawHole(pen, 11, 8, "1", 7), "none"],
@@ -114,13 +114,14 @@ function showMoment(share) {
   const flown = track.filter((_, i) => layer.trackOrder[i] <= share);
   const last = source.order.findLastIndex((order) => order <= share);
   const here = flown.findLast(([x]) => !Number.isNaN(x)) ?? (last >= 0 && [source.x[last], source.y[last]]);
+  const levels = maps.mean.map((mean, i) => (audible(maps, i) ? mean : Math.min(mean, threshold - 1)));
   const picture = {
     grid, dots, masts,
     image: raster(grid, cellColours(bare ? { dots: true } : view, scene, maps)),
     smooth: !view.categories,
     paths: {
       [view.hatch ?? "far"]: done && !bare ? (source.hatched ??= smoothRunsOf(source.far)) : [],
-      contour: view.contour && !bare ? contourOf(grid, maps.mean, threshold, done && layer.blocked) : [],
+      contour: view.contour && !bare ? contourOf(grid, levels, threshold, done && layer.blocked) : [],
       building: runsOf(layer.blocked),
       outline: DATA.buildings,
       noFly: DATA.noFly,

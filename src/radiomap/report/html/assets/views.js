@@ -7,30 +7,30 @@ const css = (colour) => `rgb(${colour.map(Math.round).join(" ")})`;
 
 function levelRange({ source, layer }) {
   const [low, high] = quantiles(source.mean.filter((_, i) => layer.counted[i]), 0.002, 0.998);
-  return [Math.floor(low) - 1, Math.ceil(high) + 1];
+  return [Math.floor(low) - 1, Math.ceil(high) + 1].map(bounded);
 }
 
-const SIGNAL = { palette: "signal", unit: "dBm", range: levelRange };
+const SIGNAL = { palette: "signal", unit: QUANTITY.unit, range: levelRange };
 const VIEWS = [
   {
-    ...SIGNAL, name: "Signal", contour: true, replays: true,
+    ...SIGNAL, name: QUANTITY.title, contour: true, replays: true,
     value: (maps, i) => maps.mean[i],
-    caption: "The estimated signal level. Point at the map for values; drag and zoom to look closer.",
+    caption: "The estimated level. Point at the map for values; drag and zoom to look closer.",
   },
   {
-    name: "Uncertainty", palette: "uncertainty", unit: "dB", replays: true, hatch: "farUnwashed",
+    name: "Uncertainty", palette: "uncertainty", unit: QUANTITY.spreadUnit, replays: true, hatch: "farUnwashed",
     value: (maps, i) => maps.std[i],
     range: ({ source }) => {
-      const [low, high] = quantiles(source.std, 0, 0.99);
+      const [low, high] = quantiles(source.std.filter((_, i) => audible(source, i)), 0, 0.99);
       return [Math.floor(low), Math.floor(high) + 1];
     },
     caption: "One standard deviation of the estimate. The darker the place, the more a reading there would tell.",
   },
   {
     name: "Coverage probability", palette: "probability", unit: "%", replays: true,
-    value: (maps, i, { threshold }) => 100 * chanceAbove(maps.mean[i], maps.std[i], threshold),
+    value: (maps, i, { threshold }) => 100 * chanceAbove(maps, i, threshold),
     range: () => [0, 100],
-    caption: "The chance that the signal is above the threshold. Blue is covered, red is not, and pale is undecided.",
+    caption: `The chance that the ${QUANTITY.noun} is above the threshold. Blue is covered, red is not, and pale is undecided.`,
   },
   {
     name: "Best server", categories: true,
@@ -39,14 +39,14 @@ const VIEWS = [
   },
   {
     name: "Signal to interference", palette: "ratio", unit: "dB",
-    offered: ({ layer, source }) => source === layer.best,
+    offered: ({ layer, source }) => source === layer.best && QUANTITY.isPower,
     value: (_, i, { layer }) => (Number.isNaN(layer.ratio[i]) ? Infinity : layer.ratio[i]),
     range: ({ layer }) => quantiles(layer.ratio, 0.005, 0.98).map((end, side) => Math.floor(end) + 2 * side),
     caption: "The best server against the sum of all the others, as if they shared its channel: the worst case.",
   },
   {
     ...SIGNAL, name: "Readings", dots: true,
-    range: ({ source }) => quantiles(source.level, 0.01, 0.99).map((end, side) => Math.floor(end) + 2 * side),
+    range: ({ source }) => quantiles(source.level, 0.01, 0.99).map((end, side) => bounded(Math.ceil(end) - 1 + 2 * side)),
     caption: "A sample of the readings as they were taken. A cross marks a place where nothing was heard.",
   },
   {
@@ -150,24 +150,27 @@ function valuesAt(x, y, { layer, source, threshold }, stage) {
   const finished = [
     layer.best && `Best server: ${layer.sources[layer.server[cell]].name}`,
     source === layer.best && !Number.isNaN(layer.ratio[cell]) && `Signal to interference: ${number(layer.ratio[cell], 1)} dB`,
-    source.truth && `True signal: ${number(source.truth[cell], 1)} dBm`,
+    source.truth && `True signal: ${levelText(source.truth[cell], 1)}`,
     source.far[cell] && "Extrapolated: far from any reading",
   ];
+  const level = [
+    `${levelText(mean, 1)} ± ${number(std, 1)} ${QUANTITY.spreadUnit}`,
+    `90% band: ${number(bounded(mean - Z90 * std), 1)} to ${levelText(bounded(mean + Z90 * std), 1)}`,
+  ];
   return [
-    `${number(mean, 1)} dBm ± ${number(std, 1)} dB`,
-    `90% band: ${number(mean - Z90 * std, 1)} to ${number(mean + Z90 * std, 1)} dBm`,
-    `Chance above ${number(threshold)} dBm: ${percent(clamp(chanceAbove(mean, std, threshold), 1e-3, 0.999))}`,
+    ...(audible(maps, i) ? level : ["Not heard", "A dead zone, below the radio's floor"]),
+    `Chance above ${levelText(threshold)}: ${percent(clamp(chanceAbove(maps, i, threshold), 1e-3, 0.999))}`,
     ...(stage ? [] : finished.filter(Boolean)),
     placeName(x, y),
   ];
 }
 
-/** The share of the area in which the mean, moved by `z` deviations, is above the level. */
+/** The share of the area that is covered at a level, with `z` deviations of benefit of the doubt. */
 function shareAbove({ layer, source }, level, z = 0) {
   let [above, all] = [0, 0];
   for (let i = 0; i < layer.counted.length; i++) {
     all += layer.counted[i];
-    above += layer.counted[i] && source.reach?.[i] !== 0 && source.mean[i] + z * source.std[i] > level;
+    above += layer.counted[i] && source.reach?.[i] !== 0 && covered(source, i, level, z);
   }
   return above / Math.max(all, 1);
 }

@@ -30,6 +30,12 @@ def serve(node: SurveyNode, worker: Worker, kind: Any, name: str, answer: Callab
     node.create_service(kind, name, respond, callback_group=ReentrantCallbackGroup())
 
 
+def _signal_fields(signal: queries.Signal) -> dict[str, Any]:
+    """A response's `signal`, and a `message` in a dead zone, where the level only stands for "below the floor"."""
+    values = {name: each for name, each in asdict(signal).items() if name != "heard"}
+    return {"signal": Signal(**values), "message": "Not heard: a dead zone." * signal.in_dead_zone}
+
+
 class QueryServices:
     """Serves the questions on the `worker` that refreshes the map, from the newest `snapshot`."""
 
@@ -48,10 +54,12 @@ class QueryServices:
         snapshot = self._snapshot()
         if snapshot is None or not snapshot.fields:
             raise InputError("There is no map yet, because there are no readings.")
-        return snapshot.fields
+        return self._live.marked(snapshot.fields)
 
     def _map(self, request: Any) -> dict[str, Any]:
-        fields = (self._live.fields(request.height_m[0]) if len(request.height_m) else {}) or self._fields
+        fields = (
+            self._live.marked(self._live.fields(request.height_m[0])) if len(request.height_m) else {}
+        ) or self._fields
         source = request.source and known_source(request.source, fields)
         found = conversions.to_radio_map(self._node.header(), fields[source] if source else pooled([*fields.values()]))
         found.source, found.sources, found.total_readings = source, [*fields], len(self._live)
@@ -62,7 +70,7 @@ class QueryServices:
         if request.source:
             fields = {request.source: fields[known_source(request.source, fields)]}
         best = queries.best_server(fields, (request.place.x, request.place.y))
-        return {**asdict(best), "signal": Signal(**asdict(best.signal))}
+        return asdict(best) | _signal_fields(best.signal)
 
     def _coverage(self, request: Any) -> dict[str, Any]:
         return asdict(queries.coverage(self._fields, request.threshold_dbm, request.source or None, self._live.area))
@@ -70,12 +78,11 @@ class QueryServices:
     def _weakest(self, request: Any) -> dict[str, Any]:
         route = conversions.from_points(request.route)[:, :2]
         found = queries.weakest_point(self._fields, route, request.source or None)
-        signal = Signal(**asdict(found.signal))
         return {
             "place": conversions.to_point(found.xy),
             "along_m": found.along_m,
             "length_m": found.length_m,
-            "signal": signal,
+            **_signal_fields(found.signal),
         }
 
     def _occupancy(self, request: Any) -> dict[str, Any]:

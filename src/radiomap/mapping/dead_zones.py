@@ -1,0 +1,65 @@
+"""Dead zones: the places where the radio listened and heard nothing, marked on any estimator's map.
+
+Silence says only that the level is below the radio's floor, and a wall can put the weakest level heard far above that.
+An estimator keeps silence near the weakest level, so that its map stays smooth. What silence means for coverage is
+settled here, as the chance of being heard at all.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from radiomap.core.field import Z90, Field
+from radiomap.core.grid import Grid
+from radiomap.core.readings import Readings, groups
+from radiomap.estimators.base import in_layer
+from radiomap.mapping.best_server import one_a_cell
+from radiomap.mapping.silence import Silence, outages
+
+
+def with_dead_zones(fields: Mapping[str, Field], readings: Readings, floor: float | None = None) -> dict[str, Field]:
+    """Each source's map with its quantity, and with the dead zones that the readings at its height show.
+
+    A map that has its dead zones already stays as it is. `floor` is the weakest that the radio can hear, if known.
+    """
+    marked = {name: replace(each, quantity=readings.quantity) for name, each in fields.items()}
+    if readings.heard.all() or not marked:
+        return marked
+    unlinked = outages(readings, next(iter(marked.values())).grid)
+    for name, own in readings.by_source().items():
+        if name in marked and marked[name].heard is None:
+            shared = [lost[lost.source != name] for sources, lost in unlinked if name in sources]
+            marked[name] = _marked(marked[name], in_layer(Readings.join([own, *shared]), marked[name].height_m), floor)
+    return marked
+
+
+def without_cliffs(readings: Readings, grid: Grid, floor: float | None = None) -> Readings:
+    """One layer's readings for its estimators, less the silence that would drag down strong readings beside it."""
+    heard = readings.heard
+    if heard.all():
+        return readings
+    kept = np.ones(len(readings), bool)
+    for rows in groups(readings.source):
+        if silence := Silence.of(readings[rows], grid, floor):
+            kept[rows] = heard[rows] | ~silence.cut_off()
+    return readings[kept]
+
+
+def _marked(field: Field, readings: Readings, floor: float | None) -> Field:
+    """In a dead zone the mean sinks to the floor, and the band reaches up to the weakest level heard."""
+    grid, levels = field.grid, readings.rss_dbm[readings.heard]
+    if len(readings) and not len(levels):
+        return replace(field, heard=np.zeros(grid.shape))
+    if not (silence := Silence.of(readings, grid, floor)):
+        return field
+    heard = silence.chance_heard(grid)
+    sunk = np.maximum(1 - 2 * heard, 0)
+    silent = readings.xyz[silence.dead[silence.place] & grid.contains(readings.xyz), :2]
+    return replace(
+        field,
+        mean=field.mean - sunk * np.maximum(field.mean - silence.floor, 0),
+        std=np.maximum(field.std, np.sqrt(sunk) * (levels.min() - silence.floor) / Z90),
+        heard=heard,
+        visited=one_a_cell(grid, np.concatenate([field.visited, silent])),
+    )
