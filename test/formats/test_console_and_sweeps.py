@@ -60,6 +60,10 @@ def test_srsue_amid_chatter_and_under_two_headers(parse, stamp, start_s):
     assert "disconnected" in " ".join(log.notes) and "may hold levels" not in " ".join(log.notes)
 
 
+def test_rows_before_the_first_header_count(parse):
+    assert parse(stamped("1 -60 0%\npci rsrp bler\n1 -61 0%\n")).levels.rss_dbm.tolist() == [-60, -61]
+
+
 def test_a_serial_monitors_csv_with_hostile_names(parse):
     rows = "".join(f"47.25,9.5{i},=<b>'{i % 2};,-6{i}\n" for i in range(4))
     log = parse(stamped(f"boot ok\nlat,lon,gateway,rssi\n{rows}")[:-2], separator=",")

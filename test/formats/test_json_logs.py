@@ -331,6 +331,7 @@ def test_an_uplink_is_never_placed_by_a_gateway(read, save, server):
 def test_the_consoles_export_counts_an_uplink_once(read):
     names = ("as.up.data.forward", "ns.up.data.process")
     events = [{"name": name, "time": iso(i), "data": things_stack(i, at(i))} for i in STEPS for name in names]
+    events.append({"name": names[0], "data": {**things_stack(3, at(3)), "simulated": True}})
     check(read(json.dumps(events, indent=2)), "gw-a", "gw-b")
 
 
@@ -438,6 +439,12 @@ def test_lists_side_by_side_and_a_wide_record_do_not_multiply(save):
     start = time.process_time()
     assert len(read_log(save(json.dumps(record)), LogOptions()).levels.rss_dbm) == 4000
     assert time.process_time() - start < 5
+
+
+def test_lines_that_nearly_have_a_prefix_are_passed_over_quickly(read):
+    start = time.process_time()
+    check(read(lines(SCANS) + ("a:" * 450 + "\n") * 100), A, B)
+    assert time.process_time() - start < 3
 
 
 WORDS = (

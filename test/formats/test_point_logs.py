@@ -144,6 +144,7 @@ def test_a_geopackage_of_polygons_is_no_log(tmp_path):
         "<description><![CDATA[Gateway: <b>{name}</b><br/>Signal: <b>{level}</b>]]></description>",
         "<description><![CDATA[<table><tr><td>gateway</td><td>{name}</td></tr>"
         "<tr><td>rssi</td> <td>{level}</td></tr>]]></description>",
+        "<description><![CDATA[SNR: 5 dB, RSSI: {level} dBm, Gateway: {name}]]></description>",
         "<name>{level} dBm</name><description><![CDATA[gateway = {name}]]></description>",
     ],
 )

@@ -14,7 +14,8 @@ LINE_TIME = "line time"
 """The field that gets the stamp in front of a record."""
 
 _OPENING = r"(?=\{\s*[\"}]|\[\s*[\[{\]])"
-_START = re.compile(rf"(?m)^(?P<indent>[ \t\x1e]{{0,200}})(?:{STAMP})?(?:[^\s\"{{}},;]{{1,300}}[ :]){{0,3}}?{_OPENING}")
+_PREFIX = r'(?:[^\s"{},;]{1,300} ){0,3}?(?:\w{1,20}:)?'
+_START = re.compile(rf"(?m)^(?P<indent>[ \t\x1e]*)(?![ \t])(?:{STAMP})?{_PREFIX}{_OPENING}")
 _NOT_A_PREFIX = re.compile(r"#|//|[-\d.]+( [-\d.]+){2,} $")
 """A table's comments and rows may hold JSON too."""
 _NEXT = re.compile(rf"[ \t,\x1e]*{_OPENING}")
@@ -35,7 +36,7 @@ def json_values(text: str, notes: list[str]) -> list[Any]:
     """Each value in the text. Other lines are passed over, and damaged records are skipped with a note."""
     values: list[Any] = []
     damaged: list[ValueError] = []
-    at, deepest = 0, None
+    at, deepest, last_line = 0, None, text.rstrip().rfind("\n")
     while found := (_NEXT.match(text, at) if values and deepest is None else None) or _START.search(text, at):
         start, indent = found.end(), len(found.groupdict().get("indent", ""))
         if deepest is not None and indent > deepest:  # A part of the damaged record.
@@ -47,8 +48,7 @@ def json_values(text: str, notes: list[str]) -> list[Any]:
             raise too_deep() from None
         except ValueError as error:
             end = getattr(error, "pos", start)
-            at_end = text.find("\n", end, len(text.rstrip())) < 0
-            if not values and at_end and (whole := _closed(text, start)) is not None:
+            if not values and end > last_line and len(damaged) < 2 and (whole := _closed(text, start)) is not None:
                 notes.append("it is cut off; took the records that are whole.")
                 return [within_depth(whole)]
             damaged.append(error)

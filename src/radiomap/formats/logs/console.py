@@ -16,8 +16,10 @@ from radiomap.formats.tables.names import same, understand
 from radiomap.formats.tables.numbers import parse_number
 from radiomap.formats.tables.table import MAX_CELLS, MAX_COLUMNS, Table
 
+_TIME = "time stamp"
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|\.\d+)(e[-+]?\d+)?[a-zA-Z%]{0,3}|n/a|-?nan|-?inf|-*")
+_NOT_A_TITLE = re.compile(r"^[-+\u2212.]?\d|[=:]|\.$")
 _SCALED = re.compile(r"(-?\d+\.?\d*)([fpnumkMGT])")
 _POWERS = dict(zip("fpnum kMGT", range(-15, 13, 3), strict=True))
 
@@ -26,26 +28,26 @@ def read(data: bytes, options: LogOptions) -> RawLog:
     """The rows that fit a header above them. Where no stamped line is a header, the file is an ordinary table."""
     notes: list[str] = []
     wanted = [title for titles in options.columns.values() for title in titles]
-    lines = _COLOUR.sub("", decode(data, options.encoding, notes)).split("\n")
-    headers: dict[int, list[str]] = {}
-    titles, rows = {"time stamp": None}, {}
-    chatter = lost = 0
-    for number, line in enumerate(lines, start=1):
-        if not (found := STAMPED_LINE.match(line)):
-            continue
-        cells = _cells(line[found.end() :], options.separator)
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        if len(cells) in headers and 2 * numbers >= len(cells):
-            rows[number] = {"time stamp": stamp_of(found), **dict(zip(headers[len(cells)], cells, strict=True))}
-        elif not numbers and _is_header(cells, wanted):
-            headers[len(cells)] = _distinct(cells)
-        else:
-            lost += "disconnected" in line
-            chatter += bool(cells)
-            continue
-        titles |= dict.fromkeys(rows.get(number, ()))
-        if len(titles) > MAX_COLUMNS or len(titles) * len(rows) > MAX_CELLS:
-            raise LimitError(f"it is past the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells.")
+    lines = _COLOUR.sub("", decode(data, options.encoding, notes)).replace("\u00a0", " ").split("\n")
+    stamped = [
+        (number, stamp_of(found), _cells(line[found.end() :], options.separator))
+        for number, line in enumerate(lines, start=1)
+        if (found := STAMPED_LINE.match(line))
+    ]
+    own = {number: _distinct(cells) for number, _, cells in stamped if _is_header(cells, wanted)}
+    # A recording can begin amid the table, so the first header of each width holds from the start.
+    headers = {len(each): each for each in reversed(own.values())}
+    rows: dict[int, dict[str, str]] = {}
+    for number, stamp, cells in stamped:
+        if number in own:
+            headers[len(cells)] = own[number]
+        elif len(cells) in headers and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= len(cells):
+            rows[number] = {_TIME: stamp, **dict(zip(headers[len(cells)], cells, strict=True))}
+    titles = dict.fromkeys(title for row in rows.values() for title in row)
+    if len(titles) > MAX_COLUMNS or len(titles) * len(rows) > MAX_CELLS:
+        raise LimitError(f"it is past the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells.")
+    chatter = sum(bool(line.strip()) for line in lines) - len(rows) - len(own)
+    lost = sum("disconnected" in cells for _, _, cells in stamped)
     if not rows:
         return delimited.read(data, options)
     if not data.endswith((b"\n", b"\r", b"\0")) and len(rows) > 1:  # Its last number may be cut short.
@@ -54,7 +56,9 @@ def read(data: bytes, options: LogOptions) -> RawLog:
             del rows[len(lines)]
             notes.append(f"skipped line {len(lines)}, which has no end.")
     notes += [f"skipped {counted(chatter, 'line')} of other output."] if chatter else []
-    notes += [f"{counted(lost, 'line')} say disconnected and give no level, so dead zones may be missing."] * (lost > 0)
+    notes += [f"no level is given on {counted(lost, 'line')} of 'disconnected', so dead zones may be missing."] * (
+        lost > 0
+    )
     return delimited.from_table(_table(rows, list(titles), options, notes), options)
 
 
@@ -66,7 +70,7 @@ def _cells(text: str, separator: str | None) -> list[str]:
 def _is_header(cells: list[str], wanted: list[str]) -> bool:
     """Words alone, of which one names a level."""
     named = (understand(cell).role == "level" or any(same(cell, each) for each in wanted) for cell in cells[:300])
-    return len(cells) > 1 and not any(re.search(r"[=:]|\.$", cell) for cell in cells) and any(named)
+    return len(cells) > 1 and not any(_NOT_A_TITLE.search(cell) for cell in cells) and any(named)
 
 
 def _distinct(cells: list[str]) -> list[str]:

@@ -11,6 +11,7 @@ from radiomap.formats.logs.log import RawLog
 from radiomap.formats.logs.options import LogOptions
 
 _LABELLED = re.compile(r"(?m)^[ \t]*([^\W\d][\w ()/-]{0,40}?) ?[:=\t][ \t:]*(\S.*?)[ \t]*$")
+_RUN_ON = re.compile(r"([:=] ?-?[\d.]{1,20}(?: ?dBm?)?)[,;| ]{1,3}(?=[A-Za-z][\w ]{0,20}[:=])")
 _LEVEL = re.compile(r"-\d+(\.\d+)?( ?dBm)?")
 
 
@@ -26,6 +27,7 @@ def read(data: bytes, options: LogOptions) -> RawLog:
 def _properties(mark: Element) -> dict[str, str]:
     text = re.sub(r"(?i)</t[dh]>\s*", "\t", mark.findtext("description", "")[:10_000])
     text = re.sub(r"<[^<>]*>", "", re.sub(r"(?i)<(br|/?p|/?tr|/?div|/?li)\b[^<>]*>", "\n", text))
-    found = dict(_LABELLED.findall(re.sub(r"[ \t]{3,}", "\t", html.unescape(text)))) | placemark_data(mark)
+    text = _RUN_ON.sub(r"\1\n", re.sub(r"[ \t]{3,}", "\t", html.unescape(text)))
+    found = dict(_LABELLED.findall(text)) | placemark_data(mark)
     name, when = mark.findtext("name", "").strip(), mark.findtext("TimeStamp/when")
     return {"dBm" if _LEVEL.fullmatch(name) else "name": name} | found | ({"timestamp": when} if when else {})

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from radiomap.formats.logs.log import RawLog
+from radiomap.formats.logs.log import RawLog, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.record_layout import Layout
 from radiomap.formats.logs.records import from_records
@@ -40,8 +40,17 @@ def from_uplinks(records: list[Any], options: LogOptions, notes: list[str]) -> R
     """Each gateway's level, at the position in the device's payload."""
     # The console's export has an uplink once for each server that it passes through.
     events = [each for each in records if isinstance(each, dict) and each.get("name") == _FORWARDED]
+    real = [each for each in events or records if not _is_simulated(each)]
+    if simulated := len(events or records) - len(real):
+        notes.append(f"skipped {counted(simulated, 'simulated uplink')}.")
     notes.append("an uplink that no gateway heard is not in it, so the worst dead zones are missing.")
-    log = from_records(events or records, options, notes, _UPLINKS)
+    log = from_records(real, options, notes, _UPLINKS)
     if log.levels is not None and "packetbroker" in log.levels.source:
         log.warnings.append("'packetbroker' stands for any gateway that hides its name; choose others with --source.")
     return log
+
+
+def _is_simulated(record: Any) -> bool:
+    """Whether it was typed into the console, and has a made-up level."""
+    bodies = (record, record.get("result"), record.get("data")) if isinstance(record, dict) else ()
+    return any(isinstance(each, dict) and each.get("simulated") is True for each in bodies)

@@ -99,10 +99,10 @@ def find_time(
 
 
 def stays_with_source(cells: np.ndarray, sources: np.ndarray) -> bool:
-    """Whether this coordinate is the sources' own: each keeps one value, though most are heard again and again."""
+    """Whether this coordinate is the sources' own: each keeps one value, though many are heard again."""
     rows = pd.DataFrame({"cell": cells, "source": sources}).dropna()
     by_source = rows.groupby("source", sort=False)["cell"]
-    return bool(by_source.ngroups > 1 and by_source.size().median() >= 3 and by_source.nunique().max() == 1)
+    return bool(1 < by_source.ngroups < 0.7 * len(rows) and by_source.nunique().max() == 1)
 
 
 def _pairs(tree: RecordTree, layout: Layout, given: Mapping[str, list[Field]]) -> list[_Pair]:

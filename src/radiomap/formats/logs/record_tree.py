@@ -30,8 +30,14 @@ _NO_VALUE = frozenset(each for number in (2**31 - 1, -(2**31), 2**63 - 1) for ea
 """What Android writes for a value that it does not have."""
 _ADDRESS = re.compile(r"(?i)([\da-f]{2}[:-]){5}[\da-f]{2}|[\da-f]{12}")
 _DATA_KEY = re.compile(rf"{_ADDRESS.pattern}|\d[\d.:T Z+-]*|(eui-|!)?[\da-f]{{8,16}}|-[\w-]{{19}}")
-_SPELLINGS = {"narfcn": "nr arfcn", "latitude i": "latitude", "longitude i": "longitude", "source address": "address"}
-_MANY_KEYS, _FEW_VALUES = 50, 4
+_SPELLINGS = {
+    "narfcn": "nr arfcn",
+    "latitude i": "latitude",
+    "longitude i": "longitude",
+    "source address": "address",
+    "network id": "address",
+}
+_MANY_KEYS, _FEW_VALUES, _MOST_MERGED = 50, 4, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +117,7 @@ class RecordTree:
     def column(self, fields: Sequence[Field], rows: Sequence[int]) -> np.ndarray:
         """For each of these records or items, the first value that a field has there or further out; or None."""
         cells = np.full(len(rows), None, object)
-        for each in fields:
+        for each in fields[:_MOST_MERGED]:
             values, parents = each.values, self.parents
             for at in np.flatnonzero(pd.isna(cells)).tolist():
                 row = rows[at]

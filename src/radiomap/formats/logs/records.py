@@ -85,7 +85,10 @@ def from_records(
     if place and not _add_place(sheet, place, layers):
         track = _join(sheet, place, times, layout, given, options, notes)
     elif place and found and not {"latitude", "x"} & {*given} and _is_sources_own(sheet, place, layers):
-        lack = f"its only positions, in {listing(next(iter(place.values())), 2)}, are the sources' own"
+        lack = (
+            f"its only positions, in {listing(next(iter(place.values())), 2)}, are the sources' own, as each keeps "
+            "one (--column latitude=PATH or source=none takes them all the same)"
+        )
         del sheet.columns[-len(place) :]
     if not found:
         _add_the_rest(sheet, layers, given, [each for own in (place | times).values() for each in own])
