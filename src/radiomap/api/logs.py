@@ -7,8 +7,9 @@ from typing import Any
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.parsing import Place, numbers, several
+from radiomap.formats.logs.inputs import LogInput
 from radiomap.formats.logs.options import LogOptions
-from radiomap.formats.logs.reader import LoadedFlights, LogInput, load_logs
+from radiomap.formats.logs.reader import LoadedFlights, load_logs
 
 _ROLES = {"lat": "latitude", "lon": "longitude", "z": "height", "altitude": "height", "rss": "level"}
 
@@ -34,6 +35,9 @@ def read_logs(
     separator: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    quantity: str | None = None,
+    source_per_file: bool = False,
+    track_column: Mapping[str, Any] | Iterable[str] | None = None,
 ) -> LoadedFlights:
     """Read signal-strength logs into one table of georeferenced readings.
 
@@ -41,7 +45,7 @@ def read_logs(
     settles one of those guesses; one that may be repeated takes a list.
 
     Args:
-        logs: A path or a pandas DataFrame, or a list of them: tables, flight logs, bags or survey files. A
+        logs: A path or a pandas DataFrame, or a list of them: tables, JSON, flight logs, bags, survey files, zips. A
             DataFrame is read as the same table in a file would be; a named or dated index counts as a column.
         column: Columns by role, like `{"level": "rsrp"}`. The roles are level, source, sensor, latitude, longitude,
             x, y, height, time and date; None leaves one out.
@@ -51,27 +55,30 @@ def read_logs(
         timezone: Of times that name none, like "Europe/Berlin" or "+02:00"; UTC by default.
         max_gap: Skip readings between fixes more than this many seconds apart.
         band: A band of an rtl_power log to map, like "868M:868.6M".
-        crs: What positions are: "degrees", "metres" or a code like "EPSG:32633".
+        crs: What positions are: "degrees", "metres", "cm", "mm", "feet" or a code like "EPSG:32633".
         origin: (latitude, longitude) of x = y = 0.
         not_heard: A level that means not heard.
         missing: What an absent level is: "auto", "not-heard" or "skip".
-        keep_all: Keep stuck levels and stray positions.
+        keep_all: Take the readings as they are: skip none as implausible, and warn of none.
         format: The logs' format, as for `--format`.
         sheet: The sheet of a workbook.
         encoding: Of text, like "cp1251".
         separator: Between fields: a character, "tab" or "space".
         decimal: The decimal mark, "." or ",".
         date_order: Of dates like 01/02/24: "dmy", "mdy" or "ymd".
+        quantity: What the levels are: "dbm", "unsigned-dbm", "relative", "snr", "rsrq", "quality" or "counts".
+        source_per_file: Make each log a source of its own, named after its file.
+        track_column: As `column`, for the track.
 
     Returns:
-        The readings, for `make_map`. Print them to see what was taken and skipped.
+        The readings, for `make_map`. Print them to see their `warnings`, and what was taken and skipped.
 
     Raises:
         RadiomapError: A log cannot be read, or is ambiguous. The message names the flag that settles it.
     """
     options = LogOptions(
         format=format,
-        columns=_columns(column),
+        columns=_columns(column, "--column"),
         sheet=sheet,
         encoding=encoding,
         separator={"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator),
@@ -88,18 +95,21 @@ def read_logs(
         tracks=[track] if hasattr(track, "columns") else several(track),
         clock_offset_s=_seconds(clock_offset) if isinstance(clock_offset, str) else clock_offset or 0.0,
         max_gap_s=max_gap,
+        quantity=quantity and quantity.lower(),
+        source_per_file=source_per_file,
+        track_columns=_columns(track_column, "--track-column"),
     )
     return load_logs(logs, options)
 
 
-def _columns(given: Mapping[str, Any] | Iterable[str] | None) -> dict[str, list[str]]:
+def _columns(given: Mapping[str, Any] | Iterable[str] | None, flag: str) -> dict[str, list[str]]:
     if isinstance(given, Mapping):
         given = [f"{role}={title}" for role, titles in given.items() for title in several(titles) or ["none"]]
     columns: dict[str, list[str]] = {}
     for pair in several(given):
         role, _, title = pair.partition("=")
         if not title:
-            raise InputError(f"--column takes ROLE=NAME, like level=rsrp, not {pair!r}.")
+            raise InputError(f"{flag} takes ROLE=NAME, like level=rsrp, not {pair!r}.")
         role = role.strip().lower()
         columns.setdefault(_ROLES.get(role, role), []).extend([] if title == "none" else [title])
     return columns

@@ -11,6 +11,7 @@ import typer
 
 import radiomap
 from radiomap.cli.optionals import portable
+from radiomap.core.quantities import QUANTITIES
 from radiomap.formats.logs import FORMAT_NAMES
 from radiomap.report.terminal import say
 
@@ -29,7 +30,7 @@ class LogFlags:
     """The logs to read, and a flag for each guess that reading makes."""
 
     log_files: Annotated[
-        list[Path], typer.Argument(metavar="LOG...", help="Tables, flight logs, bags or survey files.")
+        list[Path], typer.Argument(metavar="LOG...", help="Tables, JSON, flight logs, bags, survey files, or a zip.")
     ]
     column: Annotated[
         list[str] | None,
@@ -49,24 +50,35 @@ class LogFlags:
     timezone: Annotated[str | None, _flag("ZONE", "Of times that name none, like Europe/Berlin or +02:00.")] = None
     max_gap: Annotated[float | None, _flag("SECONDS", "Skip readings between fixes further apart than this.")] = None
     band: Annotated[list[str] | None, _flag("LOW:HIGH", "A band of an rtl_power log to map, like 868M:868.6M.")] = None
-    crs: Annotated[str | None, _flag("CRS", "What positions are: degrees, metres or a code like EPSG:32633.")] = None
+    crs: Annotated[
+        str | None, _flag("CRS", "What positions are: degrees, metres, mm, feet or a code like EPSG:32633.")
+    ] = None
     origin: Annotated[str | None, _flag("LAT,LON", "Where on Earth x = y = 0 is.")] = None
     not_heard: Annotated[list[float] | None, _flag("LEVEL", "A level that means not heard.")] = None
     missing: Annotated[str, _flag("HOW", "What an absent level is: auto, not-heard or skip.")] = "auto"
-    keep_all: Annotated[bool, typer.Option("--keep-all", help="Keep stuck levels and stray positions.")] = False
+    keep_all: Annotated[bool, typer.Option("--keep-all", help="Skip no reading as implausible, and warn of none.")] = (
+        False
+    )
     format: Annotated[str | None, _flag("KIND", f"One of {', '.join(FORMAT_NAMES)}.")] = None
     sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook.")] = None
     encoding: Annotated[str | None, _flag("NAME", "Of text, like cp1251 or shift_jis.")] = None
     separator: Annotated[str | None, _flag("CHAR", "Between fields: a character, tab or space.")] = None
     decimal: Annotated[str | None, _flag("MARK", "The decimal mark: . or ,")] = None
     date_order: Annotated[str | None, _flag("ORDER", "Of dates like 01/02/24: dmy, mdy or ymd.")] = None
+    quantity: Annotated[
+        str | None, _flag("KIND", f"What the levels are: {', '.join(QUANTITIES)}, or unsigned-dbm.")
+    ] = None
+    source_per_file: Annotated[bool, typer.Option("--source-per-file", help="Make each log a source of its own.")] = (
+        False
+    )
+    track_column: Annotated[list[str] | None, _flag("ROLE=NAME", "As --column, for the track.")] = None
 
     def read(self) -> "LoadedFlights":
-        """The readings. Prints what was taken and skipped."""
+        """The readings. Prints the warnings, and then what was taken and skipped."""
         flags = asdict(self)
         logs = radiomap.read_logs(flags.pop("log_files"), **flags)
-        for note in logs.notes:
-            say(note)
+        for line in repr(logs).split("\n"):
+            say(line)
         return logs
 
 

@@ -9,6 +9,7 @@ from radiomap.formats.common.escaping import printable
 
 VERBS = {
     "map": "Turn logs into a map and a report.",
+    "inspect": "Show what would be taken from logs and what skipped, without mapping.",
     "simulate": "Fly a whole survey in one process, without ROS.",
     "plan": "Plan a flight or a walk, and write it for a ground station.",
     "check": "Check an autopilot and its failsafes for a flight over an area.",

@@ -1,16 +1,16 @@
-"""Data cleaning: drops stuck levels and radio outages, and marks the places where a scan did not hear a source."""
+"""Data cleaning: drops radio outages, and marks the places where a scan did not hear a source."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.arrays import Bools, Floats
+from radiomap.core.groups import runs
 from radiomap.core.readings import NOT_HEARD, Readings, groups
 from radiomap.formats.logs.log import counted
 from radiomap.formats.logs.options import LogOptions
 
-STUCK_S, STUCK_M = 120.0, 100.0
 OUTAGE_READINGS = 10
 SILENT_PLACES = 150
 """At most this many not-heard readings are added for a source."""
@@ -18,48 +18,25 @@ SILENT_PLACES = 150
 
 def clean(readings: Readings, scans: bool | None, options: LogOptions, notes: list[str]) -> Readings:
     """The readings that say something of the map, with a note for each kind that does not."""
-    stuck, absent, blank = np.zeros((3, len(readings)), bool)
+    absent, blank = np.zeros((2, len(readings)), bool)
     reach_m = _reach_m(readings.xyz[:, :2])
     for rows in groups(readings.source, readings.sensor):
         own = readings[rows]
-        stuck[rows] = False if options.keep_all else _stuck(own)
         if options.missing == "skip" or not own.heard.any():
             absent[rows] = ~own.heard
         elif options.missing == "auto":
             blank[rows] = _between_samples(own.heard)
             absent[rows[~blank[rows]]] = _outages(own[~blank[rows]], reach_m)
-    if stuck.any():
-        notes.append(
-            f"skipped {counted(stuck.sum(), 'reading')} of a level stuck for minutes on the move (--keep-all)."
-        )
     if absent.any():
         why = "" if options.missing == "skip" else " of a source that is never heard, or is heard there at other times"
         notes.append(f"skipped {counted(absent.sum(), 'missing level')}{why} (--missing).")
     if blank.any():
         notes.append(f"skipped {counted(blank.sum(), 'blank')} between one level and the next (--missing).")
-    skipped = stuck | absent | blank
+    skipped = absent | blank
     kept = readings[~skipped] if skipped.any() else readings
     if options.missing == "not-heard" or (options.missing == "auto" and (_lists_all(kept) if scans is None else scans)):
         return _with_silence(kept, readings.xyz, notes)
     return kept
-
-
-def _runs(values: np.ndarray) -> tuple[Ints, Ints]:
-    """(first row, length) of each run of equal values."""
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    return starts, np.diff(starts, append=len(values))
-
-
-def _stuck(own: Readings) -> Bools:
-    """All but the first of a run far longer than the source's others. A run at the radio's floor is real."""
-    starts, lengths = _runs(own.rss_dbm)
-    stuck = np.zeros(len(own), bool)
-    long = (own.time[starts + lengths - 1] - own.time[starts] >= STUCK_S) & (lengths >= 10 * np.median(lengths))
-    floor = own.rss_dbm[own.heard].min(initial=np.inf)
-    for start, length in zip(starts[long], lengths[long], strict=True):
-        if own.rss_dbm[start] > floor and np.ptp(own.xyz[start : start + length, :2], axis=0).max() >= STUCK_M:
-            stuck[start + 1 : start + length] = True
-    return stuck
 
 
 def _reach_m(xy: Floats) -> float:
@@ -70,7 +47,7 @@ def _reach_m(xy: Floats) -> float:
 
 def _outages(own: Readings, reach_m: float) -> Bools:
     """Long runs of not heard that pass through places where the source is heard well at other times."""
-    starts, lengths = _runs(own.heard)
+    starts, lengths = runs(own.heard)
     suspect = ~own.heard[starts] & (lengths >= OUTAGE_READINGS)
     if not suspect.any():
         return np.zeros(len(own), bool)
@@ -82,7 +59,7 @@ def _outages(own: Readings, reach_m: float) -> Bools:
     belied = np.zeros(len(own))
     belied[rows] = np.isfinite(cKDTree(well).query(xyz[rows], distance_upper_bound=reach_m + 1e-9)[0])
     # Any dead zone has heard places at its two ends; those in between are the stronger evidence.
-    own_starts, own_lengths = _runs(belied + 2 * own.heard)
+    own_starts, own_lengths = runs(belied + 2 * own.heard)
     at_end = np.isin(own_starts, starts) | np.isin(own_starts + own_lengths, starts)
     within = np.add.reduceat(belied * ~np.repeat(at_end, own_lengths), starts)
     off = (np.add.reduceat(belied, starts) >= 0.25 * lengths) | (within >= np.maximum(0.05 * lengths, 5))
@@ -91,7 +68,7 @@ def _outages(own: Readings, reach_m: float) -> Bools:
 
 def _between_samples(heard: Bools) -> Bools:
     """The blanks of a logger that writes several rows for each level. A gap far longer than the rest is silence."""
-    starts, lengths = _runs(heard)
+    starts, lengths = runs(heard)
     levels, gaps = lengths[heard[starts]], lengths[~heard[starts]]
     if len(gaps) < 10 or np.mean(levels == 1) < 0.8 or np.percentile(gaps, 85) > 1.5 * np.median(gaps) + 0.5:
         return np.zeros(len(heard), bool)

@@ -1,6 +1,6 @@
 """The raw contents of one log: levels and a track, not yet joined."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from radiomap.core.quantities import POWER, Quantity
 from radiomap.core.readings import NOT_HEARD
 
 AIRBORNE_M, LEVEL_FLIGHT_M = 10.0, 2.0
+FASTEST_M_S = 400.0
 MARKERS = (0, 99, 100, 110, 127, 255, 999)
 """Levels that mean not heard where they stand apart from the rest."""
 
@@ -95,7 +96,8 @@ class RawLog:
         of_day: Whether times are times of day with no date.
         scans: Whether the radio lists all that it hears, so that silence means not heard; None if unknown.
         lag_s: How long before its time each level was measured.
-        quantity: What the levels measure.
+        quantity: What the levels measure. `POWER` is checked against their values and their titles.
+        level_titles: The titles of the columns or fields that the levels came from.
         warnings: Doubts that could make the map wrong, each with the flag that settles it.
     """
 
@@ -107,21 +109,37 @@ class RawLog:
     scans: bool | None = False
     lag_s: float = 0.0
     quantity: Quantity = POWER
+    level_titles: Sequence[str] = ()
     warnings: list[str] = field(default_factory=list)
 
 
 def mark_not_heard(rss: Floats, also: Sequence[float], notes: list[str]) -> None:
     """Sets the numbers that loggers write for not heard to `NOT_HEARD`."""
-    marked = (rss <= -200) | (rss >= 1000) | np.isin(rss, also)
-    suspect = np.isin(rss, MARKERS)
+    marked, suspect = (rss <= -200) | (rss >= 1000), np.isin(rss, MARKERS)
+    if (scale := _wider_scale(rss, marked)) is not None:
+        marked = (rss < scale[0]) | (rss > scale[1])
+    marked |= np.isin(rss, also)
     rest = rss[~marked & ~suspect & np.isfinite(rss)]
     for marker in np.unique(rss[suspect]) if len(rest) else ():
-        if marker > np.percentile(rest, 99.9) + 15:
+        full_marks = marker == 100 and rest.min() >= 0
+        if marker > np.percentile(rest, 99.9) + max(15, np.ptp(rest) / 2 * (rest.min() >= 0)) and not full_marks:
             marked |= rss == marker
     spelt = np.unique(rss[marked & np.isfinite(rss)])
     if len(spelt):
         notes.append(f"took {', '.join(f'{each:.10g}' for each in spelt[:5])} as not heard (--not-heard).")
     rss[marked] = NOT_HEARD
+
+
+def _wider_scale(rss: Floats, wild: Bools) -> tuple[float, float] | None:
+    """The range of levels that are not whole decibels, such as counts to 1023; None if no level needs one."""
+    values = (
+        rss[(abs(rss) < 2**15) & ~np.isin(abs(rss), (*MARKERS, 200, 1000, 9999, 2**15 - 1))] if wild.any() else rss[:0]
+    )
+    distinct = np.unique(values)
+    if len(distinct) < 5 or not (np.median(values) <= -200 or np.percentile(values, 25) > 150):
+        return None
+    low, high = np.percentile(distinct, [5, 95])
+    return low - (high - low) - 100, high + (high - low) + 100
 
 
 def above_take_off(elevation_m: Floats, notes: list[str], flag: str = "") -> Floats:
@@ -142,3 +160,8 @@ def above_take_off(elevation_m: Floats, notes: list[str], flag: str = "") -> Flo
 def counted(count: int | np.integer, noun: str) -> str:
     """Like "1 row" and "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def warned(warnings: Iterable[str]) -> list[str]:
+    """Warnings as lines of text."""
+    return [f"Warning: {each}" for each in warnings]

@@ -42,7 +42,7 @@ def place(log: RawLog, levels: Levels, tracks: Mapping[str, RawLog], options: Lo
         xyz = track.xyz[levels.row]
         if lost := np.count_nonzero(~track.fixed[levels.row]):
             log.notes.append(f"skipped {counted(lost, 'reading')} with no position.")
-    good = np.isfinite(xyz[:, :2]).all(axis=1)
+    good = np.flatnonzero(np.isfinite(xyz[:, :2]).all(axis=1))
     own = levels[good]
     return Readings.of(xyz[good], own.rss_dbm, own.time, own.source, own.sensor, track.frame, quantity=log.quantity)
 
@@ -92,7 +92,7 @@ def _by_time(time: Floats, track: Track, name: str, options: LogOptions, log: Ra
     if not np.isfinite(time).any():
         raise InputError(f"it has no times by which to join it to {name} (--column time=NAME).")
     if not usable.any():
-        raise InputError(f"there are no times in {name} to join it by.")
+        raise InputError(f"there are no times in {name} to join it by (--track-column time=NAME).")
     stamps, first = np.unique(track.time[usable], return_index=True)
     inside = (time >= stamps[0]) & (time <= stamps[-1])
     if not inside.any():

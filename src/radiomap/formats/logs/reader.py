@@ -1,37 +1,35 @@
-"""Loads logs as one table of readings: parses, georeferences and cleans each, and notes what was done."""
+"""Loads logs as one table of readings: reads each, brings them together, and notes what was done."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from radiomap.core.area import Area
-from radiomap.core.errors import InputError
+from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
-from radiomap.core.parsing import several
+from radiomap.core.quantities import POWER, RELATIVE
 from radiomap.core.readings import Readings
 from radiomap.formats.common.escaping import printable
 from radiomap.formats.common.files import reading
-from radiomap.formats.logs.cleaning import clean
-from radiomap.formats.logs.detect import read_log
-from radiomap.formats.logs.log import RawLog, counted
+from radiomap.formats.logs.flight import readings_of, stored_readings
+from radiomap.formats.logs.inputs import LogFile, LogInput, log_files
+from radiomap.formats.logs.log import RawLog, counted, warned
 from radiomap.formats.logs.options import LogOptions
-from radiomap.formats.logs.placing import MAX_SPAN_M, place
-from radiomap.formats.radio.source_names import matches
+from radiomap.formats.logs.placing import MAX_SPAN_M
+from radiomap.formats.plausibility import agreement
 from radiomap.formats.tables.times import parse_zone
 from radiomap.store.reader import StoredSurvey, is_survey, read_survey
 
-LogInput: TypeAlias = str | PathLike[str] | pd.DataFrame
+_BESIDE_LOGS = (".md", ".pdf", ".png", ".jpg", ".jpeg", ".html", ".py", ".m", ".ipynb", ".yaml", ".docx", "")
+"""The endings of files in a zip that nobody would miss on the map."""
 _POSITION_ROLES = ("latitude", "longitude", "x", "y", "height")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoadedFlights:
-    """The readings of one or more logs, in one frame. It prints as its notes.
+    """The readings of one or more logs, in one frame. It prints as its warnings and its notes.
 
     Attributes:
         readings: Every reading. Its flight is the name of its log, or the one that a survey file gives.
@@ -56,72 +54,64 @@ class LoadedFlights:
     warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, self.notes))
+        return "\n".join(map(printable, [*warned(self.warnings), *self.notes]))
 
 
 def load_logs(inputs: LogInput | Iterable[LogInput], options: LogOptions | None = None) -> LoadedFlights:
     """The readings in these logs, survey files and data frames. One that is only a track places those without one."""
     options = options or LogOptions()
     parse_zone(options.timezone)
-    tables: dict[Path, pd.DataFrame] = {}
-    files, track_files = _distinct(inputs, tables), _distinct(options.tracks, tables)
+    files, notes, warnings = log_files(inputs), list[str](), list[str]()
     surveys = {
-        path: read_survey(path, maps=False)
-        for path in files
-        if path not in tables and (options.format == "survey" or is_survey(path))
+        file: read_survey(file.path, maps=False)
+        for file in files
+        if file.data is None and (options.format == "survey" or is_survey(file.path))
     }
-    logs = {path: _read(path, _for_log(options), tables) for path in files if path not in surveys}
-    given = {path: _read(path, _for_track(options), tables) for path in track_files}
-    spare = {path: log for path, log in logs.items() if log.levels is None}
+    logs = _read([file for file in files if file not in surveys], _for_log(options), notes, warnings)
+    given = _read(log_files(options.tracks, "Track"), _for_track(options), notes, warnings)
+    spare = {file: log for file, log in logs.items() if log.levels is None}
     if spare and not any(log.levels is not None and log.track is None for log in logs.values()):
-        raise InputError(f"{next(iter(spare))}: {next(iter(spare.values())).lack}.")
+        raise InputError(f"{next(iter(spare)).path}: {next(iter(spare.values())).lack}.")
+    for file, log in (given | spare).items():
+        notes += [f"{file.path.name}: {each}" for each in log.notes]
+        warnings += [f"{file.path.name}: {each}" for each in log.warnings]
     flights: dict[str, Readings] = {}
-    notes = [f"{path.name}: {note}" for path, log in (given | spare).items() for note in log.notes]
-    for path in files:
-        if path in surveys:
-            found, said = _chosen(surveys[path].readings, options), surveys[path].notes
-        elif path not in spare:
-            tracks = _tracks(given or (spare if logs[path].track is None else {}))
-            with reading(path):
-                found, said = _placed(logs[path], tracks, options).on_flight(path.name), logs[path].notes
-        else:
-            continue
-        notes += [f"{path.name}: {note}" for note in (_tally(found), *said)]
+    mapped = [file for file in files if file in surveys or (file in logs and file not in spare)]
+    for file, name in _short_names(mapped).items():
+        path, log = file.path, RawLog(notes=[*surveys[file].notes]) if file in surveys else logs[file]
+        tracks = _tracks(given or (spare if log.track is None else {}))
+        with reading(path):
+            if file in surveys:
+                found = stored_readings(surveys[file].readings, log, name, options)
+                stored = [] if options.keep_all else surveys[file].warnings
+                warnings += [each for each in stored if each.partition(": ")[2] not in log.warnings]
+            else:
+                found = readings_of(log, tracks, name, options).on_flight(path.name)
+        notes += [f"{path.name}: {each}" for each in (_tally(found), *log.notes)]
+        warnings += [f"{path.name}: {each}" for each in log.warnings]
         flights |= {f"{path}: {name}" if name in flights else name: own for name, own in found.by_flight().items()}
-    readings = _in_one_frame(flights, files, options)
+    readings = _in_one_frame(_on_one_scale(flights, warnings), [file.path for file in files], options)
     holder, site = next(
-        ((path.name, each) for path, each in surveys.items() if each.area), ("", StoredSurvey(readings))
+        ((file.path.name, each) for file, each in surveys.items() if each.area), ("", StoredSurvey(readings))
     )
     return LoadedFlights(
         readings,
         notes,
-        [path for path in (*files, *given) if path not in tables],
+        list(dict.fromkeys(file.on_disk for file in (*files, *given) if file.on_disk)),
         options.keep_all,
         {name: at for each in surveys.values() for name, at in each.known_transmitters(readings.frame).items()},
         site.area,
         holder,
         site.grid if site.frame in (None, readings.frame) else None,
-        [f"{path.name}: {each}" for path, log in (logs | given).items() for each in log.warnings],
+        list(dict.fromkeys([*warnings, *([] if options.keep_all else agreement.doubts(readings))])),
     )
-
-
-def _distinct(inputs: LogInput | Iterable[LogInput], tables: dict[Path, pd.DataFrame]) -> list[Path]:
-    """A file named twice counts once. A data frame goes into `tables`, under a name that stands for its path."""
-    paths = []
-    for each in [inputs] if isinstance(inputs, pd.DataFrame) else several(inputs):
-        if isinstance(each, pd.DataFrame):
-            paths.append(Path(f"DataFrame {len(tables) + 1}"))
-            tables[paths[-1]] = each
-        elif isinstance(each, str | PathLike):
-            paths.append(Path(each))
-        else:
-            raise InputError(f"A log must be a path or a pandas DataFrame, not {type(each).__name__}.")
-    return list({path.resolve(): path for path in paths}.values())
 
 
 def _for_log(options: LogOptions) -> LogOptions:
     """Where there is a track, the columns named for positions are the track's."""
     columns = {role: each for role, each in options.columns.items() if role not in _POSITION_ROLES}
+    if options.track_columns and not options.tracks:
+        raise InputError("--track-column names a column of the track, so give one with --track.")
     return replace(options, columns=columns) if options.tracks else options
 
 
@@ -129,49 +119,64 @@ def _for_track(options: LogOptions) -> LogOptions:
     """The options that can be meant for a track beside a log."""
     columns = {role: each for role, each in options.columns.items() if role in _POSITION_ROLES}
     return LogOptions(
-        columns={**columns, "level": ()}, crs=options.crs, timezone=options.timezone, date_order=options.date_order
+        columns={**columns, **options.track_columns, "level": ()},
+        crs=options.crs,
+        timezone=options.timezone,
+        date_order=options.date_order,
     )
 
 
-def _read(path: Path, options: LogOptions, tables: dict[Path, pd.DataFrame]) -> RawLog:
-    with reading(path):
-        if (table := tables.get(path)) is None:
-            return read_log(path, options)
-        # As text, so that a data frame is understood exactly as the same table in a file is.
-        indexed = any(table.index.names) or isinstance(table.index, pd.DatetimeIndex)
-        text = table.to_csv(index=indexed, index_label=[name or "time" for name in table.index.names])
-        as_csv = replace(options, format="table", encoding="utf-8", separator=",")
-        return read_log(path, as_csv, text.encode("utf-8", "backslashreplace"))
+def _read(files: list[LogFile], options: LogOptions, notes: list[str], warnings: list[str]) -> dict[LogFile, RawLog]:
+    """Each file's contents. A zip may hold other things beside logs; those are named and passed over."""
+    logs, failures = {}, dict[LogFile, str]()
+    for file in files:
+        try:
+            logs[file] = file.read(options)
+        except InputError as error:
+            if file.archive is None or isinstance(error, LimitError):
+                raise
+            failures[file] = str(error).removeprefix(f"{file.path}: ")
+    needs_track = "level" in options.columns and not options.columns["level"]
+    needs_track |= any(log.levels is not None and log.track is None for log in logs.values())
+    for file, log in logs.items():
+        if file.archive and log.levels is None and not (needs_track and log.track):
+            failures[file] = f"{log.lack}."
+    for file, why in sorted(failures.items(), key=lambda each: not _could_be_log(each[0].path)):
+        if all(each in failures for each in files if each.archive == file.archive):
+            raise InputError(f"{file.archive} holds no log that can be read; {file.path.name}: {why}")
+        missed = _could_be_log(file.path) and not (file in logs and logs[file].track)
+        (warnings if missed else notes).append(f"{file.path.name}: left out, since {why}")
+    return {file: log for file, log in logs.items() if file not in failures}
 
 
-def _tracks(logs: dict[Path, RawLog]) -> dict[str, RawLog]:
-    for path, log in logs.items():
+def _could_be_log(path: Path) -> bool:
+    return path.suffix.lower() not in _BESIDE_LOGS and not path.name.lower().startswith(("readme", "licen"))
+
+
+def _short_names(files: Sequence[LogFile]) -> dict[LogFile, str]:
+    """The shortest way to name the files that tells them all apart."""
+    spellings = [[file.path.stem for file in files], [file.path.name for file in files]]
+    names = next((each for each in spellings if len(set(each)) == len(files)), [str(file.path) for file in files])
+    return dict(zip(files, names, strict=True))
+
+
+def _tracks(logs: dict[LogFile, RawLog]) -> dict[str, RawLog]:
+    for file, log in logs.items():
         if log.track is None:
-            raise InputError(f"{path}: it holds no positions, so it is no track.")
-    return {path.name if len(logs) == 1 else str(path): log for path, log in logs.items()}
+            raise InputError(f"{file.path}: it holds no positions, so it is no track (--track-column).")
+    return {file.path.name if len(logs) == 1 else str(file.path): log for file, log in logs.items()}
 
 
-def _placed(log: RawLog, tracks: dict[str, RawLog], options: LogOptions) -> Readings:
-    if log.levels is None or not np.isfinite(log.levels.rss_dbm).any():
-        raise InputError("it holds no level at all: nothing was heard.")
-    readings = place(log, log.levels, tracks, options)
-    if not readings.heard.any():
-        raise InputError(f"no level in it has a position: {log.notes[-1]}")
-    if options.columns.get("height") is not None and not options.columns["height"]:
-        readings.xyz[:, 2] = np.nan
-    if len(readings) > 1 and not np.ptp(readings.xyz[:, :2], axis=0).any():
-        log.notes.append("every reading is at one place; if the other end moved, name its columns (--column).")
-    if np.median(readings.rss_dbm[readings.heard]) > 0:
-        log.notes.append("most levels are above 0, so they may not be dBm; they are mapped as they are.")
-    return _chosen(clean(readings, log.scans, options, log.notes), options)
-
-
-def _chosen(readings: Readings, options: LogOptions) -> Readings:
-    if readings.frame is None and options.origin is not None:
-        readings = replace(readings, frame=options.origin)
-    if not options.sources:
-        return readings
-    return readings.of_sources({name for name in set(readings.source) if matches(name, options.sources)})
+def _on_one_scale(flights: dict[str, Readings], warnings: list[str]) -> dict[str, Readings]:
+    """One uncalibrated radio can pass for dBm in one log and not in the next. Other quantities do not mix."""
+    first = {own.quantity: name for name, own in reversed(flights.items())}
+    if len(first) < 2:
+        return flights
+    mixed = " and ".join(f"{name} holds {each.noun} in {each.unit}" for each, name in [*first.items()][:2])
+    if first.keys() != {POWER, RELATIVE}:
+        raise InputError(f"{mixed}, which cannot share one map; map them apart, or say what they are with --quantity.")
+    warnings.append(f"{mixed}; took all as relative levels of one radio (--quantity).")
+    return {name: replace(own, quantity=RELATIVE) for name, own in flights.items()}
 
 
 def _tally(readings: Readings) -> str:

@@ -9,8 +9,10 @@ from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.readings import NOT_HEARD
 from radiomap.formats.logs.log import MARKERS, Levels, counted, mark_not_heard
+from radiomap.formats.logs.table_mixtures import told_apart
 from radiomap.formats.logs.table_places import Columns
-from radiomap.formats.logs.table_sources import find_slots, settle_unnamed
+from radiomap.formats.logs.table_sources import find_slots, settle_unnamed, shifted_slots
+from radiomap.formats.tables.names import MEASURES
 from radiomap.formats.tables.numbers import parse_numbers
 from radiomap.formats.tables.table import Table
 
@@ -28,6 +30,7 @@ def read_levels(columns: Columns, time: Floats) -> Levels | None:
     table, found = columns.table, _level_columns(columns)
     if not found:
         return None
+    columns.taken["level"] = found
     slots = find_slots(columns, found)
     if (count := len(table.cells) * len(slots)) > MAX_LEVELS:
         raise LimitError(
@@ -37,6 +40,7 @@ def read_levels(columns: Columns, time: Floats) -> Levels | None:
     if "level" not in columns.given and (left := [at for at in _like_levels(columns) if at not in columns.used]):
         table.notes.append(f"left out {table.listing(left, 3)}, which may hold levels too (--column level=NAME).")
     rss = np.column_stack([_cells_in_dbm(table, slot.column) for slot in slots])
+    rss[shifted_slots(table, slots, rss)] = np.nan
     mark_not_heard(rss, columns.options.not_heard, table.notes)
     sources = np.empty(rss.shape, object)
     for number, slot in enumerate(slots):
@@ -49,13 +53,31 @@ def read_levels(columns: Columns, time: Floats) -> Levels | None:
         listed = pd.DataFrame({"row": row, "source": pd.factorize(sources[row, at])[0]})
         fresh = ~listed.iloc[np.lexsort((-rss[row, at], at > 0))].duplicated().sort_index().to_numpy()
         row, at = row[fresh], at[fresh]
-    return Levels.of(time[row], rss[row, at], sources[row, at], _sensors(columns, row), row)
+    levels = Levels.of(time[row], rss[row, at], sources[row, at], _sensors(columns, row), row)
+    return told_apart(columns, levels) if len(slots) == 1 and "source" not in columns.given else levels
 
 
 def _level_columns(columns: Columns) -> list[int]:
-    table, names = columns.table, columns.table.names
     if "level" in columns.given:
         return columns.given["level"]
+    return _with_siblings(columns, _likeliest_levels(columns))
+
+
+def _with_siblings(columns: Columns, found: list[int]) -> list[int]:
+    """The columns, and those whose titles differ from theirs by a number alone, whatever has spoilt their cells."""
+    table, used = columns.table, columns.used | set(found)
+    families = [re.sub(r"\d+", "#", title) for title in table.titles]
+    wanted = {families[at] for at in found if re.search(r"#.*[^\W\d]|[^\W\d].*#", families[at])}
+    siblings = [at for at, family in enumerate(families) if family in wanted and at not in used]
+    return (
+        sorted(found + [at for at in siblings if len(np.unique(_levels_in(_sample(table, at)[0]))) > 2])
+        if siblings
+        else found
+    )
+
+
+def _likeliest_levels(columns: Columns) -> list[int]:
+    table, names = columns.table, columns.table.names
     named = [at for at in columns.having("level") if _is_numeric(table, at)]
     in_dbm = _like_levels(columns)
     untitled = [at for at in in_dbm if names[at].role != "level"]
@@ -63,7 +85,7 @@ def _level_columns(columns: Columns) -> list[int]:
     named = [at for at in named if at in in_dbm] or named
     if not named:
         vague = [at for at, name in enumerate(names) if name.words == "value" or _PATH_LOSS.search(name.words)]
-        return untitled or [at for at in vague if _is_numeric(table, at)][:1]
+        return untitled or [at for at in vague if _is_numeric(table, at)][:1] or _other_measures(columns)
     own = [at for at in named if not names[at].neighbour] or named
     kind = names[own[0]].kind
     alike = [at for at in named if names[at].kind == kind or (names[at].neighbour and kind in ("level", "signal"))]
@@ -71,6 +93,17 @@ def _level_columns(columns: Columns) -> list[int]:
     if all(names[at].slot for at in own) and not any(names[at].neighbour for at in named):
         alike += [*untitled, *(at for at in named if names[at].kind == "dbm" or kind == "dbm")]
     return sorted(set(alike))
+
+
+def _other_measures(columns: Columns) -> list[int]:
+    """The columns of the best of `MEASURES` that the table has."""
+    table, used = columns.table, columns.used
+    for key in MEASURES:
+        found = [at for at, name in enumerate(table.names) if name.measure == key and at not in used]
+        if found := [at for at in found if _is_numeric(table, at)]:
+            numbered = [at for at in found if re.search(r"\d", table.titles[at])]
+            return numbered if len(numbered) == len(found) else found[:1]
+    return []
 
 
 def _like_levels(columns: Columns) -> list[int]:
@@ -98,12 +131,19 @@ def _is_numeric(table: Table, column: int) -> bool:
     return bool((~np.isnan(values)).sum() > junk.sum())
 
 
+def _levels_in(values: Floats) -> Floats:
+    return values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
+
+
 def _like_dbm(table: Table, column: int) -> bool:
     values, junk = _sample(table, column)
-    levels = values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
+    levels = _levels_in(values)
     if not len(levels) and not junk.any() and len(values) < len(table.cells):
-        values = parse_numbers(table.cells[column], table.decimal or ".")[0]  # A source that is seldom heard.
-        levels = values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
+        levels = _levels_in(
+            parse_numbers(table.cells[column], table.decimal or ".")[0]
+        )  # A source that is seldom heard.
+    if len(distinct := np.unique(levels)) > 5 and distinct[-1] - distinct[-2] > 15:
+        levels = levels[levels < distinct[-1]]  # A placeholder.
     return bool(len(levels) > junk.sum() and np.median(levels) < -20 and np.percentile(levels, 95) < 0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from radiomap.core.arrays import Bools, Floats
-from radiomap.formats.logs.log import Track, above_take_off
+from radiomap.formats.logs.log import FASTEST_M_S, Track, above_take_off
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables import times
 from radiomap.formats.tables.numbers import parse_numbers
@@ -15,7 +15,7 @@ from radiomap.formats.tables.table import Table
 
 _METRES_IN = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _DEGREE_M = 111_000.0
-_FASTEST_M_S = 400.0
+_MOST_TRIED = 40
 
 
 class Columns:
@@ -54,6 +54,7 @@ def read_times(columns: Columns) -> times.Times:
     table, options = columns.table, columns.options
     clock, day = columns.best("time"), columns.best("date")
     clock, day = (day, None) if clock is None and "time" not in columns.given else (clock, day)
+    clock = _untitled_clock(columns) if clock is None and "time" not in columns.given else clock
     if clock is None:
         return times.Times(np.full(len(table.cells), np.nan))
     cells, name = table.cells[clock], table.names[clock]
@@ -77,6 +78,26 @@ def read_times(columns: Columns) -> times.Times:
     return found
 
 
+def _untitled_clock(columns: Columns) -> int | None:
+    """A column whose title gives it no role, and whose cells are dates with times that go forward."""
+    table, used = columns.table, columns.used
+    for at in [at for at, name in enumerate(table.names) if not name.role and at not in used][:_MOST_TRIED]:
+        some = table.cells[at].iloc[:200].dropna()
+        values, junk = parse_numbers(some, table.decimal or ".")
+        if len(some) < 3:
+            continue
+        if junk.all() and some.astype(str).str.contains(r"\d:\d\d").all():
+            seconds = times.from_text(some).seconds
+        elif np.isfinite(values).all() and values.min() > 9e8:
+            seconds = times.from_numbers(values).seconds
+        else:
+            continue
+        steps = np.diff(seconds)
+        if np.mean(steps >= 0) > 0.9 and steps.any() and times.DATED_S < seconds[0] < 2.2e9:
+            return at
+    return None
+
+
 def read_track(columns: Columns, time: Floats, hand_held: bool) -> Track | None:
     """Each row's position, or None if no columns hold one. A `hand_held` logger's altitude is its receiver's."""
     pair = _position_columns(columns)
@@ -88,11 +109,11 @@ def read_track(columns: Columns, time: Floats, hand_held: bool) -> Track | None:
     up = np.full(len(east), np.nan) if height is None else table.numbers(height) * _scale(table, height)
     track = _interpret(Track(time, np.column_stack([east, north, up]), named_degrees), columns.options.crs, notes)
     if not track.degrees:
-        scale = _scale(table, columns.taken["position"][0])
+        scale = _METRES_IN.get((columns.options.crs or "").lower()) or _scale(table, columns.taken["position"][0])
         track = Track.of_metres(time, east * scale, north * scale, up)
     if (fix := columns.best("fix")) is not None and 0 < (lost := _without_fix(table, fix)).sum() < len(lost):
         track.xyz[lost] = np.nan
-    if height is not None and hand_held and "height" not in columns.given:
+    if height is not None and hand_held and table.names[height].rank and "height" not in columns.given:
         track.xyz[:, 2] = above_take_off(track.xyz[:, 2], notes, f" (--column height={table.titles[height]})")
     if height is None and (floor := columns.best("floor")) is not None and table.cells[floor].nunique() > 1:
         notes.append(f"the floors in {table.titles[floor]!r} are mapped as one; give each a file to map it alone.")
@@ -129,6 +150,8 @@ def _position_columns(columns: Columns) -> tuple[Floats, Floats, bool] | None:
     for roles in sorted(pairs, key=lambda pair: not any(columns.given.get(role) for role in pair)):
         first, second = map(columns.best, roles)
         if first is not None and second is not None:
+            if not any(role in columns.given for role in roles):
+                first, second = _moving_end(columns, roles)
             columns.taken["position"] = [first, second]
             if roles[0] == "latitude":
                 return _signed(table, second, "EW"), _signed(table, first, "NS"), True
@@ -145,13 +168,30 @@ def _position_columns(columns: Columns) -> tuple[Floats, Floats, bool] | None:
     return (pair[:, 0], pair[:, 1], True) if well_known_text else (pair[:, 1], pair[:, 0], True)
 
 
+def _moving_end(columns: Columns, roles: tuple[str, str]) -> tuple[int, int]:
+    """The likeliest pair of columns; or, if that stands still while the link's other end moves, the other end's."""
+    table = columns.table
+    pairs = list(zip(*map(columns.having, roles), strict=False))
+    sizes = [_spread(table, pair) for pair in pairs[:4]] if len(pairs) > 1 else [0.0]
+    if max(sizes) <= 20 * sizes[0] or len(table.cells) < 5:
+        return pairs[0]
+    table.notes.append(f"{table.listing(pairs[0])} hardly change, so took the other end's positions (--column).")
+    return pairs[int(np.argmax(sizes))]
+
+
+def _spread(table: Table, pair: tuple[int, int]) -> float:
+    xy = np.column_stack([table.numbers(column) for column in pair])
+    xy = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)]
+    return float(np.ptp(np.percentile(xy, [10, 90], axis=0), axis=0).max()) if len(xy) else 0.0
+
+
 def _interpret(raw: Track, crs: str | None, notes: list[str]) -> Track:
     """Degrees or metres, whatever the titles say."""
     east, north, up = raw.xyz.T
     if crs is None:
         crs, east, north, doubt = _guess(raw)
         notes += [f"{doubt} (--crs)."] if doubt else []
-    if crs.lower() in ("metres", "meters"):
+    if crs.lower() in ("metres", "meters", *_METRES_IN):
         return replace(raw, degrees=False)
     if crs.lower() != "degrees":
         from radiomap.formats.common.projections import to_degrees
@@ -202,10 +242,11 @@ def _steps(xy: Floats) -> Floats:
 def _too_small(xy: Floats, time: Floats, span: float, size: float) -> bool:
     """Whether the rows, taken as metres, lie closer together than any survey's."""
     speed_m_s = _speed_as_degrees_m_s(xy, time)
-    if span < 5 and 0.2 < speed_m_s < _FASTEST_M_S / 4:
+    if span < 5 and 0.2 < speed_m_s < FASTEST_M_S / 4:
         return True
     fine = (abs(xy * 100 - (xy * 100).round()) > 1e-6).any()
-    return bool(fine and span < 0.5 and size > max(2 * (span > 0.05), 0.5) and not speed_m_s > 100 * _FASTEST_M_S)
+    remote = (span < 0.5 and size > max(2 * (span > 0.05), 0.5)) or (span < 3 and size > 20 * span + 10)
+    return bool(fine and remote and not speed_m_s > 100 * FASTEST_M_S)
 
 
 def _too_fast(xy: Floats, time: Floats) -> bool:
@@ -214,4 +255,4 @@ def _too_fast(xy: Floats, time: Floats) -> bool:
     if not steps.any() or np.ptp(xy[:, 1]) < 1:
         return False
     speed_m_s = _speed_as_degrees_m_s(xy, time)
-    return speed_m_s > _FASTEST_M_S if np.isfinite(speed_m_s) else bool(np.median(steps[steps > 0]) > 0.09)
+    return speed_m_s > FASTEST_M_S if np.isfinite(speed_m_s) else bool(np.median(steps[steps > 0]) > 0.09)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Bools, Floats
 from radiomap.core.readings import NOT_HEARD
-from radiomap.formats.logs.log import counted
+from radiomap.formats.logs.log import MARKERS, counted
 from radiomap.formats.logs.table_places import Columns
 from radiomap.formats.radio.source_names import network_name
 from radiomap.formats.tables.table import Table
@@ -22,10 +22,14 @@ _COMPANIONS = {"mac": "ssid", "cell": "node", "pci": "channel"}
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """A column of levels, and each row's source or the one name for all. An empty name is no source."""
+    """A column of levels, and each row's source or the one name for all. An empty name is no source.
+
+    `pci` is the column of its cells' physical identities, if it has one.
+    """
 
     column: int
     source: np.ndarray | str
+    pci: int | None = None
 
 
 def find_slots(columns: Columns, levels: list[int]) -> list[Slot]:
@@ -44,6 +48,25 @@ def find_slots(columns: Columns, levels: list[int]) -> list[Slot]:
     return [
         Slot(at, title if source is None else source + f" {title}") for at, title in zip(levels, titles, strict=True)
     ]
+
+
+def shifted_slots(table: Table, slots: list[Slot], rss: Floats) -> Bools:
+    """(rows, slots) whether each slot is at or past one whose level or identity cannot be a cell's.
+
+    A logger that repeats or drops some fields of a row moves all later ones under the wrong titles.
+    """
+    wrong, known = np.zeros(rss.shape, bool), rss[abs(rss) < 200]
+    for number, slot in enumerate(slots) if (known < 0).sum() > (known > 0).sum() else ():
+        if slot.pci is not None:
+            pci, level = table.numbers(slot.pci), rss[:, number]
+            strange = (pci < -1) | (pci % 1 > 0) | ((level > 0) & (level < 2**15 - 1) & ~np.isin(level, MARKERS))
+            wrong[:, number] = strange & (slot.source != "")
+    order = np.argsort([slot.column for slot in slots])
+    wrong[:, order] = np.logical_or.accumulate(wrong[:, order], axis=1)
+    if (rows := wrong.any(axis=1)).any():
+        line = table.cells.index[rows][0]
+        table.notes.append(f"skipped the shifted slots of {counted(rows.sum(), 'row')}, the first on line {line}.")
+    return wrong
 
 
 def settle_unnamed(rss: Floats, sources: np.ndarray, alone: bool, notes: list[str]) -> None:
@@ -83,7 +106,7 @@ def _plain_name(table: Table, column: int) -> str:
 def _paired_slots(columns: Columns, levels: list[int]) -> list[Slot]:
     """Each level with the identity in its slot, if it can be by the kind of identity that the most slots have."""
     table, names = columns.table, columns.table.names
-    beside = {(names[at].slot, names[at].kind): at for at in reversed(columns.having("identity"))}
+    beside = {(names[at].slot, names[at].kind): at for at in reversed(columns.having("identity")) if at not in levels}
     beside |= {("", "node"): nodes[0]} if (nodes := columns.having("node")) else {}
     kinds = sorted(_SLOT_KINDS, key=lambda kind: -sum((names[at].slot, kind) in beside for at in levels))
     paired = {at: own for at in levels if (own := [kind for kind in kinds if (names[at].slot, kind) in beside])}
@@ -98,7 +121,7 @@ def _paired_slots(columns: Columns, levels: list[int]) -> list[Slot]:
             companion = beside.get((slot, _COMPANIONS[kind])) if kind != "pci" or by_channel else None
             group = [beside[slot, kind], *([] if companion is None else [companion])]
             source = np.where(source == "", _names(table, group, beside.get(("", "channel"))), source)
-        slots.append(Slot(level, source))
+        slots.append(Slot(level, source, beside.get((slot, "pci"))))
     columns.taken["source"] = [beside[names[at].slot, own[0]] for at, own in paired.items()]
     return sorted(slots, key=lambda slot: names[slot.column].neighbour)
 
@@ -112,11 +135,32 @@ def _sources(columns: Columns) -> np.ndarray | None:
     best, most = None, 0
     for choice in choices:
         names = _names(columns.table, choice)
-        if (named := int(np.count_nonzero(names != ""))) > 1.25 * most:
+        if "source" not in columns.given and _zero_is_no_cell(columns, names):
+            names[names == "cell 0"] = ""
+        named = int(np.count_nonzero(names != ""))
+        is_pci = best is not None and columns.table.names[choice[0]].kind == "pci"
+        neighbours = is_pci and _are_neighbours(columns, names != "", np.asarray(best) != "")
+        if neighbours or (named > 1.25 * most and most < 0.8 * len(names)):
             best, most, columns.taken["source"] = names, named, choice
-        if most >= 0.8 * len(names):
+        if most >= 0.98 * len(names):
             break
     return best
+
+
+def _are_neighbours(columns: Columns, has_pci: Bools, named: Bools) -> bool:
+    """Whether the rows with only a PCI were logged along with a cell that has its identity, as neighbours are."""
+    only_pci = has_pci & ~named
+    keys = columns.taken.get("time") or columns.taken.get("position")
+    if not keys or only_pci.mean() < 0.02:
+        return False
+    moment = columns.table.cells.groupby(keys, dropna=False).ngroup().to_numpy()
+    return bool(np.isin(moment[only_pci], moment[named]).mean() > 0.8)
+
+
+def _zero_is_no_cell(columns: Columns, names: np.ndarray) -> bool:
+    """Whether cell 0 stands among long identities, beside a column of PCIs that could name its rows."""
+    has_pci = any(columns.table.names[at].kind == "pci" for at in columns.having("identity"))
+    return has_pci and any(len(name) > len("cell 255") for name in set(names))
 
 
 def _identity_choices(columns: Columns) -> list[list[int]]:
@@ -127,10 +171,10 @@ def _identity_choices(columns: Columns) -> list[list[int]]:
     first |= {role: columns.having(role)[:1] for role in ("ssid", "node")}
     choices = [
         first[kind] + first.get(_COMPANIONS.get(kind, ""), [])
-        for kind in ("source", "mac", "cell", "pci", "ssid", "name")
+        for kind in ("source", "gateway", "mac", "cell", "pci", "ssid", "name")
         if first.get(kind)
     ]
-    if choices:
+    if choices or columns.options.source_per_file:
         return choices
     # A column that is new on most rows counts rows or measures something; it names no source.
     vague = [at for at, name in enumerate(table.names) if name.words in ("id", "name")]

@@ -5,30 +5,36 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-_UNITS = "dbm|dbfs|db|dbw|mw|w|asu|deg|degs|degrees?|dd|m|meters?|metres?|cm|mm|km|ft|feet|s|secs?|seconds|ms|us|ns"
-_OWN = "(gps|gnss|current|position|pos|pose|location|loc|drone|uav|vehicle|ue|rx|field|local|coord|raw|global|\\d)*"
+_UNITS = (
+    "dbm|dbfs|db|dbw|dbuv|mw|w|asu|deg|degs|degrees?|dd|m|meters?|metres?|cm|mm|km|ft|feet|s|secs?|seconds|ms|us|ns"
+)
+_OWN = (
+    "(gps|gnss|current|position|pos|pose|location|loc|drone|uav|robot|vehicle|ue|rx|field|local|coord|raw|global|\\d)*"
+)
 _OF_OTHERS = re.compile(
     r"\b(tx|transmit\w*|home|target|tower|site|bs|gateway|gw|cell|ap|anchor|beacon|err\w*|acc\w*|std|sigma|cov\w*|var"
     r"|vel\w*|speed|orient\w*|gyro\w*|mag\w*|ang\w*|linear|rate|delta|diff|offset|dir\w*|ref|hemi\w*|ns|ew|zone)\b"
 )
 _NOT_A_LEVEL = re.compile(
     r"\b(tx|transmit\w*|batt\w*|noise|sea|water|floor|log|zoom|qual\w*|std|var\w*|count|headroom|threshold|pusch"
-    r"|pucch|prach|ul|type|id|name|source|ratio|snr|sinr|delta|diff|offset|err\w*)\b"
+    r"|pucch|prach|ul|type|id|name|source|ratio|to|snr|sinr|delta|diff|offset|err\w*)\b"
 )
 
 # For each role, patterns of the name without its unit and spaces; an earlier one is preferred.
 _WHOLE = {
     "latitude": [
-        f"{_OWN}(lat|latitud[eo]?|lattitude|latitudine|breite|breitengrad|широта|纬度|緯度){_OWN}(wgs84|e7|n)?"
+        f"{_OWN}(lat|latitud[eo]?|lattitude|latitudine|breite|breitengrad|широта|纬度|緯度){_OWN}(wgs84|e7|n)?",
+        "gpscoord0",
     ],
     "longitude": [
-        f"{_OWN}(lon|long|lng|longitud[eo]?|longtitude|longitudine|lange|langengrad|долгота|经度|経度){_OWN}(wgs84|e7|e)?"
+        f"{_OWN}(lon|long|lng|longitud[eo]?|longtitude|longitudine|lange|langengrad|долгота|经度|経度){_OWN}(wgs84|e7|e)?",
+        "gpscoord1",
     ],
-    "x": [f"{_OWN}(utm|enu|map)?(x|east|easting|rechtswert){_OWN}(coordinate)?"],
-    "y": [f"{_OWN}(utm|enu|map)?(y|north|northing|hochwert){_OWN}(coordinate)?"],
+    "x": [f"{_OWN}(utm|enu|map)?(x|east|easting|rechtswert){_OWN}(coordinate)?", "ecoord(inate)?"],
+    "y": [f"{_OWN}(utm|enu|map)?(y|north|northing|hochwert){_OWN}(coordinate)?", "ncoord(inate)?"],
     "place": [f"{_OWN}(latlon|latlng|latlong|geometry|wkt|coordinates|coords)", "gps|position|location"],
     "height": [
-        "(rel|relative)(alt|altitude|height)|(alt|altitude|height)?(agl|rel|relative|aboveground|abovetakeoff)",
+        "(rel|relative)(alt|altitude|height)|(alt|altitude|height)?(agl|rel|relative|aboveground|abovetakeoff)|baroalt",
         f"{_OWN}(alt|altitude|altitud|altura|height|hohe|z|up){_OWN}",
         f"{_OWN}(ele|elevation|(alt|altitude|height)?(a?msl|abovesealevel))",
     ],
@@ -47,7 +53,9 @@ _WHOLE = {
 _WHOLE_RE = {role: [re.compile(each) for each in patterns] for role, patterns in _WHOLE.items()}
 _WORDS = {
     "latitude": r"\blat(itude)?\b",
-    "longitude": r"\b(lon|lng|longitude)\b",
+    "longitude": r"\b(lon|lng|longitude)\b|\blong$",
+    "x": r"\b(pos|position|pose|location|coord\w*) x$",
+    "y": r"\b(pos|position|pose|location|coord\w*) y$",
     "time": r"\b(timestamp|datetime|(date|system|device|log|sample|scan|measurement|phone|pc) time)\b",
 }
 
@@ -64,14 +72,22 @@ LEVELS = {
 
 IDENTITIES = {
     "source": r"^(source|transmitter|emitter)( ?(id|name))?$",
+    "gateway": r"^(gateway|gw|gtw|hotspot|base ?station) ?(id|name|eui|addr(ess)?|mac)?$",
     "mac": r"bssid|\b(source|src)?mac( ?addr(ess)?)?\b|^net ?id$|^(device |bt |ble )?addr(ess)?$",
     "cell": r"cell ?id(entification)?\b|\b(e?ci|cid|nci|e?cgi)\b",
     "pci": r"phy(s|sical)? ?(layer )?cell ?id(entity)?|(?<![a-z])(pci|psc)\b|cell identity|scrambling code"
     r"|^n ?cell( \d+)?$",
-    "name": r"^(ap|access ?point|beacon|anchor|tx|gateway|gw|station|cell|site|bs|tag|dev ?eui|uuid)( ?(id|name))?$",
+    "name": r"^(ap|access ?point|beacon|anchor|tx|station|cell|site|bs|tag|dev ?eui|uuid)( ?(id|name))?$",
     "channel": r"(dl )?(nr ?|e ?|u ?)?arfcn|\bchannel( number)?\b|\bch\b|\bfreq(uency)?\b",
 }
 """The kinds of name for what was heard."""
+
+MEASURES = {
+    "snr": r"(\b|ss|rs|r)s(i?n|ni)r\b|\bcn[r0o]\b|\b[cs] n\b|\bec ?[in][o0]\b|signal (to )?noise",
+    "rsrq": r"rsrq",
+    "quality": r"\b(quality|lqi?|[rt]qly)\b",
+}
+"""What a link can be measured by besides its power, by the keys of `QUANTITIES`; the best to map first."""
 
 _NEIGHBOUR = re.compile(
     r"neigh\w*|\bn[bc]r?\b|\bdetected\b|\bmonitored\b|\blisted\b|^n(?= |cell|rx|arfcn|earfcn|rsrp|pci)|\bn(?= \d)"
@@ -103,6 +119,14 @@ class Name:
     def neighbour(self) -> bool:
         """Whether the column is a place in a list of neighbour cells, which different cells fill in turn."""
         return self.slot.startswith("neighbour")
+
+    @property
+    def measure(self) -> str:
+        """The key in `MEASURES` of what the column holds; empty if the title names none."""
+        if self.unit == "%" and any(re.search(LEVELS[kind], self.words) for kind in ("rssi", "signal")):
+            return "" if _NOT_A_LEVEL.search(self.words) and "qual" not in self.words else "quality"
+        found = (key for key, word in MEASURES.items() if re.search(word, self.words))
+        return "" if self.role or re.search(r"\b(gps|gnss|fix|sat\w*|air)\b", self.words) else next(found, "")
 
 
 @lru_cache(maxsize=4096)
@@ -145,7 +169,8 @@ def same(title: str, wanted: str) -> bool:
 
 def _words(title: str) -> tuple[str, str]:
     text = "".join(letter for letter in unicodedata.normalize("NFKD", title) if not unicodedata.combining(letter))
-    text = re.sub(r"dB(m|FS|W)?|mW", lambda unit: " " + unit[0].lower(), text).replace("μ", "u")
+    text = re.sub(r"(?i)(dbuv) ?[/_p]? ?m\b", r"\1", text.replace("μ", "u"))
+    text = re.sub(r"dB(m|FS|W|uV)?|mW", lambda unit: " " + unit[0].lower(), text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", text).casefold()
     words = re.findall(r"[^\W_]+", text)
     units = [word for word in words[1:] if re.fullmatch(_UNITS, word)]

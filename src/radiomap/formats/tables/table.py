@@ -1,4 +1,4 @@
-"""Parser of delimited text: it finds the separator and the header, and mends rows of the wrong length."""
+"""Parser of delimited text: it finds the separator and the header, and reads the rows under it."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,20 +16,18 @@ from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
 from radiomap.formats.tables.names import Name, is_unit, same, understand
 from radiomap.formats.tables.numbers import decimal_mark, parse_number, parse_numbers
+from radiomap.formats.tables.rows import fit_to_header, without_summary
 
 MAX_COLUMNS = 10_000
 MAX_CELLS = 200_000_000
-TITLE_LINES = 200
+TITLE_LINES = 300
 """The header is looked for in this many lines."""
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _WHOLE_NUMBER = re.compile(r"(\d+|[1-9]\d{0,2}(?:[,' \u00a0\u202f]\d{3})+)(?:[.,]0)?")
 _SPARE = 4
-_SUMMARY_ROWS = 6
-_SUMMARY = re.compile(
-    r"((grand |sub)?totale?s?|sum(me|a)?|gesamt|average|avg|mean|median|mittelwert|moyenne|m(in|ax)(imum)?|count"
-    r"|st\w* ?dev\w*|std|итого|合计|合計)\W*"
-)
+_END = 150
+"""Of a wider header, this many titles at each end are looked at to find it."""
 _TEXT_ROLES = ("identity", "ssid", "sensor", "node")
 
 
@@ -118,13 +116,15 @@ def _best_header(rows: list[list[str]], separator: str, wanted: Collection[str])
     for line, row in enumerate(rows[:TITLE_LINES]):
         if len(row) < 2:
             continue
-        words = [cell for cell in row[:300] if cell and (not numeric[line] or parse_number(cell) is None)]
-        if len(row) >= width > 1 and sum(map(bool, row[:300])) >= 2 * len(words) + 2 and first_data is None:
+        ends = row if len(row) <= 2 * _END else row[:_END] + row[-_END:]
+        words = [cell for cell in ends if cell and (not numeric[line] or parse_number(cell) is None)]
+        if len(row) >= width > 1 and sum(map(bool, ends)) >= 2 * len(words) + 2 and first_data is None:
             first_data = line
         if first_data is not None and line > first_data + 30:
             break
         roles = {understand(cell).role or any(same(cell, each) for each in wanted) for cell in words} - {False}
-        score = 2 * len(roles) if len(roles) > 1 else len(words) >= max(width - 1, 2) and first_data is None
+        fewest = max(min(width - 1 - (_SPARE - 1) * (len(words) == len(ends) > width / 2), 2 * _END - 1), 2)
+        score = 2 * len(roles) if len(roles) > 1 else len(words) >= fewest and first_data is None
         if score > best.score[0]:
             titles = [re.sub(r"^(#|//)\s*", "", row[0]), *row[1:]]
             best = Header((score, width), line, separator, titles[separator == " " and not titles[0] :])
@@ -165,23 +165,13 @@ def read_table(
     cells = _parse(body, header, decimal, lines)
     cells.index += header.line + 2
     notes: list[str] = []
-    cells = _without_summary(_fit_to_header(cells, header, notes), notes)
-    return Table(header.titles, cells, decimal, notes)
+    written = cache(lambda: body.split("\n"))
 
+    def field_count(line: int) -> int:
+        return len(_fields(written()[line - header.line - 2], header.separator)) if len(cells) >= lines else 0
 
-def _without_summary(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Without the rows of totals and averages that people add under the data."""
-    tail, above = cells.iloc[-_SUMMARY_ROWS:, :50], cells.iloc[: -_SUMMARY_ROWS - 1, :50].iloc[-1000:]
-    lines = [
-        line
-        for line, row in zip(tail.index, tail.to_numpy(object), strict=True)
-        for column, cell in enumerate(row)
-        if isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip().lower()) and not (above[column] == cell).any()
-        if (tail[column] == cell).sum() == 1
-    ]
-    if lines:
-        notes.append(f"skipped the summary on line {', '.join(map(str, dict.fromkeys(lines)))}.")
-    return cells.drop(index=lines) if lines else cells
+    fitted = fit_to_header(cells, [*map(understand, header.titles)], header.separator, field_count, notes)
+    return Table(header.titles, without_summary(fitted, notes), decimal, notes)
 
 
 def _parse(body: str, header: Header, decimal: str | None, lines: int) -> pd.DataFrame:
@@ -225,63 +215,3 @@ def _swallowed_rows(cells: pd.DataFrame, header: Header) -> bool:
     """Whether a stray quote has made one cell of several rows."""
     texts = (each for column in cells if cells[column].dtype.kind == "O" for each in cells[column].unique())
     return any("\n" in str(each) and each.count(header.separator) >= len(header.titles) - 1 for each in texts)
-
-
-def _fit_to_header(cells: pd.DataFrame, header: Header, notes: list[str]) -> pd.DataFrame:
-    """Drops fields past the header, unless a separator inside a name pushed them there."""
-    width, separator = len(header.titles), header.separator
-    filled = cells.notna().to_numpy()
-    cells, filled = cells[filled.any(axis=1)], filled[filled.any(axis=1)]
-    over = filled[:, width:].any(axis=1)
-    if not over.any():
-        return cells.iloc[:, :width]
-    sample = (cells if over.all() else cells[~over]).iloc[:200]
-    numeric = [parse_numbers(sample[column], ".")[1].mean() < 0.1 for column in range(width)]
-    if over.mean() > 0.5:
-        return _all_run_over(cells, width, separator, notes)
-    texts = sorted(
-        (at for at in range(width) if not numeric[at]), key=lambda at: understand(header.titles[at]).role != "ssid"
-    )
-    rows = [_rejoined(row, numeric, texts, separator) for row in cells[over].to_numpy(object).tolist()]
-    kept = {line: row for line, row in zip(cells.index[over], rows, strict=True) if row is not None}
-    if len(kept) < len(rows):
-        line = cells.index[over][rows.index(None)]
-        notes.append(f"skipped {len(rows) - len(kept):,} rows that do not fit the header, the first on line {line}.")
-    mended = pd.DataFrame(list(kept.values()), list(kept), range(width), dtype=object)
-    return pd.concat([cells[~over].iloc[:, :width], mended]).sort_index() if kept else cells[~over].iloc[:, :width]
-
-
-def _all_run_over(cells: pd.DataFrame, width: int, separator: str, notes: list[str]) -> pd.DataFrame:
-    sample = cells.iloc[:50].dropna(axis=1, how="all")
-    numbers = np.column_stack([parse_numbers(sample[column], ".")[0] for column in sample])
-    if separator == "," and sample.shape[1] > width + 1 and not (numbers % 1 > 0).any():
-        raise InputError("its commas both separate fields and mark decimals; save it with semicolons or points.")
-    if sample.shape[1] == width + 1 and len(sample) > 2 and np.array_equal(numbers[:, 0], np.arange(len(sample)) + 1):
-        notes.append("took the first field, which has no title, as the row's number.")
-        return cells.iloc[:, 1 : width + 1].set_axis(range(width), axis=1)
-    notes.append("left out the fields past the last title.")
-    return cells.iloc[:, :width]
-
-
-def _rejoined(row: list, numeric: list[bool], texts: list[int], separator: str) -> list | None:
-    """The row with numbers where the other rows have them, by joining the parts of one text if need be."""
-    width = len(numeric)
-    extra = max(column for column, cell in enumerate(row) if not pd.isna(cell)) + 1 - width
-    choices = [row[:width]] + [
-        [
-            *row[:at],
-            separator.join(str(cell) for cell in row[at : at + extra + 1] if not pd.isna(cell)),
-            *row[at + extra + 1 : width + extra],
-        ]
-        for at in texts
-    ]
-
-    def misfits(choice: list) -> tuple[int, int]:
-        kinds = [(parse_number(str(cell)), number) for cell, number in zip(choice, numeric, strict=True)]
-        words = sum(value is None for value, number in kinds if number)
-        return words, sum(value is not None and value == value for value, number in kinds if not number)
-
-    if misfits(choices[0]) == (0, 0):
-        return choices[0]
-    fitting = [choice for choice in choices if misfits(choice)[0] == 0]
-    return min(fitting, key=misfits, default=None)
