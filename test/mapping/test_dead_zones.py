@@ -57,7 +57,10 @@ def test_every_quantity_has_its_dead_zones(quantity, gain, shift):
     readings = measured(room(), quantity, gain, shift)
     field, weakest = layer_of(readings).servers.field, readings.rss_dbm[readings.heard].min()
     assert (at(field, field.probability_above(weakest - 10 * max(gain, 1)), readings).round(1) == readings.heard).all()
-    assert at(field, field.mean, readings[~readings.heard]).max() <= min(weakest, quantity.floor)
+    assert (
+        at(field, field.mean, readings[~readings.heard]).max()
+        <= min(weakest - 10 * quantity.in_decibels, quantity.floor) + 1e-9
+    )
 
 
 def test_a_floor_that_is_given_is_where_the_dead_zone_lies():

@@ -65,7 +65,7 @@ def test_every_export_shows_a_dead_zone_at_a_threshold_below_any_floor(dead_room
     assert table.query("x_m < 10.5").coverage_probability.min() == 1
     assert 0.7 < layer["coverage_low"] < layer["coverage"] < layer["coverage_high"] < 0.82
     assert layer["not_heard"] == pytest.approx(1 - layer["coverage"])
-    assert [each["x_m"] > 11 for each in layer["holes"]] == [True]
+    assert [12 < each["x_m"] < 14 and 1 < each["y_m"] < 7 for each in layer["holes"]] == [True]
     assert all(each["x_m"] < 11 for each in layer["measure_next"])
     features = json.loads((dead_room / "coverage.geojson").read_text())["features"]
     for xy, covered in (((13, 4), False), ((10, 4), True)):

@@ -34,14 +34,16 @@ class Hole:
 
 def coverage_holes(field: Field, threshold_dbm: float, cells: Bools, count: int = 5) -> list[Hole]:
     """The largest holes among the `cells`, the largest first. Specks under a thousandth of the area do not count."""
-    from scipy.ndimage import label
+    from scipy.ndimage import distance_transform_edt, label
 
     grid, labels = field.grid, label(cells & ~field.covered(threshold_dbm), np.ones((3, 3)))[0]
     sizes = np.bincount(labels.ravel())[1:]
-    holes = []
+    holes, depth = [], distance_transform_edt(np.pad(cells & ~field.audible(), 1))[1:-1, 1:-1]
     for number in np.argsort(-sizes, kind="stable")[:count]:
         if sizes[number] >= cells.sum() / 1000:
-            row, column = at = np.unravel_index(np.where(labels == number + 1, field.mean, np.inf).argmin(), grid.shape)
+            inside = labels == number + 1
+            level = -depth if depth[inside].any() else field.mean  # A dead zone is marked in its middle.
+            row, column = at = np.unravel_index(np.where(inside, level, np.inf).argmin(), grid.shape)
             place, area_m2 = (float(grid.x[column]), float(grid.y[row])), float(sizes[number] * grid.resolution**2)
             holes.append(Hole(place, area_m2, float(field.mean[at]), float(field.std[at]), bool(field.audible()[at])))
     return holes

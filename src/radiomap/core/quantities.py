@@ -39,6 +39,11 @@ class Quantity:
         return self in (POWER, RELATIVE)
 
     @property
+    def in_decibels(self) -> bool:
+        """Whether the levels differ by decibels, as the estimators assume."""
+        return self.spread_unit == "dB"
+
+    @property
     def title(self) -> str:
         """The noun as a heading."""
         return self.noun[0].upper() + self.noun[1:]

@@ -26,7 +26,7 @@ class Scale:
     def of(cls, readings: Readings) -> "Scale | None":
         """The scale on which the readings spread as a usual survey's do; None if they are in decibels already."""
         levels = readings.rss_dbm[readings.heard]
-        if readings.quantity.spread_unit == "dB" or not len(levels):
+        if readings.quantity.in_decibels or not len(levels):
             return None
         return cls(readings.quantity, float(levels.mean()), float(levels.std()) / SPREAD_DB if np.ptp(levels) else 1.0)
 

@@ -17,6 +17,9 @@ from radiomap.estimators.base import in_layer
 from radiomap.mapping.best_server import one_a_cell
 from radiomap.mapping.silence import Silence, outages
 
+MARGIN_DB = 10.0
+"""Unless the floor is known, a dead zone is drawn at least this far below the weakest level heard."""
+
 
 def with_dead_zones(fields: Mapping[str, Field], readings: Readings, floor: float | None = None) -> dict[str, Field]:
     """Each source's map with its quantity, and with the dead zones that the readings at its height show.
@@ -54,12 +57,14 @@ def _marked(field: Field, readings: Readings, floor: float | None) -> Field:
     if not (silence := Silence.of(readings, grid, floor)):
         return field
     heard = silence.chance_heard(grid)
+    weakest = float(levels.min())
+    low = min(silence.floor, weakest - MARGIN_DB) if floor is None and field.quantity.in_decibels else silence.floor
     sunk = np.maximum(1 - 2 * heard, 0)
     silent = readings.xyz[silence.dead[silence.place] & grid.contains(readings.xyz), :2]
     return replace(
         field,
-        mean=field.mean - sunk * np.maximum(field.mean - silence.floor, 0),
-        std=np.maximum(field.std, np.sqrt(sunk) * (levels.min() - silence.floor) / Z90),
+        mean=field.mean - sunk * np.maximum(field.mean - low, 0),
+        std=np.maximum(field.std, np.sqrt(sunk) * (weakest - low) / Z90),
         heard=heard,
         visited=one_a_cell(grid, np.concatenate([field.visited, silent])),
     )

@@ -15,10 +15,10 @@ function extent(values, floor) {
 
 /** Fills `holder` with `lines` of {name, points, colour, kind}, where the kind is "line", "dots" or "band". */
 function chart(holder, lines, { xLabel, yLabel, yRange, yFloor, marker }) {
-  const [width, height, left, right, top, bottom] = [Math.max(holder.clientWidth, 200), 240, 52, 14, 10, 42];
   const all = lines.flatMap((line) => line.points);
   const [x0, x1] = extent(all.map(([x]) => x));
   const [y0, y1] = yRange ?? extent(all.map(([, y]) => y), yFloor);
+  const [width, height, left, right, top, bottom] = [Math.max(holder.clientWidth, 200), 240, y1 < 1000 ? 52 : 68, 14, 10, 42];
   const toX = (x) => +(left + ((x - x0) / (x1 - x0)) * (width - left - right)).toFixed(1);
   const toY = (y) => +(height - bottom - ((y - y0) / (y1 - y0)) * (height - top - bottom)).toFixed(1);
   const text = (x, y, words, more) => svg("text", { x, y, "text-anchor": "middle", ...more }, words);

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 from radio_survey.msg import Signal
@@ -43,6 +44,7 @@ class QueryServices:
         self, node: SurveyNode, worker: Worker, live: LiveMap, snapshot: Callable[[], Snapshot | None]
     ) -> None:
         self._node, self._live, self._snapshot = node, live, snapshot
+        self._marked = lru_cache(1)(lambda newest: live.marked(newest.fields))
         serve(node, worker, GetMap, "get_map", self._map)
         serve(node, worker, QuerySignal, "query_signal", self._signal)
         serve(node, worker, QueryCoverage, "query_coverage", self._coverage)
@@ -54,7 +56,7 @@ class QueryServices:
         snapshot = self._snapshot()
         if snapshot is None or not snapshot.fields:
             raise InputError("There is no map yet, because there are no readings.")
-        return self._live.marked(snapshot.fields)
+        return self._marked(snapshot)
 
     def _map(self, request: Any) -> dict[str, Any]:
         fields = (
