@@ -180,6 +180,11 @@ def test_the_sources_own_places_do_not_place_the_readings(read, save):
     check(read(text, tracks=[save(TRACK, "track.csv")]), A, B)
 
 
+def test_a_clock_that_runs_is_better_than_the_date_of_the_start(read):
+    text = json.dumps({"timestamp": iso(0), "scans": [{"elapsed": 5 * i, **UNTIMED[i]} for i in STEPS]})
+    assert set(read(text).readings.time) == {5 * i for i in STEPS}
+
+
 def test_json_serves_as_a_track(read, save):
     track = save(lines({"class": "TPV", "time": iso(i), **at(i)} for i in STEPS), "track.json")
     check(read(lines({"t": iso(i), "aps": aps(i)} for i in STEPS), tracks=[track]), A, B)

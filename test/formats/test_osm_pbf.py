@@ -48,10 +48,19 @@ def files(tmp_path):
     )
     xml, pbf = tmp_path / "a.osm", tmp_path / "a.osm.pbf"
     xml.write_text(f'<osm version="0.6">{nodes}{ways}{relation}</osm>')
+
+    class Copy(osmium.SimpleHandler):
+        def node(self, node):
+            writer.add_node(node)
+
+        def way(self, way):
+            writer.add_way(way)
+
+        def relation(self, relation):
+            writer.add_relation(relation)
+
     writer = osmium.SimpleWriter(str(pbf))
-    osmium.make_simple_handler(node=writer.add_node, way=writer.add_way, relation=writer.add_relation).apply_file(
-        str(xml)
-    )
+    Copy().apply_file(str(xml))
     writer.close()
     return xml, pbf.rename(tmp_path / "extract")
 

@@ -15,6 +15,8 @@ import shapely
 from pyproj import CRS, Transformer
 
 from radiomap.core.errors import InputError, LimitError
+from radiomap.core.frames import Frame
+from radiomap.formats.areas.reader import read_area
 from radiomap.formats.logs.detect import read_log
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.reader import load_logs
@@ -131,9 +133,29 @@ def test_network_surveys_geopackage_has_a_table_for_each_radio(tmp_path):
         load_logs(path, LogOptions(sheet="x"))
 
 
-def test_a_geopackage_of_polygons_is_no_log(tmp_path):
+def test_a_geopackage_of_polygons_is_no_log_but_an_area(tmp_path):
+    x, y = UTM(9.5, 47.25)
+    site = shapely.box(x, y, x + 100, y + 50).difference(shapely.box(x + 5, y + 5, x + 15, y + 15))
+    houses = shapely.MultiPolygon([shapely.box(x + at, y + 20, x + at + 10, y + 30) for at in (20, 40)])
+    layers = {
+        "site": ("geom", [[blob(site, 1, 0)]]),
+        "houses": ("geom, height", [(blob(shapely.force_3d(houses)), 12)]),
+        "no_fly": ("geom", [[blob(shapely.box(x + 80, y, x + 90, y + 10))], [None]]),
+    }
+    path = geopackage(layers, (7, "EPSG", 32632, ""))(tmp_path / "a.gpkg")
     with pytest.raises(InputError, match=r"no points.*--area"):
-        load_logs(geopackage({"site": ("geom", [[blob(shapely.box(0, 0, 1, 1))]])})(tmp_path / "a.gpkg"))
+        load_logs(path)
+    area = read_area(path, Frame(47.25, 9.5))
+    assert (area.fence.area, *area.fence.bounds) == pytest.approx((4900, 0, 0, 100, 50), abs=5)
+    assert ([each.height_m for each in area.buildings], len(area.no_fly)) == ([12, 12], 1)
+
+
+@pytest.mark.parametrize(
+    "wkb", [struct.pack("<BII", 1, 6, 1) * 100_000, struct.pack("<BII", 1, 3, 2**32 - 1)], ids=["deep", "long"]
+)
+def test_a_geometry_that_nests_or_overstates_its_size_is_refused(tmp_path, wkb):
+    with pytest.raises(InputError, match="not a sound"):
+        read_area(geopackage({"site": ("geom", [[b"GP\0\1" + bytes(4) + wkb]])})(tmp_path / "a.gpkg"))
 
 
 @pytest.mark.parametrize(
@@ -159,7 +181,7 @@ def test_kml_placemarks_have_their_level_in_data_description_or_name(read, insid
     check(read(text), HOSTILE)
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         archive.writestr("walk.kml", text)
-    check(read(packed.getvalue(), "walk.kmz"), HOSTILE)
+    check(read(packed.getvalue(), "walk.zip"), HOSTILE)
 
 
 def kismet(version=8, heard=True):

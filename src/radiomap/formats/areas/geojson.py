@@ -14,7 +14,7 @@ def read(document: dict[str, Any]) -> Shapes:
     """The polygons and lines of a collection, a feature or a bare geometry."""
     crs = named_crs(document)
     found = list(_shapes(document))
-    if crs:
+    if crs and found:
         moved = shapely.transform([each.geometry for each in found], partial(to_degrees, crs))
         found = [Shape(geometry, each.kind, each.height_m) for geometry, each in zip(moved, found, strict=True)]
     return Shapes(found)

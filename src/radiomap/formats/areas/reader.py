@@ -15,7 +15,7 @@ from radiomap.core.area import Area, Building
 from radiomap.core.arrays import MAX_COORDINATE_M, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.formats.areas import geojson, kml, map_server, osm, osm_pbf, qgc
+from radiomap.formats.areas import geojson, geopackage, kml, map_server, osm, osm_pbf, qgc
 from radiomap.formats.areas.shapes import Shape, Shapes, parts
 from radiomap.formats.common import files
 
@@ -79,7 +79,7 @@ def read_route(path: Path | str, frame: Frame | None) -> Floats:
 
     path = Path(path)
     with files.reading(path):
-        if path.suffix.lower() in (".kml", ".kmz", ".geojson", ".json", ".plan"):
+        if path.suffix.lower() in (".kml", ".kmz", ".geojson", ".json", ".gpkg", ".plan"):
             held = _read(path, frame)
             xy = shapely.get_coordinates([each.geometry for each in held.shapes if each.kind == "route"])
             xyz, degrees = np.column_stack([xy, np.full(len(xy), np.nan)]), _in_degrees(held)
@@ -97,11 +97,13 @@ def read_route(path: Path | str, frame: Frame | None) -> Floats:
 def _read(path: Path, frame: Frame | None) -> Shapes:
     if files.OSM_PBF.match(files.first_bytes(path)):
         return osm_pbf.read(path, frame)
+    if files.first_bytes(path).startswith(files.SQLITE):
+        return geopackage.read(path)
     data = files.kml_in(files.read_bytes(path, files.MAX_DOCUMENT_BYTES))
     if files.OSM_PBF.match(data):
         return osm_pbf.read(data, frame)
     if data.startswith(files.SQLITE):
-        raise InputError("this is a GeoPackage or another database, which is not read as an area; export GeoJSON.")
+        return geopackage.read(data)
     text = files.opening(data)
     if text.startswith("{") and path.suffix.lower() not in (".yaml", ".yml"):
         document = files.parse_json(data)
@@ -115,7 +117,9 @@ def _read(path: Path, frame: Frame | None) -> Shapes:
     if re.search(r"""\bimage["']?\s*:""", text):
         with files.damaged_as("map_server map"):
             return map_server.read(data, path.parent)
-    raise InputError("this is not GeoJSON, KML, a QGroundControl plan, OpenStreetMap data or a map_server YAML file.")
+    raise InputError(
+        "this is not GeoJSON, KML, GeoPackage, a QGroundControl plan, OpenStreetMap data or a map_server YAML file."
+    )
 
 
 def _polygons(held: Shapes, kind: str | None) -> Shapes:

@@ -23,7 +23,8 @@ class FileHead(NamedTuple):
 
 
 def _is_kmz(head: FileHead) -> bool:
-    return head.data.startswith(b"PK\x03\x04") and (head.name.endswith(".kmz") or head.data[30:37] == b"doc.kml")
+    first_member = head.data[30 : 30 + int.from_bytes(head.data[26:28], "little")]
+    return head.data.startswith(b"PK\x03\x04") and (head.name.endswith(".kmz") or first_member.endswith(b".kml"))
 
 
 FORMATS: dict[str, Callable[[FileHead], object]] = {

@@ -21,14 +21,20 @@ _POINTS = Layout(place=r"(^|\.)geometry\.\w+$")
 def points(objects: list[dict[str, Any]], notes: list[str]) -> tuple[list[dict[str, Any]], str | None]:
     """(a record for each point, the coordinate system that the file names)."""
     features = [feature for each in objects for feature in each.get("features", [each])]
+    records = points_among(features)
+    check_points("GeoJSON file", len(records), len(features), notes)
+    return records, named_crs(objects[0])
+
+
+def points_among(features: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A record for each feature that is one point."""
     records = []
     for feature in features:
         geometry = feature.get("geometry") or {}
-        at = geometry.get("coordinates") or ()
+        at = geometry.get("coordinates") or []
         if geometry.get("type") == "Point" or (geometry.get("type") == "MultiPoint" and len(at) == 1):
             records.append(point(at if geometry["type"] == "Point" else at[0], feature.get("properties") or {}))
-    check_points("GeoJSON file", len(records), len(features), notes)
-    return records, named_crs(objects[0])
+    return records
 
 
 def point(coordinates: Sequence[Any], properties: Mapping[str, Any]) -> dict[str, Any]:

@@ -73,14 +73,14 @@ def find_place(
 def find_time(
     fields: list[Field], layout: Layout, given: Mapping[str, list[Field]], layers: Sequence[Steps], place: Roles
 ) -> Roles:
-    """The time's fields for the items of these lists. A date since 1970 is better than a count from the start."""
+    """The time's fields for the items of these lists. Of those that run, a date is better than a count."""
     fields = [each for each in fields if any(map(each.reaches, layers))]
     homes = {each.layer for own in place.values() for each in own}
     timely = [each for each in fields if each.name.role == "time" or (_is_timely(each) and _is_dated(each))]
     timely.sort(
         key=lambda each: (
-            not _is_dated(each),
             len({*each.sample}) < 2,
+            not _is_dated(each),
             each.layer not in homes,
             len(each.path),
             each.name.rank if each.name.role == "time" else 10,

@@ -134,6 +134,8 @@ def _long(tree: RecordTree, found: list[Heard], notes: list[str], warnings: list
         notes.append(f"took {counted(len(silent), 'empty list')} as the last source not heard (--missing).")
         parts.append(pd.DataFrame({"row": silent, "level": None, "source": ""}, dtype=object))
     whole = pd.concat(parts).sort_values("row", kind="stable")
+    if whole.empty:
+        raise InputError(f"no level in {listing(taken, 2)} has a source (--column source=PATH, or none).")
     sheet = _Sheet(tree, whole["row"].tolist())
     sheet.add(
         "level",
