@@ -23,6 +23,8 @@ from radiomap.formats.tables.table import Table
 MAX_CELLS = 50_000_000
 
 _GENERAL = Layout()
+_TITLE_LETTERS = 50
+"""A table's notes show no more, and a path's end says the most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,9 @@ class _Sheet:
     def add(self, role: str, fields: Sequence[Field], name: Name, cells: np.ndarray | None = None) -> None:
         if len(self.rows) * (len(self.columns) + 1) > MAX_CELLS:
             raise LimitError(f"as a table it is past the limit of {MAX_CELLS:,} cells; split it.")
-        title = " + ".join(list(dict.fromkeys(each.title for each in fields))[:3]) or role
-        title = title if len(title) <= 50 else f"…{title[-49:]}"
+        titles = list(dict.fromkeys(each.title for each in fields)) or [role]
+        choices = (" + ".join(titles), titles[0] + " + …" * (len(titles) > 1), f"…{titles[0][1 - _TITLE_LETTERS :]}")
+        title = next(each for each in choices if len(each) <= _TITLE_LETTERS)
         self.columns.append((title, name, self.tree.column(fields, self.rows) if cells is None else cells))
         self.numbers.setdefault(role, []).append(title)
 
