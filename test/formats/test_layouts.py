@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from made_logs import COUNT, RSS_DBM, table
+from made_logs import COUNT, RSS_DBM, nmea, table
 
 HOSTILE = "=cmd|' /C calc'!A0<script>x</script>'; DROP TABLE readings;--"
 AIRODUMP = (
@@ -67,3 +67,69 @@ def test_the_gateway_is_the_source_whatever_else_is_named(read, title):
         table(f"dev_eui,freq,{title},rssi,lat,lon", f"00A1,868.{{turn}},{HOSTILE}{{third}},{{rss}},{{lat}},{{lon}}")
     )
     assert set(logs.readings.source) == {f"{HOSTILE}{n}" for n in range(3)}
+
+
+def test_a_table_with_no_header_is_guessed_with_a_warning_that_the_flags_settle(read):
+    rows = table("", "{clock},{i},{lat},151.2{i:02}1,250000,{rss},-130,9.25")
+    guessed, named = read(rows), read(rows, columns={"latitude": ["3"], "longitude": ["4"], "level": ["6"]})
+    assert "(--column latitude=3 --column longitude=4 --column level=6)" in guessed.warnings[0]
+    assert named.warnings == []
+    np.testing.assert_array_equal(guessed.readings.xyz, named.readings.xyz)
+    np.testing.assert_array_equal(guessed.readings.rss_dbm, RSS_DBM)
+
+
+def test_receivers_that_take_turns_are_told_apart_without_a_header(read):
+    rows = table("", lambda f: f"{{t}}.5,{'ab'[f['i'] % 2]}1,{-60 - 20 * (f['i'] % 2) - f['turn']},{{x}}1,{{i}}.25")
+    assert {name: len(own) for name, own in read(rows).readings.by_source().items()} == {"a1": 15, "b1": 15}
+
+
+def test_cell_mapper_s_columns_are_known(read):
+    logs = read(table("", "{lat},{lon},205,262,1,3080,3092608{third},{rss},LTE,LTE,1300,209"))
+    assert (set(logs.readings.source), logs.warnings) == ({f"cell 3092608{n}" for n in range(3)}, [])
+    np.testing.assert_array_equal(logs.readings.rss_dbm, RSS_DBM)
+
+
+def test_a_level_after_each_nmea_sentence_is_read(read):
+    lines = [f"{line} {rss}" for line, rss in zip(nmea(["GGA"]).splitlines(), RSS_DBM, strict=True)]
+    readings = read("\n".join(["#gps_message RSSI(dBm)", *lines])).readings
+    np.testing.assert_array_equal(readings.rss_dbm, RSS_DBM)
+    assert np.ptp(readings.xyz[:, 1]) == pytest.approx(322, abs=2)
+
+
+def test_a_phone_s_trace_is_placed_between_its_waypoints_when_each_level_was_last_seen(read):
+    scan = f"{{t}}900\tTYPE_WIFI\t{HOSTILE}\t02:00:00:00:00:01\t{{rss}}\t2412\t{{t}}000"
+    rows = [scan, scan, "{t}000\tTYPE_WAYPOINT\t{x}\t{y}", "{t}100\tTYPE_MAGNETIC_FIELD\t-42.8\t-48.8\t-37.4\t3"]
+    readings = read(table("#\tstartTime:1", "\n".join(rows))).readings
+    assert set(readings.source) == {f"{HOSTILE} (02:00:00:00:00:01)"}
+    np.testing.assert_array_equal([readings.rss_dbm, readings.xyz[:, 0]], [RSS_DBM, 2.5 * np.arange(COUNT)])
+
+
+@pytest.mark.parametrize("header", ["SEQ,Total (RMS),GPS Lat,GPS Lon", "n,E (V/m),lat,lon"])
+def test_field_strength_is_mapped_in_decibels(read, header):
+    readings = read(table(header, "{i},1e-{turn},{lat},{lon}")).readings
+    assert (readings.rss_dbm[:3].tolist(), readings.quantity.key) == ([120, 100, 80], "relative")
+
+
+def test_a_frequency_error_is_no_level(read):
+    readings = read(table("lat,lon,snr,f_error_hz", "{lat},{lon},1{turn},{weak}")).readings
+    assert (set(readings.rss_dbm), readings.quantity.key) == ({10, 11, 12}, "snr")
+
+
+def test_places_on_a_drawing_are_warned_of(read):
+    log = table("Drawing X,Drawing Y,rssi", "{x},{y},{rss}")
+    assert "no scale" in read(log).warnings[0] and read(log, crs="metres").warnings == []
+
+
+def test_scattered_aircraft_are_in_degrees_and_their_levels_not_in_dbm(read):
+    log = table("lat,lon,rssi", lambda f: f"{50.01 + f['i'] * 7 % 30 / 15},{f['i'] * 11 % 30 / 15},{-3.5 - f['i']}")
+    logs = read(log)
+    assert np.ptp(logs.readings.xyz[:, 1]) == pytest.approx(215_000, rel=0.01) and "too strong" in logs.warnings[0]
+
+
+@pytest.mark.parametrize("address", ["00:00:00:00:00:00", "Not-Associated", ""])
+def test_rows_with_no_link_are_the_last_access_point_not_heard(read, address):
+    log = table(
+        "x,y,bssid,rssi", lambda f: "{x},{y}," + (f"{address},0" if f["third"] == 2 else "02:00:00:00:00:01,{rss}")
+    )
+    readings = read(log).readings
+    assert (set(readings.source), readings.heard.tolist()) == ({"02:00:00:00:00:01"}, [True] * 20 + [False] * 10)

@@ -6,6 +6,8 @@ import pytest
 
 import radiomap
 from radiomap.core.errors import InputError
+from radiomap.core.readings import Readings
+from radiomap.store.survey_file import SurveyFile
 
 
 def walk(transmitter=(40, 30), seed=0, step_m=10.0, noise_db=2.0):
@@ -146,8 +148,7 @@ def test_an_area_of_no_believable_size_is_warned_of(log, warning, settled):
 
 
 def test_a_survey_file_is_checked_like_a_log(tmp_path):
-    radiomap.make_map(read(titled("rssi", -RSS), quantity="dbm", keep_all=True), validate=0, resolution=10).save(
-        tmp_path
-    )
+    with SurveyFile(tmp_path / "survey.db") as file:
+        file.append(Readings.of(walk()[["x", "y"]].to_numpy(), -RSS))
     assert "upside down" in read(tmp_path / "survey.db").warnings[0]
     np.testing.assert_array_equal(read(tmp_path / "survey.db", quantity="unsigned-dbm").readings.rss_dbm, RSS)

@@ -110,7 +110,7 @@ def test_a_weak_source_serves_in_a_strong_ones_dead_zone_which_adds_no_interfere
     weak = replace(exact(), mean=np.full(GRID.shape, -115.0))
     fields = with_dead_zones({"strong": exact(), "weak": weak}, Readings.join([strong, flight(source="weak")]))
     servers, server = best_servers(fields), queries.best_server(fields, (70, 30))
-    assert servers.field.probability_above(-125).min() > 0.95
+    assert servers.field.covered(-125).all()
     assert (server.signal.source, server.signal.heard, server.interference_dbm) == ("weak", 1, -np.inf)
     assert servers.interference_dbm[GRID.index(np.array([70, 30]))] == -np.inf
     assert queries.coverage(fields, -125, "strong").share == pytest.approx(0.66, abs=0.03)
@@ -127,7 +127,7 @@ def test_a_lost_link_is_silence_from_every_access_point_that_the_radio_roams_amo
 def test_one_channels_silence_says_nothing_of_the_others_that_a_scanner_visits():
     names = np.array(["a", "b"] * 180)
     readings = silenced(flight(sweep(12), source=names), (names == "a") & (sweep(12)[:, 0] > 0))
-    assert layer_of(readings, resolution_m=4).servers.field.heard is None
+    assert layer_of(readings, resolution_m=4).servers.field.audible().all()
 
 
 def test_a_route_is_weakest_in_a_dead_zone_even_if_it_meets_lower_levels():
@@ -135,3 +135,11 @@ def test_a_route_is_weakest_in_a_dead_zone_even_if_it_meets_lower_levels():
     field = replace(field, mean=np.where(GRID.x < -60, -130, field.mean))
     weakest = queries.weakest_point({"rss": field}, [(-90, 30), (90, 30)])
     assert weakest.xy[0] > 60 and weakest.signal.in_dead_zone
+
+
+def test_a_signal_that_fades_out_at_the_floor_keeps_the_estimator_s_levels():
+    weak = replace(flight(), rss_dbm=-80 - (sweep()[:, 0] + 95) / 5)
+    readings = silenced(weak, weak.rss_dbm < -110)
+    plain = replace(exact(), mean=np.full(GRID.shape, -112.0))
+    field = with_dead_zones({"rss": plain}, readings)["rss"]
+    assert np.array_equal(field.mean, plain.mean) and not field.covered(-130)[:, -1].any()

@@ -61,7 +61,7 @@ def read_logs(
         missing: What an absent level is: "auto", "not-heard" or "skip".
         keep_all: Take the readings as they are: skip none as implausible, and warn of none.
         format: The logs' format, as for `--format`.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, the table of a database, or the device in a LoRaWAN or Meshtastic log.
         encoding: Of text, like "cp1251".
         separator: Between fields: a character, "tab" or "space".
         decimal: The decimal mark, "." or ",".

@@ -60,7 +60,7 @@ class LogFlags:
         False
     )
     format: Annotated[str | None, _flag("KIND", f"One of {', '.join(FORMAT_NAMES)}.")] = None
-    sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook.")] = None
+    sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook, table of a database, or LoRa device.")] = None
     encoding: Annotated[str | None, _flag("NAME", "Of text, like cp1251 or shift_jis.")] = None
     separator: Annotated[str | None, _flag("CHAR", "Between fields: a character, tab or space.")] = None
     decimal: Annotated[str | None, _flag("MARK", "The decimal mark: . or ,")] = None

@@ -73,8 +73,8 @@ def best_servers(fields: Mapping[str, Field]) -> BestServers:
 
 
 def standing(level: Floats, heard: Floats) -> Floats:
-    """What servers are ranked by: first whether they are heard surely, probably or not, and then their level."""
-    return level - 1e6 * np.add(heard <= 0.95, heard <= 0.5, dtype=float)
+    """What servers are ranked by: first whether they are heard, and then their level."""
+    return level - 1e6 * (heard <= 0.5)
 
 
 def milliwatts(level: Floats, heard: Floats, quantity: Quantity) -> Floats:

@@ -12,10 +12,11 @@ import numpy as np
 
 from radiomap.core.field import Z90, Field
 from radiomap.core.grid import Grid
+from radiomap.core.groups import cell_labels
 from radiomap.core.readings import Readings, groups
 from radiomap.estimators.base import in_layer
 from radiomap.mapping.best_server import one_a_cell
-from radiomap.mapping.silence import Silence, outages
+from radiomap.mapping.silence import Silence, in_cells, outages
 
 MARGIN_DB = 10.0
 """Unless the floor is known, a dead zone is drawn at least this far below the weakest level heard."""
@@ -38,19 +39,26 @@ def with_dead_zones(fields: Mapping[str, Field], readings: Readings, floor: floa
 
 
 def without_cliffs(readings: Readings, grid: Grid, floor: float | None = None) -> Readings:
-    """One layer's readings for its estimators, less the silence that would drag down strong readings beside it."""
+    """One layer's readings for its estimators, less the silence that would drag down strong readings beside it.
+
+    Silence where other sources were heard stays: a scan lists only the strongest, so that source is just weaker.
+    """
     heard = readings.heard
     if heard.all():
         return readings
-    kept = np.ones(len(readings), bool)
+    kept, cell = np.ones(len(readings), bool), cell_labels(in_cells(readings.xyz, grid))
     for rows in groups(readings.source):
         if silence := Silence.of(readings[rows], grid, floor):
-            kept[rows] = heard[rows] | ~silence.cut_off()
+            others = np.bincount(cell, heard) > np.bincount(cell[rows], heard[rows], cell.max() + 1)
+            kept[rows] = heard[rows] | others[cell[rows]] | ~silence.cut_off()
     return readings[kept]
 
 
 def _marked(field: Field, readings: Readings, floor: float | None) -> Field:
-    """In a dead zone the mean sinks to the floor, and the band reaches up to the weakest level heard."""
+    """In a dead zone the mean sinks to the floor, and the band reaches up to the weakest level heard.
+
+    Where the signal has faded out at the radio's floor, the estimator's own levels say as much, and they stay.
+    """
     grid, levels = field.grid, readings.rss_dbm[readings.heard]
     if len(readings) and not len(levels):
         return replace(field, heard=np.zeros(grid.shape))
@@ -59,7 +67,7 @@ def _marked(field: Field, readings: Readings, floor: float | None) -> Field:
     heard = silence.chance_heard(grid)
     weakest = float(levels.min())
     low = min(silence.floor, weakest - MARGIN_DB) if floor is None and field.quantity.in_decibels else silence.floor
-    sunk = np.maximum(1 - 2 * heard, 0)
+    sunk = np.maximum(1 - 2 * heard, 0) * (field.mean > silence.faded)
     silent = readings.xyz[silence.dead[silence.place] & grid.contains(readings.xyz), :2]
     return replace(
         field,

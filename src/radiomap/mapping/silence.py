@@ -34,6 +34,7 @@ class Silence:
         dead: Whether each lies in a dead zone.
         alive: Whether each was heard and lies in none. Places of failed decodes are neither.
         floor: The weakest level that the radio is taken to hear.
+        faded: A signal that ends below this has faded out. -inf unless the readings reach down to the usual floor.
     """
 
     place: Ints
@@ -43,6 +44,7 @@ class Silence:
     dead: Bools
     alive: Bools
     floor: float
+    faded: float
 
     @classmethod
     def of(cls, readings: Readings, grid: Grid, floor: float | None) -> "Silence | None":
@@ -50,7 +52,9 @@ class Silence:
         heard = readings.heard
         if heard.all() or not heard.any():
             return None
-        floor = min(float(readings.rss_dbm[heard].min()), readings.quantity.floor if floor is None else floor)
+        usual = readings.quantity.floor if floor is None else floor
+        faded = usual + LEAST_CLIFF if readings.rss_dbm[heard].min() <= usual < np.inf else -np.inf
+        floor = min(float(readings.rss_dbm[heard].min()), usual)
         xy = in_cells(readings.xyz, grid)
         place, censored = cell_labels(xy), is_censored(xy, readings.rss_dbm, 1.0, floor)
         columns = np.floor(xy) + 0.5, np.ones(len(xy)), heard, np.where(heard, readings.rss_dbm, 0), censored
@@ -60,7 +64,7 @@ class Silence:
         chance = np.minimum(2 * share / np.quantile(share[share > 0], 0.75), 1)
         dead = ((explained > 0) | _in_long_runs(middles, taken, decoded)) & (chance < 0.5)
         level = total / np.maximum(decoded, 1)
-        return cls(place, middles, level, chance, dead, (decoded > 0) & ~dead, floor) if dead.any() else None
+        return cls(place, middles, level, chance, dead, (decoded > 0) & ~dead, floor, faded) if dead.any() else None
 
     def chance_heard(self, grid: Grid) -> Floats:
         """For each cell. A zone's edge lies in the middle half of the gap between the nearest place of each kind."""
@@ -77,7 +81,9 @@ class Silence:
             tree = cKDTree(alive)
             edge = alive[tree.query(dead)[1]]
             spacing = np.median(tree.query(alive[:: len(alive) // 500 + 1], [NEAR + 1])[0])
-            strong = level[tree.query(edge, NEAR)[1]].mean(axis=1) > np.quantile(level, 0.01) + LEAST_CLIFF
+            strong = level[tree.query(edge, NEAR)[1]].mean(axis=1) > max(
+                np.quantile(level, 0.01) + LEAST_CLIFF, self.faded
+            )
             found[self.dead] = strong & (cKDTree(dead).query(edge)[0] <= 1.5 * spacing)
         return found[self.place]
 

@@ -1,7 +1,6 @@
 """Formatting of numbers, places and times for people."""
 
 import re
-from collections.abc import Iterable
 from datetime import datetime, timezone
 from itertools import accumulate, pairwise
 
@@ -11,6 +10,7 @@ from radiomap.core.arrays import as_points
 from radiomap.core.frames import Frame
 from radiomap.core.quantities import Quantity
 from radiomap.formats.logs.log import counted as counted
+from radiomap.formats.logs.log import warned as warned
 from radiomap.store.records import Offset
 
 FIRST_DATE_S, LAST_DATE_S = 6e8, 5e9
@@ -38,11 +38,6 @@ def band(low_share: float, high_share: float) -> str:
     """What to put after a share to give its range; nothing if it has none."""
     low, high = percent(low_share), percent(high_share)
     return "" if low == high else f" ({low} to {high} within the map's 90% band)"
-
-
-def warned(warnings: Iterable[str]) -> list[str]:
-    """Warnings as lines for a terminal."""
-    return [f"Warning: {each}" for each in warnings]
 
 
 def without_flags(note: str) -> str:

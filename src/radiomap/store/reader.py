@@ -83,7 +83,7 @@ def is_survey(path: Path | str) -> bool:
 
 
 def read_survey(path: Path | str, maps: bool = True) -> StoredSurvey:
-    """The contents of a survey file; without its finished maps if `maps` is False."""
+    """The contents of a survey file; if `maps` is False, without its finished maps, and with levels as labelled."""
     return inspect(Path(path), lambda database: _contents(database, Path(path), maps))
 
 
@@ -144,6 +144,7 @@ def _contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSur
             quantity = next((QUANTITIES[name] for (name,) in database.execute("SELECT name FROM quantity")), POWER)
             warnings = [str(each) for (each,) in database.execute("SELECT sentence FROM warnings ORDER BY rowid")]
         stored = _readings(database, quantity)
+        stored = replace(stored, readings=stored.readings.on_true_scale()) if maps else stored
         return replace(
             stored,
             warnings=warnings,
@@ -192,7 +193,7 @@ def _readings(database: sqlite3.Connection, quantity: Quantity) -> StoredSurvey:
     sources, sensors = _names(database, "sources", source), _names(database, "sensors", sensor)
     flights = _names(database, "flights", flight)
     readings = Readings.of(table[:, :3], table[:, 3], table[:, 4], sources, sensors, frame, flights, quantity)
-    return StoredSurvey(readings.on_true_scale(), notes=notes)
+    return StoredSurvey(readings, notes=notes)
 
 
 def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[np.object_]:

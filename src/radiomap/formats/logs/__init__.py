@@ -41,6 +41,7 @@ FORMATS: dict[str, Callable[[FileHead], object]] = {
     "json": lambda head: is_json(head.text) and not re.search(rf'(?m)^[^"\n]*{_SENTENCE}', head.text),
     "nmea": lambda head: re.search(_SENTENCE, head.text),
     "rtl-power": lambda head: RTL_POWER_ROW.search(head.text),
+    "sensor-trace": lambda head: re.search(r"(?m)^\d{13}\tTYPE_[A-Z]", head.text),
     "console": lambda head: has_stamped_words(head.text),
 }
 """Each format's name, which is its module's, and its signature. The first match wins; other text is a table."""

@@ -1,4 +1,4 @@
-"""A track in NMEA 0183, from the GGA and RMC sentences of any satellite system."""
+"""A track in NMEA 0183, from the GGA and RMC sentences of any satellite system; perhaps with a level after each."""
 
 import math
 import re
@@ -11,11 +11,13 @@ import pandas as pd
 
 from radiomap.core.errors import InputError
 from radiomap.formats.common.files import decode, marked_encoding
-from radiomap.formats.logs.log import RawLog, Track, above_take_off, counted
+from radiomap.formats.logs.log import Levels, RawLog, Track, above_take_off, counted
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables.times import DAY_S
 
-_SENTENCE = re.compile(rb"\$([A-Z]{2}(GGA|RMC|ZDA),[^$*\r\n]{0,200})(?:\*([0-9A-Fa-f]{2}))?")
+_SENTENCE = re.compile(
+    rb"\$([A-Z]{2}(GGA|RMC|ZDA),[^$*\r\n]{0,200})(?:\*([0-9A-Fa-f]{2})(?:[ \t,;]+(-\d+\.?\d*)[ \t]*(?![^\r\n]))?)?"
+)
 _NO_FIX = (math.nan,) * 3
 
 
@@ -24,15 +26,16 @@ def read(data: bytes, options: LogOptions) -> RawLog:
     if encoding := options.encoding or marked_encoding(data):
         data = decode(data, encoding).encode()
     sentences = _SENTENCE.findall(data)
-    summed = any(checksum for _, _, checksum in sentences)
+    summed = any(checksum for _, _, checksum, _ in sentences)
     rows = []
-    for body, kind, checksum in sentences:
+    for body, kind, checksum, level in sentences:
         if (checksum and reduce(xor, body) == int(checksum, 16)) or not summed:
-            rows.append(_row(kind, body.decode("latin-1").split(",")))
+            row = _row(kind, body.decode("latin-1").split(","))
+            rows.append(row and (*row, float(level or "nan")))
     log = RawLog(lack="an NMEA track holds no levels; give it with --track, beside a radio's log")
     if len(rows) < len(sentences):
         log.notes.append(f"skipped {counted(len(sentences) - len(rows), 'sentence')} with a wrong checksum.")
-    table = pd.DataFrame([row for row in rows if row], columns=["clock", "day", "latitude", "longitude", "altitude"])
+    table = pd.DataFrame([*filter(None, rows)], columns=["clock", "day", "latitude", "longitude", "altitude", "level"])
     if not table["latitude"].notna().any():
         raise InputError("it holds no sound GGA or RMC sentence with a fix.")
     # A sentence with no date takes that of the nearest one with a date, also across midnight.
@@ -43,6 +46,10 @@ def read(data: bytes, options: LogOptions) -> RawLog:
     height_m = above_take_off(fixes["altitude"].to_numpy(), log.notes)
     log.track = Track.of_fixes(fixes.index, fixes["latitude"], fixes["longitude"], height_m)
     log.of_day = bool(start_s.isna().all())
+    if fixes["level"].count() > len(fixes) / 2 and "level" not in options.columns:
+        log.notes.append("took the number after each sentence as its level.")
+        row = np.flatnonzero(fixes["level"].notna())
+        log.levels = Levels.of(fixes.index[row], fixes["level"].to_numpy()[row], "rss", row=row)
     return log
 
 

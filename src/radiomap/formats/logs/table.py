@@ -6,6 +6,7 @@ from radiomap.core.quantities import POWER
 from radiomap.formats.common.files import decode
 from radiomap.formats.logs.log import RawLog
 from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.table_guesses import with_roles
 from radiomap.formats.logs.table_layouts import recognised
 from radiomap.formats.logs.table_levels import read_levels
 from radiomap.formats.logs.table_places import Columns, read_times, read_track
@@ -20,6 +21,9 @@ def read(data: bytes, options: LogOptions) -> RawLog:
 
 def from_table(table: Table, options: LogOptions, hand_held: bool = False) -> RawLog:
     """The levels and positions in a parsed table. A `hand_held` logger's altitude is its GPS receiver's."""
+    warnings: list[str] = []
+    if not table.has_header:
+        table, options = with_roles(table, options, warnings)
     layout, table, options = recognised(table, options)
     columns = Columns(table, options)
     times = read_times(columns)
@@ -36,6 +40,7 @@ def from_table(table: Table, options: LogOptions, hand_held: bool = False) -> Ra
         scans=layout.scans or len(columns.taken.get("source", ())) > 2 or None,
         quantity=layout.quantity if layout.quantity and "level" not in options.columns else POWER,
         level_titles=[table.titles[at] for at in columns.taken.get("level", ())],
+        warnings=warnings + columns.warnings,
     )
 
 

@@ -29,6 +29,7 @@ class Layout:
         quantity: What its levels measure, where their title does not say.
         columns: The title for each role that would be mistaken; of several, the first with more than zeros under
             it; none to leave the role out.
+        unit: Of its levels, where their titles leave it out.
         rows: Gives the rows that say something of the map, and notes the others.
     """
 
@@ -37,6 +38,7 @@ class Layout:
     scans: bool | None = None
     quantity: Quantity | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    unit: str = ""
     rows: Callable[[Table, Titles, LogOptions], Bools] | None = None
 
 
@@ -49,6 +51,13 @@ def recognised(table: Table, options: LogOptions) -> tuple[Layout, Table, LogOpt
         found = [titles[word] for word in words.split() if word in titles]
         own[role] = [table.titles[at] for at in sorted(found, key=lambda at: not table.numbers(at).any())[:1]]
     options = replace(options, columns={**own, **options.columns})
+    if layout.unit:
+        levels = [table.find(title) for title in options.columns["level"]]
+        titles_with_unit = [
+            f"{title} {layout.unit}" if at in levels else title for at, title in enumerate(table.titles)
+        ]
+        table = replace(table, titles=titles_with_unit)
+        options = replace(options, columns={**options.columns, "level": [titles_with_unit[at] for at in levels]})
     if layout.rows is not None:
         table = replace(table, cells=table.cells[layout.rows(table, titles, options)])
     return layout, table, options
@@ -108,8 +117,9 @@ _TTN_MAPPER = Layout({"nodeaddr", "gwaddr"})
 _TTN_MAPPER_3 = Layout({"gatewayid", "locationsource"})
 _MESHTASTIC = Layout({"from", "sendername", "rxsnr", "hoplimit"}, columns={"source": "from"}, rows=_meshtastic_rows)
 _BLACKBOX = Layout({"loopiteration", "rssi"}, quantity=COUNTS)
+_EXPOM_RF = Layout({"seq", "totalrms", "gpslat"}, columns={"level": "totalrms"}, unit="V/m")
 _ANY = Layout(set(), hand_held=False)
 _LAYOUTS = (
     *(_WIGLE, _G_NET_TRACK, _NETWORK_SURVEY, _PHONE_APP, _AIRODUMP, _KISMET_CSV),
-    *(_TTN_MAPPER, _TTN_MAPPER_3, _MESHTASTIC, _BLACKBOX, _ANY),
+    *(_TTN_MAPPER, _TTN_MAPPER_3, _MESHTASTIC, _BLACKBOX, _EXPOM_RF, _ANY),
 )

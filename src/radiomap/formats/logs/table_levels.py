@@ -20,7 +20,8 @@ MAX_LEVELS = 50_000_000
 
 _OTHER_QUANTITY = re.compile(
     r"rsrq|snr|sinr|\bec ?[in]o\b|\b(qual\w*|noise|lat\w*|lo?ng?|longitude|yaw|pitch|roll|heading|course|bearing"
-    r"|azimuth|temp\w*|alt\w*|angle|depth|offset|threshold|sensitivity|[xyz])\b"
+    r"|azimuth|temp\w*|alt\w*|angle|depth|offset|threshold|sensitivity|[xyz]|err\w*|doppler|drift|ppm|cfo"
+    r"|current|volt\w*|vel\w*|speed)\b"
 )
 _PATH_LOSS = re.compile(r"\bpath ?loss\b")
 
@@ -85,7 +86,9 @@ def _likeliest_levels(columns: Columns) -> list[int]:
     named = [at for at in named if at in in_dbm] or named
     if not named:
         vague = [at for at, name in enumerate(names) if name.words == "value" or _PATH_LOSS.search(name.words)]
-        return untitled or [at for at in vague if _is_numeric(table, at)][:1] or _other_measures(columns)
+        measures = _other_measures(columns)
+        untitled = [at for at in untitled if not measures or table.cells[at].nunique() > 3]
+        return untitled or [at for at in vague if _is_numeric(table, at)][:1] or measures
     own = [at for at in named if not names[at].neighbour] or named
     kind = names[own[0]].kind
     alike = [at for at in named if names[at].kind == kind or (names[at].neighbour and kind in ("level", "signal"))]
@@ -113,7 +116,7 @@ def _like_levels(columns: Columns) -> list[int]:
         at
         for at, name in enumerate(table.names)
         if at not in used and name.role in ("", "level", "identity", "ssid")
-        if (name.role == "level" or not _OTHER_QUANTITY.search(name.words)) and _like_dbm(table, at)
+        if (name.role == "level" or not _OTHER_QUANTITY.search(name.words)) and like_dbm(table, at)
     ]
 
 
@@ -135,7 +138,8 @@ def _levels_in(values: Floats) -> Floats:
     return values[(abs(values) < 200) & ~np.isin(values, MARKERS)]
 
 
-def _like_dbm(table: Table, column: int) -> bool:
+def like_dbm(table: Table, column: int) -> bool:
+    """Whether the column's numbers could be levels in dBm, whatever its title."""
     values, junk = _sample(table, column)
     levels = _levels_in(values)
     if not len(levels) and not junk.any() and len(values) < len(table.cells):
@@ -161,6 +165,10 @@ def _cells_in_dbm(table: Table, column: int) -> Floats:
         table.notes.append(f"turned {title!r} into dBm.")
         with np.errstate(divide="ignore"):
             values = 10 * np.log10(values) + 30 * (name.unit == "w")
+    elif name.unit == "vpm" and not (values < 0).any():
+        table.notes.append(f"turned {title!r} into dB above 1 µV/m.")
+        with np.errstate(divide="ignore"):
+            values = 20 * np.log10(values) + 120
     elif _PATH_LOSS.search(name.words) and not (values < 0).any():
         table.notes.append(f"mapped minus {title!r}: the level from a transmitter of 0 dBm.")
         values = -values

@@ -19,7 +19,7 @@ _NAMING_ROLES = ("", "identity", "ssid", "node")
 def told_apart(columns: Columns, levels: Levels) -> Levels:
     """The levels with that column in their sources' names, if there is one.
 
-    It differs between the rows of one place and moment, and sorting the rows by it makes ragged levels smooth.
+    It changes from one row to the next, and sorting the rows by it makes ragged levels smooth.
     """
     table, named = columns.table, columns.taken.get("source", [])
     some = levels[np.flatnonzero(np.isfinite(levels.rss_dbm))[:_SAMPLE]]
@@ -28,7 +28,8 @@ def told_apart(columns: Columns, levels: Levels) -> Levels:
     keys = [table.cells[at].to_numpy()[some.row] for at in columns.taken.get("position", ())] or [some.time]
     frame = pd.DataFrame(dict(enumerate([*keys, some.source, some.sensor])))
     repeated = frame.duplicated().to_numpy() & frame.notna().all(axis=1).to_numpy()
-    if repeated.mean() < 0.2:
+    in_scans = repeated.mean() >= 0.2
+    if not in_scans and named:
         return levels
     sure = bool(named) and table.names[named[0]].kind != "channel"
     source = frame.groupby([len(keys) + 1, *[len(keys)] * sure]).ngroup().to_numpy()
@@ -40,15 +41,16 @@ def told_apart(columns: Columns, levels: Levels) -> Levels:
             continue
         own_db = _roughness_db(some.rss_dbm, source * len(distinct) + codes)
         # Where nothing else names the sources, words that take turns at each place do, however alike their levels.
-        words = not named and not table.names[at].role and parse_number(str(distinct[0])) is None
-        smoother = (own_db < rough_db / 2 and rough_db >= _ROUGH_DB) or (words and own_db < 1.1 * rough_db)
-        if smoother and _splits(frame.assign(told=codes), repeated):
+        words = in_scans and not named and not table.names[at].role and parse_number(str(distinct[0])) is None
+        smoother = (own_db < 0.6 * rough_db and rough_db >= _ROUGH_DB) or (words and own_db < 1.1 * rough_db)
+        turns = _splits(frame.assign(told=codes), repeated) if in_scans else np.mean(np.diff(codes) != 0) > 0.8
+        if smoother and turns:
             found[at] = own_db
     if not found:
         return levels
     best = min(found, key=found.__getitem__)
     labels, columns.taken["source"] = table.labels(best)[levels.row], [*named, best] if sure else [best]
-    table.notes.append(f"told the sources apart by {table.titles[best]!r}, which takes turns at each place (--column).")
+    table.notes.append(f"told the sources apart by {table.titles[best]!r}, whose values take turns (--column).")
     return replace(levels, source=levels.source + " " + labels if sure else np.where(labels == "", "unnamed", labels))
 
 

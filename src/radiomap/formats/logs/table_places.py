@@ -10,6 +10,7 @@ from radiomap.core.arrays import Bools, Floats
 from radiomap.formats.logs.log import FASTEST_M_S, Track, above_take_off
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables import times
+from radiomap.formats.tables.names import DRAWN
 from radiomap.formats.tables.numbers import parse_numbers
 from radiomap.formats.tables.table import Table
 
@@ -25,6 +26,7 @@ class Columns:
         self.table, self.options = table, options
         self.given = {role: [table.find(each) for each in titles] for role, titles in options.columns.items()}
         self.taken: dict[str, list[int]] = {}
+        self.warnings: list[str] = []
 
     @property
     def used(self) -> set[int]:
@@ -111,6 +113,8 @@ def read_track(columns: Columns, time: Floats, hand_held: bool) -> Track | None:
     if not track.degrees:
         scale = _METRES_IN.get((columns.options.crs or "").lower()) or _scale(table, columns.taken["position"][0])
         track = Track.of_metres(time, east * scale, north * scale, up)
+        if not columns.options.crs and re.search(rf"\b({DRAWN})\b", table.names[columns.taken["position"][0]].words):
+            columns.warnings.append("its places are on a picture with no scale; took each unit as a metre (--crs).")
     if (fix := columns.best("fix")) is not None and 0 < (lost := _without_fix(table, fix)).sum() < len(lost):
         track.xyz[lost] = np.nan
     if height is not None and hand_held and table.names[height].rank and "height" not in columns.given:
@@ -203,7 +207,7 @@ def _interpret(raw: Track, crs: str | None, notes: list[str]) -> Track:
 def _guess(raw: Track) -> tuple[str, Floats, Floats, str]:
     """(unit, east, north, what was assumed against the titles)."""
     east, north, _ = raw.xyz.T
-    good = raw.fixed & (north != 0)
+    good = raw.fixed & (north != 0) & (abs(raw.xyz[:, :2]) < 1e15).all(axis=1)
     if not good.any():
         return "degrees" if raw.degrees else "metres", east, north, ""
     xy = raw.xyz[good, :2]
@@ -216,7 +220,8 @@ def _guess(raw: Track) -> tuple[str, Floats, Floats, str]:
         if swapped:
             return "degrees", north, east, "took x as latitude and y as longitude"
         return "degrees", east, north, "took x as longitude and y as latitude"
-    if in_range and not _too_fast(xy, raw.time[good]):
+    # Scattered places, such as those of aircraft, are still degrees if as metres they would fit on a table.
+    if in_range and (not _too_fast(xy, raw.time[good]) or (span < 5 and size.max() > 5 * span + 10)):
         return "degrees", east, north, ""
     if swapped and span < 1:
         return "degrees", north, east, "swapped latitude and longitude, because no latitude is above 90"

@@ -1,5 +1,6 @@
 """Whose level a cell of a table holds: by a column in a long table, by its title in a wide one, or by its slot."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ FADE_DB = 15.0
 """Service is lost for want of signal only if the level just before or after is this near to the floor."""
 
 _NO_CELL = ("", "-1", "n/a", "N/A", "2147483647", "268435455", "9223372036854775807", "65535")
+_NO_LINK = re.compile(r"(?i)(00[:-]){5}00|\(?not.?(associated|connected)\)?|disconnected|n/a|none|null")
 _SLOT_KINDS = ("mac", "pci", "cell")
 _COMPANIONS = {"mac": "ssid", "cell": "node", "pci": "channel"}
 
@@ -202,7 +204,7 @@ def _names(table: Table, group: list[int], serving_channel: int | None = None) -
 def _name(kinds: list[str], parts: tuple[str, ...]) -> str:
     first, second, *_ = *parts, ""
     if kinds in (["mac"], ["mac", "ssid"]):
-        return network_name(first, second)
+        return "" if _NO_LINK.fullmatch(first) else network_name(first, second)
     if kinds in (["cell"], ["cell", "node"]):
         if first in _NO_CELL or (len(kinds) == 2 and first == "0" and second in ("", "0")):
             return ""

@@ -101,7 +101,7 @@ def _recurring(heard: Readings) -> str:
     places = np.bincount(np.unique(index * (int(cells.max()) + 1) + cells) // (int(cells.max()) + 1))
     for at in dict.fromkeys([*np.argsort(-places, kind="stable")[:3], 0, len(values) - 1]) if len(values) >= 6 else ():
         beside = np.delete(places[max(at - 3, 0) : at + 4], min(at, 3))
-        if places[at] < max(3, 2 * np.median(beside)):
+        if places[at] < max(3, 2 * np.median(beside), (at == 0) * places.sum() / 20):
             continue
         # A radio's floor and its ceiling are common, and real.
         by_chance = max(4 * beside.max(), 4 + beside.mean() + 6 * beside.mean() ** 0.5, places.sum() / 20)

@@ -35,7 +35,8 @@ def settle_scale(rss: Floats, log: RawLog, options: LogOptions) -> None:
         log.quantity = QUANTITIES[options.quantity]
     else:
         log.quantity = _by_titles(names) if log.quantity is POWER else log.quantity
-        if log.quantity is POWER:
+        # airodump-ng, for one, writes dBm under the title of a quality.
+        if log.quantity is POWER or (log.quantity is QUALITY and (_distinct(rss) < 2 * USUAL_DBM).sum() > 2):
             log.quantity = _by_values(rss, names, log, options)
     if not options.keep_all:
         _skip_impossible(rss, names, log, options)
@@ -76,7 +77,7 @@ def _by_titles(names: list[Name]) -> Quantity:
     def quantity(name: Name) -> Quantity:
         if name.measure or name.unit == "%":
             return QUANTITIES[name.measure or QUALITY.key]
-        return COUNTS if name.unit == "asu" else RELATIVE if name.unit in ("dbfs", "dbuv") else POWER
+        return COUNTS if name.unit == "asu" else RELATIVE if name.unit in ("dbfs", "dbuv", "vpm") else POWER
 
     first, *others = dict.fromkeys(map(quantity, names)) or [POWER]
     if others:
@@ -173,11 +174,12 @@ def _skip_impossible(rss: Floats, names: list[Name], log: RawLog, options: LogOp
 def _borne_out(values: Floats, names: list[Name], log: RawLog) -> Quantity:
     """The log's quantity, unless the levels lie outside its range."""
     if log.quantity is QUALITY and not 0 <= values[0] <= values[-1] <= 100:
-        return COUNTS if values[0] >= 0 else POWER if np.median(values) < 2 * USUAL_DBM else RELATIVE
+        return COUNTS if values[0] >= 0 else RELATIVE
     if log.quantity is not POWER:
         return log.quantity
-    middle, high = np.percentile(values, [50, 98])
-    if middle <= USUAL_DBM and high <= 0:
+    low, middle, high = np.percentile(values, [0, 50, 98])
+    # Levels below full scale, as a software radio gives them, reach near 0 and never far below.
+    if middle <= USUAL_DBM and high <= 0 and not (low > 2 * USUAL_DBM and high > USUAL_DBM / 2):
         return POWER
     if high <= 0 and any(name.kind in ("rsrp", "rscp", "rxlev", "rssi") or name.unit == "dbm" for name in names):
         log.warnings.append(

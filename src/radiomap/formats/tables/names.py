@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 _UNITS = (
-    "dbm|dbfs|db|dbw|dbuv|mw|w|asu|deg|degs|degrees?|dd|m|meters?|metres?|cm|mm|km|ft|feet|s|secs?|seconds|ms|us|ns"
+    "dbm|dbfs|db|dbw|dbuv|vpm|mw|w|asu|deg|degs|degrees?|dd|m|meters?|metres?|cm|mm|km|ft|feet|s|secs?|seconds|ms|us|ns"
 )
 _OWN = (
     "(gps|gnss|current|position|pos|pose|location|loc|drone|uav|robot|vehicle|ue|rx|field|local|coord|raw|global|\\d)*"
@@ -51,11 +51,14 @@ _WHOLE = {
     "node": ["node|e?nodeb(id)?|[eg]nb(id)?"],
 }
 _WHOLE_RE = {role: [re.compile(each) for each in patterns] for role, patterns in _WHOLE.items()}
+DRAWN = "drawing|image|img|pixels?|px"
+"""The words for a place on a picture, which has no scale."""
+_PLACE_WORDS = r"pos|position|pose|location|coord\w*|grid|plan|floor|room"
 _WORDS = {
     "latitude": r"\blat(itude)?\b",
     "longitude": r"\b(lon|lng|longitude)\b|\blong$",
-    "x": r"\b(pos|position|pose|location|coord\w*) x$",
-    "y": r"\b(pos|position|pose|location|coord\w*) y$",
+    "x": rf"\b({_PLACE_WORDS}|{DRAWN}) x$|^x ({DRAWN})$",
+    "y": rf"\b({_PLACE_WORDS}|{DRAWN}) y$|^y ({DRAWN})$",
     "time": r"\b(timestamp|datetime|(date|system|device|log|sample|scan|measurement|phone|pc) time)\b",
 }
 
@@ -152,7 +155,7 @@ def understand(title: str) -> Name:
             return Name(words, unit, "identity", is_global, kind, _slot(words, IDENTITIES[kind]))
     if _NEIGHBOUR.search(words) and re.search(r"\bid\b", words):
         return Name(words, unit, "identity", 1, "cell", _slot(words, "id"))
-    if unit == "dbm" and not _NOT_A_LEVEL.search(words):
+    if unit in ("dbm", "dbuv", "vpm") and not _NOT_A_LEVEL.search(words):
         return Name(words, unit, "level", len(LEVELS), "dbm", words)
     return Name(words, unit)
 
@@ -170,6 +173,7 @@ def same(title: str, wanted: str) -> bool:
 def _words(title: str) -> tuple[str, str]:
     text = "".join(letter for letter in unicodedata.normalize("NFKD", title) if not unicodedata.combining(letter))
     text = re.sub(r"(?i)(dbuv) ?[/_p]? ?m\b", r"\1", text.replace("μ", "u"))
+    text = re.sub(r"\bV ?/ ?m\b", "vpm", text)
     text = re.sub(r"dB(m|FS|W|uV)?|mW", lambda unit: " " + unit[0].lower(), text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", text).casefold()
     words = re.findall(r"[^\W_]+", text)
