@@ -48,8 +48,8 @@ def read(data: bytes, options: LogOptions) -> RawLog:
     log.of_day = bool(start_s.isna().all())
     if fixes["level"].count() > len(fixes) / 2 and "level" not in options.columns:
         log.notes.append("took the number after each sentence as its level.")
-        row = np.flatnonzero(fixes["level"].notna())
-        log.levels = Levels.of(fixes.index[row], fixes["level"].to_numpy()[row], "rss", row=row)
+        at = np.flatnonzero(fixes["level"].notna())
+        log.levels = Levels.of(fixes.index[at], fixes["level"].to_numpy()[at], "rss", row=at)
     return log
 
 

@@ -16,7 +16,7 @@ LONE_DB, SPIKE_DB = 10.0, 20.0
 """How far from all other levels a repeated value must be to be no level, and any value to be doubted."""
 FLOOR_DBM = -100.0
 """A placeholder for not heard is no stronger than this."""
-_MOST_ASKED = 200
+_MOST_ASKED, _SAMPLE = 200, 200_000
 
 
 def without_stuck(readings: Readings, log: RawLog) -> Readings:
@@ -60,7 +60,7 @@ def doubts(readings: Readings) -> list[str]:
     heard = readings[readings.heard]
     found = [_constant(heard)]
     if readings.quantity.spread_unit == "dB" and len(heard) >= 8:
-        found += [_recurring(heard), _spikes(heard), _mixed(heard)]
+        found += [_recurring(heard[:: len(heard) // _SAMPLE + 1]), _spikes(heard), _mixed(heard[:_SAMPLE])]
     return [each for each in found if each]
 
 

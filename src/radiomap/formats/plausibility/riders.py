@@ -79,6 +79,7 @@ def _steady(readings: Readings) -> list[_Source]:
     for rows in groups(heard.source) if readings.quantity is POWER else ():
         if len(rows) < 4:
             continue
+        rows = rows[:: len(rows) // 1000 + 1]
         # One reading a place, so that a long stop beside a fixed transmitter does not count as a way.
         rows = rows[np.unique((heard.xyz[rows, :2] / 10).round() @ [1, 1j], return_index=True)[1]]
         xy, rss = heard.xyz[rows, :2], heard.rss_dbm[rows]

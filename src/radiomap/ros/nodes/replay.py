@@ -51,8 +51,6 @@ class ReplayNode(SurveyNode[Parameters]):
         logs.readings.quantity.require_power("Replaying to the nodes")
         for warning in logs.warnings:
             self.get_logger().warning(warning)
-        for warning in logs.warnings:
-            self.get_logger().warning(printable(warning))
         for note in logs.notes:
             self.get_logger().info(note)
         frame = Frame(*settings.origin) if settings.origin else logs.readings.frame
