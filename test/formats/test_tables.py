@@ -130,7 +130,8 @@ def test_a_workbook_is_read_from_the_sheet_with_the_log(read):
 def test_columns_go_by_number_where_there_is_no_header(read):
     bare = CLEAN.partition("\n")[2]
     with pytest.raises(InputError, match="no header"):
-        read(bare)
+        read("\n".join(bare.splitlines()[:10]))
+    assert "no header" in read(bare).warnings[0]
     roles = ("time", "latitude", "longitude", "height", "level")
     assert_clean(read(bare, columns={role: [str(number)] for number, role in enumerate(roles, start=1)}))
 

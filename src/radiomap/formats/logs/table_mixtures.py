@@ -29,7 +29,7 @@ def told_apart(columns: Columns, levels: Levels) -> Levels:
     frame = pd.DataFrame(dict(enumerate([*keys, some.source, some.sensor])))
     repeated = frame.duplicated().to_numpy() & frame.notna().all(axis=1).to_numpy()
     in_scans = repeated.mean() >= 0.2
-    if not in_scans and named:
+    if not in_scans and (named or columns.options.source_per_file):
         return levels
     sure = bool(named) and table.names[named[0]].kind != "channel"
     source = frame.groupby([len(keys) + 1, *[len(keys)] * sure]).ngroup().to_numpy()
@@ -42,7 +42,7 @@ def told_apart(columns: Columns, levels: Levels) -> Levels:
         own_db = _roughness_db(some.rss_dbm, source * len(distinct) + codes)
         # Where nothing else names the sources, words that take turns at each place do, however alike their levels.
         words = in_scans and not named and not table.names[at].role and parse_number(str(distinct[0])) is None
-        smoother = (own_db < 0.6 * rough_db and rough_db >= _ROUGH_DB) or (words and own_db < 1.1 * rough_db)
+        smoother = (own_db < 0.6 * rough_db and rough_db >= _ROUGH_DB) or (words and np.isfinite(own_db))
         turns = _splits(frame.assign(told=codes), repeated) if in_scans else np.mean(np.diff(codes) != 0) > 0.8
         if smoother and turns:
             found[at] = own_db
