@@ -1,7 +1,9 @@
 """Fixtures and settings for every test."""
 
+import ctypes
 import os
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +20,28 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "gazebo: runs real Gazebo Harmonic")
+
+
+@pytest.fixture
+def gazebo(monkeypatch):
+    """Gazebo is at hand, on loopback. As root, the test and all that it starts get a network of their own."""
+    if why := os.environ.get("RADIOMAP_NO_GAZEBO") or ("" if shutil.which("gz") else "there is no command gz."):
+        (pytest.fail if os.environ.get("RADIOMAP_REQUIRE_GAZEBO") else pytest.skip)(f"needs Gazebo Harmonic: {why}")
+    monkeypatch.setenv("GZ_IP", "127.0.0.1")
+    monkeypatch.setenv("GZ_PARTITION", f"test-{os.getpid()}")
+    libc, new_network = ctypes.CDLL(None), 0x40000000
+    with Path("/proc/thread-self/ns/net").open() as before:
+        apart = bool(shutil.which("ip")) and libc.unshare(new_network) == 0
+        try:
+            if apart:
+                subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+            yield
+        finally:
+            assert not apart or libc.setns(before.fileno(), new_network) == 0
 
 
 @pytest.fixture(scope="session")
