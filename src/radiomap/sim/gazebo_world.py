@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.area import Building
 from radiomap.core.errors import InputError
+from radiomap.sim.gazebo_wind import add_wind
+from radiomap.sim.sdf import put
 
 WALL_M, ROOF_CELLS = 0.2, 24
 CONCRETE = "0.75 0.72 0.68 1"
@@ -21,7 +23,16 @@ Box = tuple[float, float, float, float, float]
 """The centre's x and y, the length, the width, and the length's angle from east."""
 
 
-def world_sdf(base: Path, buildings: Sequence[Building], pad: ArrayLike, tallest_m: float) -> str:
+def world_sdf(
+    base: Path,
+    buildings: Sequence[Building],
+    pad: ArrayLike,
+    tallest_m: float,
+    *,
+    real_time_factor: float = 1.0,
+    wind_m_s: Sequence[float] = (),
+    gust_m_s: float = 0.0,
+) -> str:
     """The world in the file `base`, with the buildings, and with its model `quadcopter` moved to `pad` (x, y).
 
     A building of unknown height is `tallest_m` tall.
@@ -34,6 +45,9 @@ def world_sdf(base: Path, buildings: Sequence[Building], pad: ArrayLike, tallest
     if world is None or pose is None or len(place := (pose.text or "").split()) != 6:
         raise InputError(f"The Gazebo world {base} needs a model named quadcopter, with a pose of six numbers.")
     pose.text = " ".join([_numbers(*np.asarray(pad, float)[:2]), *place[2:]])
+    if real_time_factor != 1:
+        put(world, "physics/real_time_factor", _numbers(real_time_factor))
+    add_wind(world, world.findall("model[@name='quadcopter']")[0], wind_m_s, gust_m_s)
     for number, building in enumerate(buildings):
         height_m = building.height_m if math.isfinite(building.height_m) else tallest_m
         if height_m > 0:

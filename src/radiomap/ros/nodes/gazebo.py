@@ -25,6 +25,13 @@ class Parameters(SiteParameters):
     start_m: tuple[float, ...] = parameter(
         (), "Where the quadcopter stands. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
     )
+    real_time_factor: float = parameter(
+        1.0, "Run this many times as fast as real time, if the computer can.", low=0.1, high=100
+    )
+    wind_m_s: tuple[float, ...] = parameter(
+        (), "East and north, to which the air moves. Empty for calm.", unit="m/s", lengths=(0, 2)
+    )
+    gust_m_s: float = parameter(0.0, "The standard deviation of the gusts.", unit="m/s", low=0, high=50)
 
 
 class GazeboNode(SurveyNode[Parameters]):
@@ -36,8 +43,17 @@ class GazeboNode(SurveyNode[Parameters]):
         base = Path(settings.base or f"{get_package_share_directory('radio_survey')}/worlds/field.sdf").expanduser()
         pad = pad_of(settings.start_m, site.airspace())
         path = Path(settings.out).expanduser().resolve() / "world.sdf"
+        sdf = world_sdf(
+            base,
+            site.area().buildings,
+            pad,
+            2 * site.heights_m[-1],
+            real_time_factor=settings.real_time_factor,
+            wind_m_s=settings.wind_m_s,
+            gust_m_s=settings.gust_m_s,
+        )
         with atomic(path) as scratch:
-            scratch.write_text(world_sdf(base, site.area().buildings, pad, 2 * site.heights_m[-1]), "utf-8")
+            scratch.write_text(sdf, "utf-8")
         if not settings.command or not shutil.which(settings.command[0]):
             name = " ".join(settings.command)
             raise InputError(f"The world is in {path}, but there is no command {name!r} to run it; install ros_gz.")
