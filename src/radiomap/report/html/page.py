@@ -19,18 +19,22 @@ from radiomap.report.options import ReportOptions
 ASSETS = Path(__file__).with_name("assets")
 
 
-def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOptions, preview: bytes) -> str:
-    """The report's HTML. `preview` is the PNG to show where scripts do not run."""
+def environment() -> Any:
+    """Jinja's, for the templates among the assets."""
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-    templates = Environment(
+    return Environment(
         loader=FileSystemLoader(ASSETS),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    quantity = answers[0].quantity
+
+
+def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOptions, preview: bytes) -> str:
+    """The report's HTML. `preview` is the PNG to show where scripts do not run."""
+    templates, quantity = environment(), answers[0].quantity
     templates.filters.update(
         {
             each.__name__: each

@@ -37,21 +37,44 @@ def payload(answers: Sequence[LayerFindings], area: Area, extras: ReportOptions)
     """Plain lists, numbers and strings."""
     grid, frame = answers[0].field.grid, answers[0].frame
     maps = sum(len(each.layer.fields) for each in answers)
-    step = math.ceil(max(max(grid.shape) / MAX_SIDE, math.sqrt(grid.size * maps / MAX_CELLS)))
-    shown = Grid(grid.origin, grid.resolution * step, [math.ceil(side / step) for side in grid.shape])
+    shown = coarsened(grid, maps)
     return {
-        "grid": _cells(shown),
-        "degrees": frame and _degrees(shown, frame),
+        **scales(answers[0].quantity),
+        **ground(grid, shown, area, frame),
         "threshold": extras.threshold,
-        "quantity": _quantity(answers[0].quantity),
-        "palettes": {name: palette_colours(name, np.linspace(0, 1, 33))[:, :3].tolist() for name in PALETTES},
         "layers": [_layer(each, shown, extras, int(np.clip(MAX_READINGS / maps, 50, 3000))) for each in answers],
-        "fence": _rings([area.fence], grid),
-        "noFly": _rings(area.no_fly, grid),
-        "buildings": _rings([each.footprint for each in area.buildings], grid),
         "transmitters": _transmitters(extras, grid),
         "charts": _charts(extras),
     }
+
+
+def coarsened(grid: Grid, maps: int = 1) -> Grid:
+    """The cells on which so many maps are shown."""
+    step = math.ceil(max(max(grid.shape) / MAX_SIDE, math.sqrt(grid.size * maps / MAX_CELLS)))
+    return Grid(grid.origin, grid.resolution * step, [math.ceil(side / step) for side in grid.shape])
+
+
+def scales(quantity: Quantity) -> dict[str, Any]:
+    """The units and the colours."""
+    palettes = {name: palette_colours(name, np.linspace(0, 1, 33))[:, :3].tolist() for name in PALETTES}
+    return {"quantity": _quantity(quantity), "palettes": palettes}
+
+
+def ground(grid: Grid, shown: Grid, area: Area, frame: Frame | None) -> dict[str, Any]:
+    """The cells shown, where they lie on Earth, and the area's outlines."""
+    return {
+        "grid": _cells(shown),
+        "degrees": frame and _degrees(shown, frame),
+        "fence": _rings([area.fence], grid),
+        "noFly": _rings(area.no_fly, grid),
+        "buildings": _rings([each.footprint for each in area.buildings], grid),
+    }
+
+
+def pack_field(field: Field, cells: Any = ...) -> dict[str, Any]:
+    """The field's layers at these cells, packed."""
+    packed = {"mean": pack(field.mean[cells], PER_DB), "std": pack(field.std[cells], PER_DB)}
+    return packed | ({} if field.heard is None else {"heard": pack(field.heard[cells], 100)})
 
 
 def pack(values: ArrayLike, per_unit: int = 1) -> dict[str, Any]:
@@ -69,11 +92,6 @@ def _quantity(quantity: Quantity) -> dict[str, Any]:
     bounds = [each if math.isfinite(each) else None for each in quantity.bounds]
     names = {"title": quantity.title, "noun": quantity.noun, "unit": quantity.unit, "spreadUnit": quantity.spread_unit}
     return names | {"bounds": bounds, "isPower": quantity.is_power}
-
-
-def _maps(field: Field, cells: Any = ...) -> dict[str, Any]:
-    packed = {"mean": pack(field.mean[cells], PER_DB), "std": pack(field.std[cells], PER_DB)}
-    return packed | ({} if field.heard is None else {"heard": pack(field.heard[cells], 100)})
 
 
 def _cells(grid: Grid) -> dict[str, float]:
@@ -95,7 +113,7 @@ def _layer(answer: LayerFindings, shown: Grid, extras: ReportOptions, max_readin
 
     def maps(field: Field, truth: Floats | None) -> dict[str, Any]:
         known = {} if truth is None else {"truth": pack(truth[cells], PER_DB)}
-        return _maps(field, cells) | known | {"far": pack(extrapolated(field)[cells])}
+        return pack_field(field, cells) | known | {"far": pack(extrapolated(field)[cells])}
 
     readings = layer.readings
     source = np.fromiter(map({name: n for n, name in enumerate(layer.fields)}.get, readings.source), float)
@@ -156,7 +174,7 @@ def _track(places: Floats, flown: ArrayLike | None, grid: Grid) -> dict[str, Any
 
 def _stage(share: float, fields: Mapping[str, Field], names: Sequence[str]) -> dict[str, Any]:
     def maps(field: Field | None) -> dict[str, Any] | None:
-        return {"packed": _maps(field)} if field else None
+        return {"packed": pack_field(field)} if field else None
 
     best = best_servers(fields).field
     return {

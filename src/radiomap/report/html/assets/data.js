@@ -1,10 +1,15 @@
 // The data that payload.py packed. Places are metres from the map's south-west corner.
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const GRID = DATA.grid;
-const [WIDTH_M, HEIGHT_M] = [GRID.columns * GRID.cell, GRID.rows * GRID.cell];
 const MISSING = -(2 ** 30);
 const Z90 = 1.645;
 const QUANTITY = DATA.quantity;
+let GRID, WIDTH_M, HEIGHT_M;
+
+/** The report has one grid; that of the live page may grow. */
+function useGrid(grid) {
+  [GRID, WIDTH_M, HEIGHT_M] = [grid, grid.columns * grid.cell, grid.rows * grid.cell];
+}
+useGrid(DATA.grid);
 
 async function unpack({ per, data }) {
   const deflated = new Blob([Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0))]);
@@ -81,6 +86,8 @@ function percent(share) {
   if (share > 0 && share < 0.005) return "<1%";
   return share >= 0.995 && share < 1 ? ">99%" : `${Math.round(100 * share)}%`;
 }
+
+const $ = (id) => document.getElementById(id);
 
 /** A new element. Children that are strings stay text. */
 function element(tag, properties = {}, ...children) {

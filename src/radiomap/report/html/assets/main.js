@@ -1,19 +1,10 @@
 // The controls, and the scene that they choose.
-const $ = (id) => document.getElementById(id);
 const REPLAY_MS = 14000;
 let scene, stage, replaying;
 let view = VIEWS[0];
 let latestChoice = 0;
 
-const map = new MapCanvas($("map"), (place, pixel) => {
-  const tip = $("tip");
-  tip.hidden = !place || !scene || stage === null;
-  if (tip.hidden) return;
-  tip.replaceChildren(...valuesAt(...place, scene, stage).map((line) => element("div", {}, line)));
-  const beside = (at, size, room) => `${Math.max(at + 16 + size > room ? at - 16 - size : at + 16, 0)}px`;
-  tip.style.left = beside(pixel[0], tip.offsetWidth, map.width);
-  tip.style.top = beside(pixel[1], tip.offsetHeight, map.height);
-});
+const map = framedMap((place) => scene && stage !== null && valuesAt(...place, scene, stage));
 
 function listSources() {
   const layer = DATA.layers[$("height").value];
@@ -77,26 +68,7 @@ function showView() {
   $("legend").replaceChildren(...legend(view, scene));
   $("caption").textContent = view.caption;
   $("map").ariaLabel = `${view.name}: ${scene.source.name}`;
-  const { paths, masts, badges, holes } = showMoment(1);
-  const line = (paint) => (pen) => (pen.moveTo(0, 8), pen.lineTo(22, 8), PAINT[paint](pen));
-  const patch = (paint) => (pen) => (pen.rect(0, 0, 22, 16), PAINT[paint](pen));
-  const marks = [
-    [paths.track[0].length, "Track", line("track")],
-    [!paths.track[0].length && !view.dots, "Reading", (pen) => (pen.arc(11, 8, 2, 0, 7), fill(pen, INK))],
-    [paths.contour.length, levelText(scene.threshold), line("contour")],
-    [paths[view.hatch ?? "far"].length, "Extrapolated", patch(view.hatch ?? "far")],
-    [badges.length, "Measure next", (pen) => drawBadge(pen, 11, 8, "A", 7), "none"],
-    [holes.length, "Coverage hole", (pen) => drawHole(pen, 11, 8, "1", 7), "none"],
-    [paths.building.length, "Building", patch("building")],
-    [paths.fence.length, "Boundary", line("fence")],
-    [paths.noFly.length, "No-fly zone", patch("noFly"), "none"],
-    ...["Transmitter", "Estimated transmitter"].map((name) => {
-      const kind = name.toLowerCase();
-      return [masts.some((mast) => mast.kind === kind), name, (pen) => drawMast(pen, 11, 9, kind), "none"];
-    }),
-    [paths.region.length, "Its 90% region", line("region")],
-  ];
-  $("marks").replaceChildren(...marks.filter(([present]) => present).map(([, ...entry]) => markEntry(...entry)));
+  showMarks(showMoment(1), view, scene);
   $("moment").value = 1000;
   pause();
 }
@@ -162,9 +134,6 @@ $("play").onclick = () => (replaying ? pause() : play());
 $("moment").oninput = () => (pause(), showMoment($("moment").value / 1000));
 $("source").onchange = $("threshold").oninput = choose;
 $("height").onchange = () => (listSources(), choose());
-$("zoom-in").onclick = () => map.zoomBy(1.6);
-$("zoom-out").onclick = () => map.zoomBy(1 / 1.6);
-$("zoom-all").onclick = () => map.zoomBy(0);
 for (const link of document.querySelectorAll("a[data-layer]")) {
   link.onclick = () => {
     $("height").value = link.dataset.layer;

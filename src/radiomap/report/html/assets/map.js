@@ -33,6 +33,7 @@ const PAINT = {
   fence: (pen) => (stroke(pen, "#fff", 3), stroke(pen, INK, 1.5, [7, 4])),
   contour: (pen) => (stroke(pen, "#16202b55", 3), stroke(pen, "#fff", 1.6)),
   track: (pen) => (stroke(pen, "#ffffff38", 3), stroke(pen, INK, 1.1)),
+  plan: (pen) => (stroke(pen, "#fff", 4), stroke(pen, "#e8590c", 2, [6, 4])),
   region: (pen) => (stroke(pen, "#fff", 3), stroke(pen, "#d6217a", 1.6, [4, 3])),
 };
 
@@ -110,7 +111,7 @@ function smoothRunsOf(cells) {
 class MapCanvas {
   /** `onPoint` hears the place under the pointer and its pixel, or nothing when the pointer leaves the map. */
   constructor(canvas, onPoint) {
-    Object.assign(this, { canvas, pen: canvas.getContext("2d"), zoom: 1, centre: [WIDTH_M / 2, HEIGHT_M / 2] });
+    Object.assign(this, { canvas, pen: canvas.getContext("2d"), tallest: 740, zoom: 1, centre: [WIDTH_M / 2, HEIGHT_M / 2] });
     const point = (event) => {
       const place = this.toPlace(event.offsetX, event.offsetY);
       onPoint(cellAt(...place) < 0 ? null : place, [event.offsetX, event.offsetY]);
@@ -163,12 +164,12 @@ class MapCanvas {
     this.draw();
   }
 
-  /** A picture is an `image` on its `grid`, `paths` by the name of their paint, `dots`, `labels`, `masts`, `holes` and `badges`. */
+  /** A picture is an `image` on its `grid`, `paths` by the name of their paint, `dots`, `labels`, `masts`, `holes` and `badges`; `drawOver` may add more. */
   draw(picture = this.picture) {
     const { canvas, pen } = this;
     this.picture = picture;
     this.width = Math.max(canvas.clientWidth, 100); // A page in a closed pane has no width, and the scale must stay finite.
-    this.height = Math.round(clamp((this.width * HEIGHT_M) / WIDTH_M, 280, 740));
+    this.height = Math.round(clamp((this.width * HEIGHT_M) / WIDTH_M, 280, this.tallest));
     canvas.style.height = `${this.height}px`;
     [canvas.width, canvas.height] = [this.width, this.height].map((pixels) => Math.round(pixels * devicePixelRatio));
     pen.scale(devicePixelRatio, devicePixelRatio);
@@ -186,6 +187,7 @@ class MapCanvas {
     this.drawScale();
     picture.holes.forEach((place, i) => drawHole(pen, ...this.whole(place), i + 1));
     for (const [text, place] of picture.badges) drawBadge(pen, ...this.whole(place), text, text ? 11 : 6);
+    picture.drawOver?.(pen);
   }
 
   /** The pixel for a marker, moved in where the canvas's edge would cut it in two. */

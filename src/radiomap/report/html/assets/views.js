@@ -157,9 +157,10 @@ function valuesAt(x, y, { layer, source, threshold }, stage) {
     `${levelText(mean, 1)} ± ${number(std, 1)} ${QUANTITY.spreadUnit}`,
     `90% band: ${number(bounded(mean - Z90 * std), 1)} to ${levelText(bounded(mean + Z90 * std), 1)}`,
   ];
+  const chance = () => `Chance above ${levelText(threshold)}: ${percent(clamp(chanceAbove(maps, i, threshold), 1e-3, 0.999))}`;
   return [
     ...(audible(maps, i) ? level : ["Not heard", "A dead zone, below the radio's floor"]),
-    `Chance above ${levelText(threshold)}: ${percent(clamp(chanceAbove(maps, i, threshold), 1e-3, 0.999))}`,
+    ...(threshold === undefined ? [] : [chance()]),
     ...(stage ? [] : finished.filter(Boolean)),
     placeName(x, y),
   ];

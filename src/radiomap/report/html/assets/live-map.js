@@ -1,0 +1,111 @@
+// The live page's map: the report's first two views, with the vehicle, its track and its plan.
+const BARE = { dots: true };
+const TIP_MS = 5000;
+
+/** A scale with round ends changes seldom, so that the colours hold still while the map grows. */
+const steady = (view, step) => ({
+  ...view,
+  range: (scene) => view.range(scene).map((end, side) => step * (side ? Math.ceil : Math.floor)(end / step)),
+});
+const LIVE_VIEWS = [steady(VIEWS[0], 5), steady(VIEWS[1], 2)];
+let view = LIVE_VIEWS[0];
+let scene, flight, colours, tipTimer;
+
+const map = framedMap((place) => {
+  clearTimeout(tipTimer); // The values in a tip would grow old.
+  tipTimer = setTimeout(() => ($("tip").hidden = true), TIP_MS);
+  return scene?.source && valuesAt(...place, scene);
+});
+const fromCorner = ([x, y]) => [x - GRID.west, y - GRID.south];
+const lineOf = ({ x, y }) => Array.from(x, (_, i) => fromCorner([x[i], y[i]]));
+
+function drawVehicle(pen, x, y, colour = "#e8590c", arm = 6) {
+  pen.beginPath();
+  for (const [dx, dy] of [[arm, arm], [arm, -arm], [-arm, arm], [-arm, -arm]]) {
+    pen.moveTo(x, y), pen.lineTo(x + dx, y + dy);
+    pen.moveTo(x + dx + 0.7 * arm, y + dy), pen.arc(x + dx, y + dy, 0.7 * arm, 0, 2 * Math.PI);
+  }
+  stroke(pen, "#fff", arm);
+  stroke(pen, INK, arm / 3);
+  fill(pen, colour);
+}
+
+/** Takes an opened picture.json. */
+function showPicture({ site, layer, source }) {
+  $("blank").hidden = !!site;
+  $("picture").hidden = !site;
+  scene = site && { layer, source };
+  if (!site) return;
+  const moved = JSON.stringify(site.grid) !== JSON.stringify(GRID);
+  useGrid(Object.assign(DATA, site).grid);
+  if (moved) Object.assign(map, { zoom: 1, centre: [WIDTH_M / 2, HEIGHT_M / 2] });
+  scene.buildings = runsOf(layer.blocked);
+  scene.hatched = source ? smoothRunsOf(source.far) : [];
+  colours = new Map(LIVE_VIEWS.map((each) => [each, raster(GRID, cellColours(source ? each : BARE, scene, source))]));
+  LIVE_VIEWS.forEach((each, i) => $("views").children[i].firstChild.replaceWith(colours.get(each)));
+  showView();
+}
+
+function showView() {
+  for (const button of $("views").children) button.setAttribute("aria-pressed", button.name === view.name);
+  $("legend").replaceChildren(...(scene.source ? legend(view, scene) : []));
+  $("map").ariaLabel = view.name;
+  drawMap();
+}
+
+/** Takes an opened state.json, and whether its vehicle is old. */
+function showFlight(state, old) {
+  flight = { ...state, old };
+  drawMap();
+}
+
+function drawMap() {
+  if (!scene || !flight) return;
+  const [here, home] = [flight.vehicle?.place, flight.vehicle?.home].map((place) => place && fromCorner(place));
+  const track = lineOf(flight.track);
+  if (here && track.length) track.push(here);
+  const masts = flight.masts.map(({ source, place }) => ({ source, place: fromCorner(place), kind: "estimated transmitter" }));
+  const visited = scene.source && !track.length ? lineOf(scene.source.visited) : [];
+  const picture = {
+    grid: GRID, image: colours.get(view), smooth: true, masts, holes: [], badges: [],
+    paths: {
+      [view.hatch ?? "far"]: scene.hatched,
+      contour: [],
+      building: scene.buildings,
+      outline: DATA.buildings,
+      noFly: DATA.noFly,
+      fence: DATA.fence,
+      region: flight.masts.map((each) => lineOf(each.region)),
+      plan: [ahead(lineOf(flight.plan), here)],
+      track: [track],
+    },
+    dots: visited.map(([x, y]) => ({ x, y, colour: INK, radius: 1.3 })),
+    labels: masts.map(({ source, place: [x, y] }) => ({ name: source, side: Infinity, get place() { return [x, y - 16 / map.scale]; } })),
+    drawOver: (pen) => {
+      if (home) drawBadge(pen, ...map.whole(home), "H", 9);
+      if (here) drawVehicle(pen, ...map.whole(here), flight.old ? "#aab2bb" : undefined);
+    },
+  };
+  showMarks(
+    picture, view, scene,
+    [here, here && cellAt(...here) < 0 ? "Vehicle, off the map" : "Vehicle", (pen) => drawVehicle(pen, 11, 8, undefined, 3.6), "none"],
+    [home, "Home", (pen) => drawBadge(pen, 11, 8, "H", 7), "none"],
+  );
+  // The map and its key fill the window's height, but not more.
+  const top = $("frame").getBoundingClientRect().top + scrollY;
+  map.tallest = Math.max(innerHeight - top - $("marks").parentNode.offsetHeight - 26, 280);
+  map.draw(picture);
+}
+
+/** The plan from the first leg that passes the vehicle; all of it if none does. */
+function ahead(plan, here) {
+  const away = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+  const passes = (to, i) => i && away(plan[i - 1], here) + away(here, to) - away(plan[i - 1], to) < GRID.cell / 2;
+  return here && plan.length ? [here, ...plan.slice(Math.max(plan.findIndex(passes), 0))] : plan;
+}
+
+for (const each of LIVE_VIEWS) {
+  const onclick = () => ((view = each), showView());
+  $("views").append(element("button", { name: each.name, onclick }, element("canvas"), each.name));
+}
+window.onresize = () => map.picture && scene && (drawMap(), map.zoomBy(1));

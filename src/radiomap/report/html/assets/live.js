@@ -1,0 +1,88 @@
+// The live page: asks the server for news, writes it out, and says what is old.
+const [STATE_MS, PICTURE_MS, GIVE_UP_MS] = [400, 1000, 20000];
+let state, edition;
+let [stateAt, pictureAt] = [Date.now(), Date.now()]; // When each was last known to be the newest.
+
+const since = (time) => Math.abs(Date.now() - time) / 1000;
+const duration = (s) => (s < 120 ? `${Math.floor(s)} s` : s < 7200 ? `${Math.floor(s / 60)} min` : `${Math.floor(s / 3600)} h`);
+const known = (value, text = String) => (value === null || value === undefined ? "–" : text(value));
+
+function write(id, text) {
+  if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+/** Lists are left alone while they say the same, for screen readers and for text that is being selected. */
+function list(id, items) {
+  const fresh = element("ul", {}, ...items);
+  if (fresh.innerHTML !== $(id).innerHTML) $(id).replaceChildren(...items);
+}
+
+/** Takes a file again and again while it is wanted, one request at a time. A hidden page asks for nothing. */
+async function poll(path, periodMs, wanted, take) {
+  for (;;) {
+    const asked = Date.now();
+    const asking = !document.hidden && wanted();
+    if (asking) {
+      const reply = fetch(path, { signal: AbortSignal.timeout(GIVE_UP_MS) }).then((each) => each.json());
+      await reply.then((news) => take(news, asked), () => {}).catch(reportError); // A failed request shows as age.
+    }
+    await new Promise((resume) => setTimeout(resume, asking ? clamp(asked + periodMs - Date.now(), 50, periodMs) : 200));
+  }
+}
+
+async function takeState(news, asked) {
+  await Promise.all([news.track, news.plan, ...news.masts.map((each) => each.region)].map(opened));
+  if (!state || news.edition === edition || since(stateAt) > DATA.patience.state) pictureAt = asked;
+  [state, stateAt] = [news, asked];
+  const { vehicle, warnings } = state;
+  write("state", vehicle?.state ?? "No vehicle");
+  write("reason", vehicle ? vehicle.reason : "None has reported yet");
+  write("battery", known(vehicle?.battery, percent));
+  Object.assign($("charge"), { value: vehicle?.battery ?? 0, hidden: typeof vehicle?.battery !== "number" });
+  write("height", known(vehicle?.height, (metres) => `${number(Math.round(metres))} m`));
+  write("flown", known(vehicle?.flown));
+  write("left", known(vehicle?.left));
+  const warning = ({ node, text, error }) =>
+    element("li", { className: error ? "error" : "" }, element("b", {}, element("bdi", {}, node), ": "), element("bdi", {}, text));
+  list("troubles", warnings.map(warning));
+  showFlight(state, showAge());
+}
+
+async function takePicture(news, asked) {
+  const { source } = news;
+  await Promise.all([news.layer, source, source?.visited].map(opened));
+  showPicture(news);
+  [edition, pictureAt] = [news.edition, asked];
+  $("survey").hidden = !source;
+  if (!source) return;
+  write("readings", number(source.readings));
+  write("uncertainty", known(source.uncertainty, (db) => `${number(db, 1)} ${QUANTITY.spreadUnit}`));
+  const subject = source.count > 1 ? `The strongest of ${number(source.count)} sources` : "One source";
+  write("caption", `${subject}${source.height === null ? "" : `, at ${number(source.height, 0)} m`}:`);
+  const more = source.count > source.names.length ? [`${number(source.count - source.names.length)} more`] : [];
+  list("sources", [...source.names, ...more].map((name) => element("li", {}, element("bdi", {}, name))));
+}
+
+/** Marks all that is old, and returns whether the vehicle is. */
+function showAge() {
+  const lost = since(stateAt) > DATA.patience.state;
+  const late = state && since(pictureAt) > DATA.patience.map ? since(pictureAt) : null;
+  const [vehicle, picture] = [state?.old.vehicle, state?.old.map ?? late];
+  const causes = lost
+    ? [`No contact with the survey for ${duration(since(stateAt))}.`]
+    : [vehicle && `Nothing from the vehicle for ${duration(vehicle)}.`, picture && `No new map for ${duration(picture)}.`].filter(Boolean);
+  const marks = { lost, "old-vehicle": lost || vehicle, "old-map": lost || picture };
+  for (const [name, on] of Object.entries(marks)) document.body.classList.toggle(name, !!on);
+  $("old").hidden = !causes.length;
+  write("old", causes.length ? `Old data. ${causes.join(" ")}` : "");
+  const live = state && !causes.length;
+  $("pulse").className = live ? "live" : "";
+  write("pulse", [live ? "Live" : "Not live", state?.name].filter(Boolean).join(" · "));
+  document.title = [causes.length ? "Old data" : "Live survey", state?.name].filter(Boolean).join(" · ");
+  return !!marks["old-vehicle"];
+}
+
+setInterval(showAge, 500);
+document.onvisibilitychange = showAge;
+poll("state.json", STATE_MS, () => true, takeState);
+poll("picture.json", PICTURE_MS, () => state && state.edition !== edition, takePicture);
