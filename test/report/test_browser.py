@@ -1,13 +1,13 @@
 """The report in headless Chromium. Every test also fails on a console message, a dialog or a network request."""
 
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
+from chromium import DRAWN
+from chromium import browser as browser
 from made_surveys import FRAME, GRID, HOSTILE, exact, flight, level, measured, result_of
 
 from radiomap.analysis.queries import coverage
@@ -26,27 +26,6 @@ from radiomap.sim.worlds import World
 MASTS = {name: (-77.5 + 40 * number, 52.5) for name, number in zip(HOSTILE, range(5), strict=True)}
 SCRIPT, FORMULA = HOSTILE[:2]
 PLACE = (-57.5, 2.5)
-DRAWN = """() => {
-  const canvas = document.getElementById("map");
-  const copy = new OffscreenCanvas(200, 120).getContext("2d");
-  copy.drawImage(canvas, 0, 0, 200, 120);
-  const pixels = new Uint32Array(copy.getImageData(0, 0, 200, 120).data.buffer);
-  return [pixels.filter(Boolean).length / pixels.length, pixels.reduce((sum, each) => (sum * 31 + each) | 0)];
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    with api.sync_playwright() as playwright:
-        try:
-            chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        except api.Error as error:
-            if os.environ.get("RADIOMAP_NEEDS_BROWSER"):
-                raise
-            pytest.skip(f"needs Chromium: {error.message.splitlines()[0]}")
-        yield chromium
-        chromium.close()
 
 
 @pytest.fixture

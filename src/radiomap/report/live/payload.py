@@ -25,7 +25,7 @@ def state(board: Board) -> dict[str, Any]:
     return {
         "name": _text(board.name),
         "edition": _edition(board),
-        "vehicle": vehicle and _vehicle(vehicle, board.listening),
+        "vehicle": vehicle and _vehicle(vehicle, board),
         "track": _line(value_of(board.track)),
         "plan": _line(value_of(board.plan) if vehicle and vehicle.wants_waypoints else None),
         "masts": [
@@ -75,24 +75,27 @@ def _source(latest: Map, cells: Any) -> dict[str, Any]:
         "names": [_text(each) for each in latest.sources[:MAX_NAMES]],
         "count": len(latest.sources),
         "readings": latest.readings,
-        "uncertainty": _number(total_uncertainty(field)),
+        "uncertainty": None if field.grid.blocked.all() else _number(total_uncertainty(field)),
         "height": _number(math.nan if field.height_m is None else field.height_m),
     }
 
 
-def _vehicle(vehicle: Vehicle, listening: bool) -> dict[str, Any]:
+def _vehicle(vehicle: Vehicle, board: Board) -> dict[str, Any]:
     def distance(metres: float) -> str | None:
         return formatting.distance(metres) if 0 <= metres < 1e9 else None  # A vehicle with no limit says 1e9.
 
     home = _place(vehicle.home)
-    watched = listening and vehicle.state == State.IDLE
+    idle, said = vehicle.state == State.IDLE, value_of(board.nodes.get("vehicle"))
+    watched = idle and board.listening
+    doing = ("landed" if vehicle.finished else "listening") if watched else vehicle.state
+    ready = said.message.rstrip(".") if idle and said and not (said.level or watched) else ""
     return {
-        "state": _text("listening" if watched else vehicle.state.replace("_", " ")),
-        "reason": _text(vehicle.reason),
+        "state": _text(doing.replace("_", " ")),
+        "reason": _text(vehicle.reason or ready),
         "place": _place(vehicle.position),
         "home": home,
         "height": _number(vehicle.position[2] - (vehicle.home[2] if home else 0)),
-        "flown": distance(vehicle.flown_m),
+        "flown": None if watched else distance(vehicle.flown_m),
         "left": distance(vehicle.remaining_m) if home and not (watched or vehicle.finished) else None,
         "battery": _number(vehicle.battery),
     }

@@ -80,7 +80,9 @@ function drawMap() {
       track: [track],
     },
     dots: visited.map(([x, y]) => ({ x, y, colour: INK, radius: 1.3 })),
-    labels: masts.map(({ source, place: [x, y] }) => ({ name: source, side: Infinity, get place() { return [x, y - 16 / map.scale]; } })),
+    get labels() {
+      return masts.map(({ source, place: [x, y] }) => ({ name: source, place: [x, y - 16 / map.scale], side: Infinity }));
+    },
     drawOver: (pen) => {
       if (home) drawBadge(pen, ...map.whole(home), "H", 9);
       if (here) drawVehicle(pen, ...map.whole(here), flight.old ? "#aab2bb" : undefined);
@@ -94,6 +96,7 @@ function drawMap() {
   // The map and its key fill the window's height, but not more.
   const top = $("frame").getBoundingClientRect().top + scrollY;
   map.tallest = Math.max(innerHeight - top - $("marks").parentNode.offsetHeight - 26, 280);
+  map.scaleOnRight = home && home[0] < WIDTH_M / 2;
   map.draw(picture);
 }
 

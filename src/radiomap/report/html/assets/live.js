@@ -4,7 +4,7 @@ let state, edition;
 let [stateAt, pictureAt] = [Date.now(), Date.now()]; // When each was last known to be the newest.
 
 const since = (time) => Math.abs(Date.now() - time) / 1000;
-const duration = (s) => (s < 120 ? `${Math.floor(s)} s` : s < 7200 ? `${Math.floor(s / 60)} min` : `${Math.floor(s / 3600)} h`);
+const duration = (s) => (s < 120 ? `${Math.floor(s)}\xa0s` : s < 7200 ? `${Math.floor(s / 60)}\xa0min` : `${Math.floor(s / 3600)}\xa0h`);
 const known = (value, text = String) => (value === null || value === undefined ? "–" : text(value));
 
 function write(id, text) {
@@ -32,7 +32,7 @@ async function poll(path, periodMs, wanted, take) {
 
 async function takeState(news, asked) {
   await Promise.all([news.track, news.plan, ...news.masts.map((each) => each.region)].map(opened));
-  if (!state || news.edition === edition || since(stateAt) > DATA.patience.state) pictureAt = asked;
+  if (!state || news.edition === edition) pictureAt = asked;
   [state, stateAt] = [news, asked];
   const { vehicle, warnings } = state;
   write("state", vehicle?.state ?? "No vehicle");
@@ -57,7 +57,7 @@ async function takePicture(news, asked) {
   if (!source) return;
   write("readings", number(source.readings));
   write("uncertainty", known(source.uncertainty, (db) => `${number(db, 1)} ${QUANTITY.spreadUnit}`));
-  const subject = source.count > 1 ? `The strongest of ${number(source.count)} sources` : "One source";
+  const subject = source.count > 1 ? `Best of ${number(source.count)} sources` : "One source";
   write("caption", `${subject}${source.height === null ? "" : `, at ${number(source.height, 0)} m`}:`);
   const more = source.count > source.names.length ? [`${number(source.count - source.names.length)} more`] : [];
   list("sources", [...source.names, ...more].map((name) => element("li", {}, element("bdi", {}, name))));
@@ -71,7 +71,7 @@ function showAge() {
   const causes = lost
     ? [`No contact with the survey for ${duration(since(stateAt))}.`]
     : [vehicle && `Nothing from the vehicle for ${duration(vehicle)}.`, picture && `No new map for ${duration(picture)}.`].filter(Boolean);
-  const marks = { lost, "old-vehicle": lost || vehicle, "old-map": lost || picture };
+  const marks = { "cut-off": lost, "old-vehicle": lost || vehicle, "old-map": lost || picture };
   for (const [name, on] of Object.entries(marks)) document.body.classList.toggle(name, !!on);
   $("old").hidden = !causes.length;
   write("old", causes.length ? `Old data. ${causes.join(" ")}` : "");

@@ -237,18 +237,19 @@ class MapCanvas {
     const { pen } = this;
     const metres = ticks(0, this.width / this.scale, this.width / 60)[1];
     const [pixels, bottom] = [metres * this.scale, this.height - 17];
+    const left = this.scaleOnRight ? this.width - pixels - 20 : 20;
     pen.beginPath();
-    pen.rect(10, bottom - 22, pixels + 20, 29);
+    pen.rect(left - 10, bottom - 22, pixels + 20, 29);
     pen.rect(this.width - 36, 10, 26, 38);
     fill(pen, "#ffffffd9");
     pen.beginPath();
-    for (const [dx, dy] of [[0, -5], [0, 0], [pixels, 0], [pixels, -5]]) pen.lineTo(20 + dx, bottom + dy);
+    for (const [dx, dy] of [[0, -5], [0, 0], [pixels, 0], [pixels, -5]]) pen.lineTo(left + dx, bottom + dy);
     stroke(pen, INK, 1.5);
     pen.beginPath();
     for (const [dx, top] of [[0, 14], [5, 29], [0, 25], [-5, 29]]) pen.lineTo(this.width - 23 + dx, top);
     fill(pen, INK);
     Object.assign(pen, { font: "12px sans-serif", textAlign: "center", textBaseline: "alphabetic" });
-    pen.fillText(metres < 1000 ? `${number(metres)} m` : `${number(metres / 1000)} km`, 20 + pixels / 2, bottom - 7);
+    pen.fillText(metres < 1000 ? `${number(metres)} m` : `${number(metres / 1000)} km`, left + pixels / 2, bottom - 7);
     pen.fillText("N", this.width - 23, 43);
   }
 }
