@@ -1,0 +1,100 @@
+"""The radio map and paths as Gazebo's markers, by name. A marker has one colour, and its lines no width."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+import shapely
+
+from radiomap.core.area import Building, cells_in
+from radiomap.core.arrays import Floats
+from radiomap.core.field import Field
+from radiomap.core.grid import Grid
+from radiomap.mapping.best_server import extrapolated
+from radiomap.report.figures import palette_colours
+from radiomap.sim.prisms import halved
+
+MAX_CELLS, BAND_ROWS, MAX_TRIANGLES = 128, 32, 800
+"""A map is thinned to so many cells a side and sent in bands, and a marker must fit into one request."""
+SHADES, SCALE_STEP_DB = 20, 5.0
+FADED_SHADES, FADED_SHARE, GREY = 5, 0.18, 0.45
+LIFT_M = 0.04
+"""Above the ground or the roof, and below the pad."""
+
+
+def roofs_of(grid: Grid, buildings: Sequence[Building]) -> Floats:
+    """(rows, columns) metres: the roof over each cell's centre, or 0."""
+    roofs_m = np.zeros(grid.shape)
+    for each in sorted(buildings, key=lambda each: each.height_m):
+        roofs_m[cells_in(grid, each.footprint)] = max(each.height_m, 0)
+    return roofs_m
+
+
+def scale_of(field: Field) -> tuple[float, float]:
+    """The levels at the palette's ends. They are round, so that the colours seldom shift as the map grows."""
+    low, high = np.quantile(field.mean[~field.grid.blocked], (0.002, 0.998)) / SCALE_STEP_DB
+    return math.floor(low) * SCALE_STEP_DB, (math.floor(high) + 1) * SCALE_STEP_DB
+
+
+def map_markers(field: Field, roofs_m: Floats) -> dict[str, str]:
+    """The map on the ground, and on the roofs that it passes over. It is faded where the report's is."""
+    grid = field.grid
+    if not len(field.visited) or grid.blocked.all():
+        return {}
+    shares = np.interp(field.mean, scale_of(field), (0, 1 - 1e-9))
+    shades = np.where(extrapolated(field), SHADES + shares * FADED_SHADES, shares * SHADES).astype(int)
+    full, faded = (palette_colours("signal", (np.arange(n) + 0.5) / n)[:, :3] / 255 for n in (SHADES, FADED_SHADES))
+    colours = np.vstack([full, FADED_SHARE * faded + (1 - FADED_SHARE) * GREY])
+
+    # Corners are counted in cells, which makes for short requests.
+    step, (rows, columns) = math.ceil(max(grid.shape) / MAX_CELLS), grid.shape
+    quadrangles = defaultdict(list)
+    for tops_m, wanted in ((np.zeros(grid.shape), True), (roofs_m, (roofs_m > 0) & np.isfinite(roofs_m))):
+        drawn = np.where(wanted & ~grid.blocked, shades, -1)
+        for south in range(0, rows, step):
+            east, north = 0, min(south + step, rows)
+            for (shade, z_m), run in groupby(zip(drawn[south, ::step], tops_m[south, ::step], strict=True)):
+                west, east = east, min(east + step * len(list(run)), columns)
+                if shade >= 0:
+                    corners = (west, south, z_m), (east, south, z_m), (east, north, z_m), (west, north, z_m)
+                    quadrangles[south // step // BAND_ROWS, shade].append(corners)
+    (x, y), side_m = grid.origin, grid.resolution
+    place = f"pose{{position{{x:{x} y:{y} z:{LIFT_M}}}}} scale{{x:{side_m} y:{side_m} z:1}}"
+    markers = {}
+    for (band, shade), corners in quadrangles.items():
+        markers |= _triangles(f"map {band} {shade}", np.array(corners, float), colours[shade], place)
+    return markers
+
+
+def path_markers(name: str, places: Floats, width_m: float, rgb: Sequence[float]) -> dict[str, str]:
+    """A ribbon through (n, 3) places that faces up, or south where it is upright."""
+    places = places[(abs(places) < 1e7).all(axis=1)]
+    starts, ends = places[:-1], places[1:]
+    level = (ends - starts) @ (1, 1j, 0)
+    ahead = np.where(abs(level) > 0.1 * abs(ends - starts)[:, 2], np.exp(1j * np.angle(level)), 1j) * width_m / 2
+    along, right = (np.column_stack([each.real, each.imag, 0 * each.real]) for each in (ahead / 2, ahead * -1j))
+    starts, ends = starts - along, ends + along  # The pieces overlap, or a bend would gape.
+    return _triangles(name, np.stack([starts - right, starts + right, ends + right, ends - right], axis=1), rgb)
+
+
+def ahead_of(here: Floats, plan: Floats) -> Floats:
+    """What is left of the plan from its leg nearest to the (1, 3) place; all of it if there is no place."""
+    if len(plan) < 2 or not len(here) or not np.isfinite([*here, *plan]).all():
+        return plan
+    legs = shapely.linestrings(np.stack([plan[:-1], plan[1:]], axis=1))
+    leg = int(shapely.distance(legs, shapely.points(here)).argmin())
+    share = np.nan_to_num(shapely.line_locate_point(legs[leg], shapely.Point(here[0]), normalized=True))
+    return np.vstack([plan[leg] + share * (plan[leg + 1] - plan[leg]), plan[leg + 1 :]])
+
+
+def _triangles(name: str, quadrangles: Floats, rgb: Sequence[float], place: str = "") -> dict[str, str]:
+    # Gazebo takes colours as amounts of light, and these give their own so that no shadow changes them.
+    r, g, b = np.power(rgb, 2.2)
+    head = f"type:TRIANGLE_LIST {place} material{{diffuse{{a:1}} emissive{{r:{r:.3f} g:{g:.3f} b:{b:.3f} a:1}}}}"
+    triangles, markers = halved(quadrangles).round(2), {}
+    for first in range(0, len(triangles), MAX_TRIANGLES):
+        corners = triangles[first : first + MAX_TRIANGLES].reshape(-1, 3).tolist()
+        markers[f"{name} {first}"] = head + "".join(f"point{{x:{x:.9g} y:{y:.9g} z:{z:g}}}" for x, y, z in corners)
+    return markers

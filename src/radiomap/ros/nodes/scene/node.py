@@ -1,0 +1,100 @@
+"""The scene node. Its callbacks only keep the newest messages; a worker draws them, if there is a window."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from radio_survey.msg import RadioMap
+
+from radiomap.core.arrays import Floats
+from radiomap.core.errors import InputError
+from radiomap.core.grid import Grid
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.node import Health, SurveyNode, run
+from radiomap.ros.common.parameters import parameter
+from radiomap.ros.common.site import Site, SiteParameters
+from radiomap.ros.common.worker import Worker
+from radiomap.ros.nodes.scene.markers import ahead_of, map_markers, path_markers, roofs_of, scale_of
+from radiomap.ros.nodes.scene.window import Window
+from radiomap.sim.gazebo_props import WHITE
+from radiomap.sim.gazebo_world import unit_of
+
+SEARCH_S = 5.0
+"""The pause between two looks for the window."""
+MAP_EVERY = 3
+PINK = (1, 0.35, 0.75)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(SiteParameters):
+    """Draws the radio map, the track and the plan in Gazebo's window, through the command `gz` of Harmonic."""
+
+    refresh_s: float = parameter(
+        1.0, f"Between two drawings of the track and the plan. The map waits {MAP_EVERY} of these.", unit="s", low=0.2
+    )
+
+
+class SceneNode(SurveyNode[Parameters]):
+    """Draws in a window that opens at any time."""
+
+    def __init__(self) -> None:
+        super().__init__("scene", Parameters)
+        site = Site(self.settings)
+        if not site.ready or (grid := site.grid()) is None:
+            raise InputError("There is no site to draw on; give this node the site's parameters, as for gazebo.")
+        self._buildings, self._unit_m = site.area().buildings, unit_of(grid.bounds)
+        self._window = Window(self.get_fully_qualified_name())
+        self._map: RadioMap | None = None
+        self._drawn_map: RadioMap | None = None
+        self._pose: PoseStamped | None = None
+        self._track, self._plan = Path(), Path()
+        self._roofs: tuple[Grid, Floats] | None = None
+        self._map_markers: dict[str, str] = {}
+        self._scale, self._searched_s, self._mapped_s = "", -math.inf, -math.inf
+        self._worker = Worker(self, self._draw)
+        self.create_subscription(RadioMap, "radio_map", lambda new: setattr(self, "_map", new), qos.LATCHED)
+        self.create_subscription(Path, "track", lambda new: setattr(self, "_track", new), qos.LATCHED)
+        self.create_subscription(Path, "waypoints", lambda new: setattr(self, "_plan", new), qos.COMMAND)
+        self.create_subscription(PoseStamped, "pose", lambda new: setattr(self, "_pose", new), qos.NEWEST)
+        self.every(self.settings.refresh_s, self._worker.wake)
+
+    def health(self) -> Health:
+        state = "Drawing." if self._window.open else "Waiting for Gazebo's window."
+        return Health(state, self._worker.error, values={"colours (dBm)": self._scale})
+
+    def close(self) -> None:
+        self._window.close()
+        self._worker.close()
+
+    def _draw(self) -> None:
+        if time.monotonic() > self._searched_s + SEARCH_S:
+            self._window.find()
+            self._searched_s = time.monotonic()
+        if not self._window.open:
+            return
+        message, rested_s = self._map, time.monotonic() - self._mapped_s
+        if message and message is not self._drawn_map and rested_s > MAP_EVERY * self.settings.refresh_s:
+            self._drawn_map, self._mapped_s = message, time.monotonic()
+            self._paint(message)
+        track, plan = conversions.from_path(self._track), conversions.from_path(self._plan)
+        here = conversions.from_points([self._pose.pose.position] if self._pose else [])
+        self._window.show(
+            self._map_markers
+            | path_markers("track", np.vstack([track, here]), 0.4 * self._unit_m, WHITE)
+            | path_markers("plan", ahead_of(here, plan), 0.3 * self._unit_m, PINK)
+        )
+
+    def _paint(self, message: RadioMap) -> None:
+        field = conversions.from_radio_map(message)
+        if not (self._roofs and field.grid.same_cells(self._roofs[0])):
+            self._roofs = field.grid, roofs_of(field.grid, self._buildings)
+        self._map_markers = map_markers(field, self._roofs[1])
+        self._scale = "{:g} to {:g}".format(*scale_of(field)) if self._map_markers else ""
+
+
+def main() -> None:
+    """Run the node."""
+    run(SceneNode)

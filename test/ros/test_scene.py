@@ -1,0 +1,141 @@
+"""What the scene node draws, and how it copes with a window that comes and goes."""
+
+import os
+import re
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from nav_msgs.msg import Path
+from radio_survey.msg import RadioMap
+from ros_harness import at
+
+from radiomap.core.area import Building
+from radiomap.core.field import Field, unknown_field
+from radiomap.core.grid import Grid
+from radiomap.report.figures import palette_colours
+from radiomap.ros.common import conversions, qos
+from radiomap.ros.nodes.scene.markers import SHADES, ahead_of, map_markers, path_markers, roofs_of, scale_of
+from radiomap.ros.nodes.scene.window import Window
+
+GRID = Grid((-30, 10), 3, (20, 30))
+SLOPE = Field(GRID, np.tile(np.linspace(-89, -41, 30), (20, 1)), np.ones(GRID.shape), visited=GRID.centres())
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """A `gz` that answers while the file `open` is there, and adds each request that it answers to `requests`."""
+    script = f'cd "{tmp_path}"; [ -e hang ] && echo $$ >pid && exec sleep 600\n'
+    script += '[ -e open ] && echo "${@: -1}" >>requests && echo "data: true"; exit 0'
+    (tmp_path / "gz").write_text(f"#!/bin/bash\n{script}\n")
+    (tmp_path / "gz").chmod(0o755)
+    (tmp_path / "requests").touch()
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    return tmp_path
+
+
+def shown(desk):
+    """The markers that a window would hold after the requests."""
+    markers = {}
+    for text in (desk / "requests").read_text().split("marker{")[1:]:
+        if "DELETE_ALL" in text:
+            markers = {}
+        else:
+            markers[re.search(r"id:(\d+)", text)[1]] = text
+    return [text for text in markers.values() if "DELETE_MARKER" not in text]
+
+
+def corners(text):
+    return np.array(re.findall(r"point\{x:(\S+) y:(\S+) z:(\S+?)\}", text), float).reshape(-1, 3, 3)
+
+
+def painted(markers, grid, z_m=0):
+    """(rows, columns, 3) colours at this height; NaN where there is none."""
+    colours = np.full((*grid.shape, 3), np.nan)
+    for text in markers.values():
+        rgb = np.array(re.search(r"emissive\{r:(\S+) g:(\S+) b:(\S+)", text).groups(), float) ** (1 / 2.2)
+        for triangle in corners(text):
+            (west, south, z), (east, north, _) = triangle.min(axis=0).astype(int), triangle.max(axis=0).astype(int)
+            if z == z_m:
+                colours[south:north, west:east] = rgb
+    return colours
+
+
+def test_the_map_has_the_reports_colours_on_the_ground_and_on_roofs_below_it():
+    blocked = np.zeros(GRID.shape, bool)
+    blocked[:2, :3] = True
+    roofs_m = roofs_of(GRID, [Building(shapely.box(0, 40, 9, 46), 7.0), Building(shapely.box(-30, 10, -21, 16))])
+    markers = map_markers(replace(SLOPE, grid=GRID.with_blocked(blocked)), roofs_m)
+    ground, roof = painted(markers, GRID), painted(markers, GRID, 7)
+    assert scale_of(SLOPE) == (-90, -40)
+    wanted = palette_colours("signal", (SLOPE.mean + 90) / 50)[..., :3] / 255
+    assert abs(ground - wanted)[~blocked].max() < 2 / SHADES and np.isnan(ground[blocked]).all()
+    assert np.array_equal(np.isfinite(roof[..., 0]), roofs_m == 7) and (roof == ground)[10:12, 10:13].all()
+    assert all("position{x:-30.0 y:10.0" in text and "scale{x:3.0 y:3.0" in text for text in markers.values())
+
+
+def test_the_map_is_absent_before_a_reading_and_faded_far_from_one():
+    assert map_markers(unknown_field(GRID), np.zeros(GRID.shape)) == {}
+    colours = painted(map_markers(replace(SLOPE, visited=GRID.centres()[:60]), np.zeros(GRID.shape)), GRID)
+    assert np.ptp(colours[-1], axis=1).max() < 0.2 < np.ptp(colours[0], axis=1).min()
+
+
+def test_a_path_faces_up_and_skips_what_is_no_place():
+    places = np.array([(0, 0, 0), (0, 0, 9), (0, 0, 9), (np.nan, 0, 9), (10, 0, 9), (10, -10, 9)])
+    (triangles,) = map(corners, path_markers("track", places, 1.0, (1, 1, 1)).values())
+    assert (np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])[:, 2] >= 0).all()
+    ribbon, line = shapely.union_all(shapely.polygons(triangles)), shapely.LineString([(0, 0), (10, 0), (10, -10)])
+    assert line.buffer(0.6).covers(ribbon) and ribbon.covers(line)
+    assert path_markers("track", places[:1], 1.0, (1, 1, 1)) == path_markers("track", places[:0], 1.0, (1, 1, 1)) == {}
+
+
+def test_only_the_rest_of_the_plan_is_drawn():
+    plan = np.array([(0, 0, 9), (0, 0, 9), (10, 0, 9), (10, 10, 9)], float)
+    assert ahead_of(np.array([(10.5, 4, 9)]), plan).tolist() == [[10, 4, 9], [10, 10, 9]]
+    assert ahead_of(np.array([(-1, 0, 9)]), plan).tolist() == plan.tolist()
+    assert ahead_of(np.empty((0, 3)), plan) is plan
+
+
+def test_the_noisiest_large_map_fits_the_commands_and_only_changes_are_sent_again(desk):
+    grid, window = Grid((0, 0), 1, (255, 301)), Window("/scene")
+    noise = Field(
+        grid, np.random.default_rng(0).normal(-70, 9, grid.shape), np.ones(grid.shape), visited=np.ones((1, 2))
+    )
+    markers = map_markers(noise, np.zeros(grid.shape))
+    assert np.isfinite(painted(markers, grid)).all()
+    (desk / "open").touch()
+    window.show(markers)
+    assert window.open and len(shown(desk)) == len(markers)
+    sent = (desk / "requests").stat().st_size
+    markers.popitem()
+    window.show(markers)
+    assert len(shown(desk)) == len(markers) and (desk / "requests").stat().st_size < sent + 100
+
+
+def test_a_window_that_opens_late_or_anew_gets_everything_and_a_hung_call_is_ended(desk, graph):
+    graph.start("scene", {"world": "open", "refresh_s": 0.2})
+    graph.publisher(RadioMap, "radio_map", qos.LATCHED).publish(conversions.to_radio_map(at(1), SLOPE))
+    for topic, profile, z_m in (("track", qos.LATCHED, 11), ("waypoints", qos.COMMAND, 22)):
+        graph.publisher(Path, topic, profile).publish(conversions.to_path(at(1), [(0, 0, z_m), (9, 0, z_m)]))
+    for _ in range(2):
+        graph.until(lambda: graph.health("scene").get("message") == "Waiting for Gazebo's window.", "no window")
+        (desk / "requests").write_text("")
+        (desk / "open").touch()
+        graph.until(lambda: {corners(text).max(axis=(0, 1), initial=0)[2] for text in shown(desk)} == {0, 11, 22})
+        graph.until(lambda: graph.health("scene").get("message") == "Drawing.", "its health")
+        (desk / "open").unlink()
+    assert graph.health("scene")["colours (dBm)"] == "-90 to -40"
+    (desk / "hang").touch()
+    pid = graph.until(lambda: (desk / "pid").exists() and (desk / "pid").read_text().strip(), "a call that hangs")
+    assert graph.end("scene", signal.SIGINT) == 0
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(pid), 0)
+
+
+def test_without_the_command_it_warns_and_goes_on(graph, tmp_path):
+    graph.environment["PATH"] = str(tmp_path)
+    graph.start("scene", {"world": "open"})
+    graph.until(lambda: "gz cannot be run" in graph.health("scene").get("message", ""), "the warning")
+    assert graph.end("scene", signal.SIGINT) == 0
