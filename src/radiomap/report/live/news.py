@@ -67,10 +67,11 @@ class Map:
 
 @dataclass(frozen=True, eq=False)
 class Mast:
-    """An estimated transmitter, and the (n, 2) outline of its 90% region."""
+    """An estimated transmitter, and the radius and the (n, 2) outline of its 90% region."""
 
     source: str
     place: Floats
+    radius_m: float
     region: Floats
 
 

@@ -29,9 +29,9 @@ def state(board: Board) -> dict[str, Any]:
         "track": _line(value_of(board.track)),
         "plan": _line(value_of(board.plan) if vehicle and vehicle.wants_waypoints else None),
         "masts": [
-            {"source": _text(each.source), "place": place, "region": _line(each.region)}
+            {"source": _text(each.source), "place": place, "radius": each.radius_m, "region": _line(each.region)}
             for each in masts
-            if (place := _place(each.place))
+            if (place := _place(each.place)) and math.isfinite(each.radius_m)
         ],
         "warnings": [
             {"node": _text(node), "error": said.level > 1, "text": _text(said.message)}

@@ -15,7 +15,8 @@ from radiomap.report.live.board import Board
 from radiomap.report.live.files import files
 from radiomap.report.live.news import Diagnosis, Ground, Map, Mast, News, Vehicle
 from radiomap.report.live.server import PageServer
-from radiomap.ros.common import conversions, qos
+from radiomap.ros.common import qos
+from radiomap.ros.common.conversions import from_path, from_point, from_points, from_radio_map
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import Site, SiteParameters
@@ -43,8 +44,8 @@ class PageNode(SurveyNode[Parameters]):
         self._site.follow_origin(self, self._place)
         self._follow("map", RadioMap, "radio_map", qos.LATCHED, _map)
         self._follow("vehicle", VehicleStatus, "vehicle_status", qos.LATCHED, _vehicle)
-        self._follow("track", Path, "track", qos.LATCHED, conversions.from_path)
-        self._follow("plan", Path, "waypoints", qos.NEWEST, conversions.from_path)
+        self._follow("track", Path, "track", qos.LATCHED, from_path)
+        self._follow("plan", Path, "waypoints", qos.NEWEST, from_path)
         self._follow("masts", Transmitters, "transmitters", qos.LATCHED, _masts)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVENTS)
         self._server = server = PageServer(files(self._board), settings.host, settings.port)
@@ -75,11 +76,11 @@ class PageNode(SurveyNode[Parameters]):
 
 
 def _map(message: RadioMap) -> Map:
-    return Map(conversions.from_radio_map(message), message.sources, message.total_readings)
+    return Map(from_radio_map(message), message.sources, message.total_readings)
 
 
 def _vehicle(status: VehicleStatus) -> Vehicle:
-    position, home = conversions.from_points([status.position, status.home])
+    position, home = from_points([status.position, status.home])
     said = status.state, status.reason, status.wants_waypoints, status.finished
     return Vehicle(*said, position, home, status.flown_m, status.remaining_m, status.battery)
 
@@ -87,7 +88,7 @@ def _vehicle(status: VehicleStatus) -> Vehicle:
 def _masts(message: Transmitters) -> list[Mast]:
     """Those that the readings pin down."""
     return [
-        Mast(each.source, conversions.from_point(each.position), conversions.from_points(each.region_90))
+        Mast(each.source, from_point(each.position), each.radius_90_m, from_points(each.region_90))
         for each in message.transmitters
         if not each.note
     ]

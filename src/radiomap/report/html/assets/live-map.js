@@ -1,5 +1,6 @@
 // The live page's map: the report's first two views, with the vehicle, its track and its plan.
 const BARE = { dots: true };
+const VAGUE = 0.2; // A transmitter whose 90% radius is over this share of the map would only clutter it.
 const TIP_MS = 5000;
 
 /** A scale with round ends changes seldom, so that the colours hold still while the map grows. */
@@ -30,6 +31,13 @@ function drawVehicle(pen, x, y, colour = "#e8590c", arm = 6) {
   fill(pen, colour);
 }
 
+function greyed(image) {
+  const pen = element("canvas", { width: image.width, height: image.height }).getContext("2d");
+  pen.drawImage(image, 0, 0);
+  Object.assign(pen, { globalCompositeOperation: "saturation", fillStyle: "grey" }).fillRect(0, 0, image.width, image.height);
+  return pen.canvas;
+}
+
 /** Takes an opened picture.json. */
 function showPicture({ site, layer, source }) {
   $("blank").hidden = !!site;
@@ -53,7 +61,7 @@ function showView() {
   drawMap();
 }
 
-/** Takes an opened state.json, and whether its vehicle is old. */
+/** Takes an opened state.json, and what is old. */
 function showFlight(state, old) {
   flight = { ...state, old };
   drawMap();
@@ -64,10 +72,13 @@ function drawMap() {
   const [here, home] = [flight.vehicle?.place, flight.vehicle?.home].map((place) => place && fromCorner(place));
   const track = lineOf(flight.track);
   if (here && track.length) track.push(here);
-  const masts = flight.masts.map(({ source, place }) => ({ source, place: fromCorner(place), kind: "estimated transmitter" }));
+  const masts = flight.masts
+    .filter(({ radius }) => radius < VAGUE * Math.max(WIDTH_M, HEIGHT_M))
+    .map((each) => ({ ...each, place: fromCorner(each.place), kind: "estimated transmitter" }));
   const visited = scene.source && !track.length ? lineOf(scene.source.visited) : [];
   const picture = {
-    grid: GRID, image: colours.get(view), smooth: true, masts, holes: [], badges: [],
+    grid: GRID, smooth: true, masts, holes: [], badges: [],
+    image: flight.old.map ? greyed(colours.get(view)) : colours.get(view),
     paths: {
       [view.hatch ?? "far"]: scene.hatched,
       contour: [],
@@ -75,7 +86,7 @@ function drawMap() {
       outline: DATA.buildings,
       noFly: DATA.noFly,
       fence: DATA.fence,
-      region: flight.masts.map((each) => lineOf(each.region)),
+      region: masts.map((each) => lineOf(each.region)),
       plan: [ahead(lineOf(flight.plan), here)],
       track: [track],
     },
@@ -85,7 +96,7 @@ function drawMap() {
     },
     drawOver: (pen) => {
       if (home) drawBadge(pen, ...map.whole(home), "H", 9);
-      if (here) drawVehicle(pen, ...map.whole(here), flight.old ? "#aab2bb" : undefined);
+      if (here) drawVehicle(pen, ...map.whole([clamp(here[0], 0.01, WIDTH_M - 0.01), clamp(here[1], 0.01, HEIGHT_M - 0.01)]), flight.old.vehicle ? "#aab2bb" : undefined);
     },
   };
   showMarks(

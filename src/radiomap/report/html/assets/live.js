@@ -63,7 +63,7 @@ async function takePicture(news, asked) {
   list("sources", [...source.names, ...more].map((name) => element("li", {}, element("bdi", {}, name))));
 }
 
-/** Marks all that is old, and returns whether the vehicle is. */
+/** Marks all that is old, and returns which of the vehicle and the map is. */
 function showAge() {
   const lost = since(stateAt) > DATA.patience.state;
   const late = state && since(pictureAt) > DATA.patience.map ? since(pictureAt) : null;
@@ -79,7 +79,7 @@ function showAge() {
   $("pulse").className = live ? "live" : "";
   write("pulse", [live ? "Live" : "Not live", state?.name].filter(Boolean).join(" · "));
   document.title = [causes.length ? "Old data" : "Live survey", state?.name].filter(Boolean).join(" · ");
-  return !!marks["old-vehicle"];
+  return { vehicle: marks["old-vehicle"], map: marks["old-map"] };
 }
 
 setInterval(showAge, 500);

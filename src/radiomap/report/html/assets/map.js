@@ -33,7 +33,7 @@ const PAINT = {
   fence: (pen) => (stroke(pen, "#fff", 3), stroke(pen, INK, 1.5, [7, 4])),
   contour: (pen) => (stroke(pen, "#16202b55", 3), stroke(pen, "#fff", 1.6)),
   track: (pen) => (stroke(pen, "#ffffff38", 3), stroke(pen, INK, 1.1)),
-  plan: (pen) => (stroke(pen, "#fff", 4), stroke(pen, "#e8590c", 2, [6, 4])),
+  plan: (pen) => (stroke(pen, "#ffffffb3", 3.2), stroke(pen, "#e8590c", 1.6)),
   region: (pen) => (stroke(pen, "#fff", 3), stroke(pen, "#d6217a", 1.6, [4, 3])),
 };
 
