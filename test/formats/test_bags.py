@@ -191,13 +191,65 @@ def test_a_topic_with_another_name_has_to_be_named(bag):
     np.testing.assert_array_equal(load_logs(path, LogOptions(columns={"level": ["/meter"]})).readings.rss_dbm, RSS_DBM)
 
 
-def test_a_ros_1_bag(tmp_path):
+@pytest.mark.parametrize("by_tf", [False, True])
+def test_a_ros_1_bag(tmp_path, by_tf):
     store = get_typestore(Stores.ROS1_NOETIC)
+    store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
     with rosbag1.Writer(tmp_path / "old.bag") as writer:
-        for topic, (kind, values) in (FIX | NUMBER).items():
+        for topic, (kind, values) in ((NAV2 if by_tf else FIX) | NUMBER).items():
             connection = writer.add_connection(topic, kind, typestore=store)
             for i in range(COUNT):
                 writer.write(
                     connection, int(TIME[i]) * 10**9, store.serialize_ros1(build(store, kind, values(i)), kind)
                 )
-    assert_on_track(load_logs(tmp_path / "old.bag").readings)
+    readings = load_logs(tmp_path / "old.bag").readings
+    if by_tf:
+        assert readings.xyz[5] == pytest.approx((100, 5.5, 1))
+    else:
+        assert_on_track(readings)
+
+
+def link(parent, child, i=0, shift_s=0, z_w=(0, 1), **translation):
+    transform = {"translation": translation, "rotation": dict(zip("zw", z_w, strict=True))}
+    return {**header(i, shift_s, parent), "child_frame_id": child, "transform": transform}
+
+
+def tf(links):
+    return "tf2_msgs/msg/TFMessage", lambda i: {"transforms": links(i)}
+
+
+def amcl(i):
+    """A quarter turn to the left, seldom and dated ahead."""
+    return [link("map", "odom", i, 1, (0.5**0.5,) * 2, x=100)] * (i % 4 == 0)
+
+
+NAV2 = {
+    "/tf": tf(lambda i: [link("odom", "base_link", i, x=i), *amcl(i)]),
+    "/tf_static": tf(lambda i: [link("base_link", "antenna", x=0.5, z=1), link("base_link", "mast", z=2)]),
+}
+ODOMETRY = {
+    "/odom": ("nav_msgs/msg/Odometry", lambda i: {**header(i, frame="odom"), "pose": {"pose": {"position": {"x": i}}}})
+}
+
+
+@pytest.mark.parametrize(
+    ("topics", "named", "place"),
+    [
+        (NAV2 | ODOMETRY, [], (100, 5.5, 1)),
+        (NAV2 | ODOMETRY, ["/tf.mast"], (100, 5, 2)),
+        (NAV2 | ODOMETRY, ["/odom"], (100, 5, 0)),
+        ({"/tf": tf(amcl)} | ODOMETRY, [], (100, 5, 0)),
+        ({"/tf": tf(lambda i: [link("odom", "base_link", i, x=i)])}, [], (5, 0, 0)),
+    ],
+)
+def test_a_robot_is_placed_through_tf(bag, topics, named, place):
+    readings = load_logs(bag(topics | RSS), LogOptions(columns={"x": named} if named else {})).readings
+    assert (len(readings), readings.xyz[5]) == (COUNT, pytest.approx(place))
+
+
+def test_of_two_robots_in_tf_one_has_to_be_named(bag):
+    path = bag(RSS | {"/tf": tf(lambda i: [link("map", f"r{n}/base_link", i, x=i, y=n) for n in (1, 2)])})
+    for named in ([], ["/tf"], ["/tf.r3/base_link"]):
+        with pytest.raises(InputError, match=r"TOPIC\.FRAME with one of map, r1/base_link, r2/base_link"):
+            load_logs(path, LogOptions(columns={"x": named} if named else {}))
+    assert load_logs(path, LogOptions(columns={"x": ["/tf.r2/base_link"]})).readings.xyz[5].tolist() == [5, 2, 0]

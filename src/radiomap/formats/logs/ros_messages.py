@@ -8,11 +8,13 @@ from typing import Any
 
 from radiomap.core.errors import InputError
 from radiomap.core.readings import NOT_HEARD
+from radiomap.core.transforms import Transform, transform_of
 from radiomap.formats.radio import radio_status
 from radiomap.formats.radio.source_names import network_name
 from radiomap.formats.tables.names import understand
 
 MEASUREMENTS = "radio_survey/msg/Measurements"
+TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 POSITIONS = {
     "sensor_msgs/msg/NavSatFix": "",
     "gps_msgs/msg/GPSFix": "",
@@ -122,6 +124,13 @@ def positions(message: Any) -> Iterator[tuple[float, float, float]]:
         yield place.x, place.y, place.z
     elif place.latitude != 0 and not (hasattr(place, "status") and place.status.status < 0):
         yield place.latitude, place.longitude, place.altitude
+
+
+def links(message: Any) -> Iterator[tuple[str, str, float, Transform]]:
+    """Parent, child, stamp and transform of each link in a message of `TRANSFORMS`."""
+    for each in message.transforms:
+        transform = transform_of(each.transform.translation, each.transform.rotation)
+        yield each.header.frame_id, each.child_frame_id, stamp_s(each), transform
 
 
 def levels(message: Any, topic: str, field_path: str | None) -> Iterator[tuple]:

@@ -13,15 +13,18 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
+from radiomap.core.transforms import is_odometry
 from radiomap.formats.common.files import damaged_as, decode, read_bytes
 from radiomap.formats.logs import ros_messages
 from radiomap.formats.logs.log import Levels, RawLog, Track, above_take_off, mark_not_heard
 from radiomap.formats.logs.options import LogOptions
+from radiomap.formats.logs.ros_frames import BagFrames
 from radiomap.formats.logs.streams import TIME, telemetry_levels
 from radiomap.formats.radio import radio_status
 
 MAX_SKEW_S = 5.0
 """A topic's stamps are on the recorder's clock if they are this near to it."""
+MAX_GAP_S = 10.0
 _NOT_THE_ROBOT = re.compile(r"goal|initial|setpoint|target|origin|home|waypoint|cmd|command|clicked|base_station")
 
 
@@ -34,6 +37,9 @@ class Topic:
     stamp_s: list[float] = field(default_factory=list)
     frame_id: str = ""
     origin: tuple[float, ...] = ()
+    geographic: bool = False
+    by_tf: bool = False
+    how: str = ""
 
 
 def read(path: Path, options: LogOptions) -> RawLog:
@@ -44,8 +50,12 @@ def read(path: Path, options: LogOptions) -> RawLog:
         types = ros_messages.Types(connection for reader in readers for connection in reader.connections)
         levels, places = _level_topics(types, options), _position_topics(types, options)
         topics = _take(readers, types, levels, places)
+        named = _named_places(types, options)
+        placed = any(each.geographic and len(each.rows) > 2 for each in topics.values())
+        if named or not (placed or any(types.of_topic[name] == ros_messages.MEASUREMENTS for name in topics)):
+            places = _with_frames(readers, types, topics, places, named, options)
     levels = {name: each for name, each in levels.items() if name in topics}
-    place = _best_place([name for name in places if name in topics], topics, types)
+    place = _best_place([name for name in places if name in topics], topics)
     listing = ", ".join(sorted(types.of_topic)[:15]) or "none"
     lack = "positions (--column x=TOPIC)" if levels else "levels (--column level=TOPIC or TOPIC.FIELD)"
     log.lack = f"no topic among {listing} is known to hold {lack}"
@@ -61,8 +71,8 @@ def read(path: Path, options: LogOptions) -> RawLog:
     elif levels:
         log.lack = f"there is no level in {', '.join(levels)}"
     if place:
-        log.notes.append(f"took positions from {place} (--column x=TOPIC).")
-        log.track = _track(topics[place], times[place], ros_messages.is_geographic(types.of_topic[place]), log.notes)
+        log.notes.append(f"took positions from {place}{topics[place].how} (--column x=TOPIC).")
+        log.track = _track(topics[place], times[place], topics[place].geographic, log.notes)
     return log
 
 
@@ -100,11 +110,21 @@ def _level_topics(types: ros_messages.Types, options: LogOptions) -> dict[str, s
     return {types.find(topic): field_path or "" for topic, field_path in pairs}
 
 
+def _named_places(types: ros_messages.Types, options: LogOptions) -> dict[str, str]:
+    """The topics of positions that the user has named, each with the frame after its dot."""
+    pairs = (
+        each.partition(".")[::2]
+        for role in ("x", "y", "latitude", "longitude")
+        for each in options.columns.get(role, ())
+    )
+    return {types.find(topic): frame for topic, frame in pairs}
+
+
 def _position_topics(types: ros_messages.Types, options: LogOptions) -> list[str]:
-    named = [types.find(name) for role in ("x", "y", "latitude", "longitude") for name in options.columns.get(role, ())]
+    named = list(_named_places(types, options))
     for name in named:
-        if types.of_topic[name] not in ros_messages.POSITIONS:
-            raise InputError(f"{name} is a {types.of_topic[name]}, not a fix, a pose or odometry.")
+        if types.of_topic[name] not in (*ros_messages.POSITIONS, *ros_messages.TRANSFORMS):
+            raise InputError(f"{name} is a {types.of_topic[name]}, not a fix, a pose, odometry or TF.")
     known = (name for name, kind in types.of_topic.items() if kind in ros_messages.POSITIONS)
     return named or [name for name in known if not _NOT_THE_ROBOT.search(name.lower())]
 
@@ -113,6 +133,7 @@ def _take(
     readers: list[Any], types: ros_messages.Types, levels: dict[str, str | None], places: list[str]
 ) -> dict[str, Topic]:
     topics: dict[str, Topic] = defaultdict(Topic)
+    places = [name for name in places if types.of_topic[name] in ros_messages.POSITIONS]
     for reader in readers:
         connections = [each for each in reader.connections if each.topic in levels or each.topic in places]
         for connection, recorded_ns, raw in reader.messages(connections) if connections else ():
@@ -122,6 +143,7 @@ def _take(
                 rows = list(ros_messages.levels(message, name, levels[name]))
             else:
                 rows = list(ros_messages.positions(message))
+                topic.geographic = ros_messages.is_geographic(connection.msgtype)
             topic.rows += rows
             topic.recorded_s += [recorded_ns / 1e9] * len(rows)
             topic.stamp_s += [ros_messages.stamp_s(message)] * len(rows)
@@ -131,12 +153,40 @@ def _take(
     return {name: topic for name, topic in topics.items() if topic.rows}
 
 
-def _best_place(names: list[str], topics: dict[str, Topic], types: ros_messages.Types) -> str | None:
-    """A place on Earth is better than one on a map, and that than odometry, which drifts."""
+def _with_frames(
+    readers: list[Any],
+    types: ros_messages.Types,
+    topics: dict[str, Topic],
+    places: list[str],
+    named: dict[str, str],
+    options: LogOptions,
+) -> list[str]:
+    """Carries the topics of positions onto the map where TF leads there, and adds the track that TF itself gives."""
+    tf = [name for name, kind in types.of_topic.items() if kind in ros_messages.TRANSFORMS]
+    wanted = [name for name in named if name in tf]
+    frames = BagFrames(readers, types, wanted[0] if wanted else "", options.max_gap_s or MAX_GAP_S)
+    for name in (each for each in places if each in topics and not topics[each].geographic):
+        topic = topics[name]
+        if carried := frames.onto_map(topic.rows, topic.frame_id, topic.stamp_s):
+            topic.how = f", carried from {topic.frame_id} by TF"
+            topic.rows, topic.frame_id = carried, frames.map_of(topic.frame_id)
+    if tf and (wanted or not named):
+        alone = not (options.tracks or any(each in topics for each in places))
+        name = wanted[0] if wanted else min(tf, key=len)
+        if body := frames.body(named.get(name, ""), required=bool(wanted) or alone):
+            rows, recorded_s, stamp_s = frames.track(body)
+            root = frames.map_of(body)
+            topics[name] = Topic(rows, recorded_s, stamp_s, root, by_tf=True, how=f", as {body} in {root}")
+            return [*places, name]
+    return places
 
-    def merit(name: str) -> tuple[bool, bool, bool, int]:
-        count, geographic = len(topics[name].rows), ros_messages.is_geographic(types.of_topic[name])
-        return count > 2, geographic, "odom" not in topics[name].frame_id, count
+
+def _best_place(names: list[str], topics: dict[str, Topic]) -> str | None:
+    """A place on Earth is better than one on a map, and that than odometry, which drifts. TF knows the antenna."""
+
+    def merit(name: str) -> tuple[bool, bool, bool, bool, int]:
+        topic, count = topics[name], int(np.isfinite(np.array(topics[name].rows)[:, 0]).sum())
+        return count > 2, topic.geographic, not is_odometry(topic.frame_id), topic.by_tf, count
 
     return max(names, key=merit, default=None)
 
