@@ -130,3 +130,14 @@ def test_past_the_limit_on_sources_the_others_are_still_mapped(live, monkeypatch
     live.add(Readings.join([scattered(30), scattered(30, 1, source="one too many")]).on_flight("one"))
     assert list(live.refresh().fields) == ["ap"]
     assert "past the limit" in live.warning
+
+
+def test_the_map_and_the_report_follow_a_clock_that_was_set_back(live):
+    live.place(Area(), GRID)
+    for flight, stamp_s in (("12:00", 500.0), ("12:01", 3.0)):
+        live.add(Readings.of([(1, 1, 1)], [-60.0], [stamp_s]).on_flight(flight))
+    assert live.refresh().newest_s == 3
+    schedule = Schedule(live, LiveTransmitterLocator(0), lambda: 0.0)
+    for stamp_s in (500.0, 0.0):
+        schedule.note_flight(True, stamp_s, wants_report=True)
+    assert schedule.report_due(lambda stamp_s: stamp_s <= 3)

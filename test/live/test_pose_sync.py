@@ -25,6 +25,7 @@ def test_readings_are_interpolated_whenever_they_come(stamps_s, random):
         else:
             placer.add_reading(readings.pop(), -60.0, "ap", "radio", now_s=0.0)
         parts.append(placer.take(0.0))
+    parts.append(placer.take(PATIENCE_S + 1))  # One that is far behind the others waits to see if the clock went back.
     times, xyz = (np.concatenate([getattr(each, name) for each in parts]) for name in ("time", "xyz"))
     assert sorted(times) == sorted(stamps_s)
     assert np.allclose(xyz, [along(each) for each in times])
@@ -86,3 +87,32 @@ def test_a_restarted_placer_passes_over_what_was_recorded():
     restarted = PoseSynchronizer()
     restarted.remember(feed(PoseSynchronizer(), [1.0, 2.0]))
     assert feed(restarted, [1.0, 2.0, 3.0, 3.0]).time.tolist() == [3.0]
+
+
+def test_no_reading_crosses_a_reset_of_the_clock_whichever_topic_hears_of_it_first():
+    placer = PoseSynchronizer()
+
+    def hear(stamp_s):
+        placer.add_reading(stamp_s, -60.0, "ap", "radio", now_s=0.0)
+
+    def run(x):
+        for stamp_s in range(10):
+            placer.add_pose(stamp_s, (x, 0, 0))
+
+    run(100)
+    for stamp_s in (8.5, 9.5, 1.5):  # Placed, past the last pose, and already of the next run.
+        hear(stamp_s)
+    assert placer.take(0.0).time.tolist() == [8.5]
+    hear(8.75)
+    run(200)
+    placer.add_pose(10, (200, 0, 0))
+    assert (placer.take_ended().xyz[:, 0].tolist(), placer.unplaced) == ([100], 1)
+    early = placer.take(0.0)
+    assert (early.time.tolist(), early.xyz[0, 0]) == ([1.5], 200)
+
+    hear(7.0)
+    run(300)
+    placer.take_ended()
+    for stamp_s in (7.5, 0.5):  # A straggler, and the first of the third run.
+        hear(stamp_s)
+    assert (placer.take(math.inf).time.tolist(), placer.runs) == ([0.5], 2)

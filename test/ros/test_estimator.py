@@ -4,16 +4,18 @@ import json
 
 import numpy as np
 import pytest
+import shapely
 from geometry_msgs.msg import Point, PoseStamped
 from made_surveys import room
 from nav_msgs.msg import OccupancyGrid
-from radio_survey.msg import RadioMap, Transmitters
+from radio_survey.msg import RadioMap, Transmitters, VehicleStatus
 from radio_survey.srv import GetMap, QueryCoverage, QueryOccupancy, QuerySignal, QueryWeakest, SaveMap
 from ros_harness import Harness, at
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radiomap.core.grid import Grid
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.nodes.estimator import shapes
 from radiomap.sim.worlds import World, save_world
 from radiomap.store.reader import read_survey
 
@@ -121,13 +123,32 @@ def test_the_planner_gets_the_mean_uncertainty_of_all_sources(graph):
 def test_rviz_gets_a_legend_the_building_and_any_one_source(graph):
     assert graph.set("estimator", source="tx2").successful
     newest(graph, OccupancyGrid, "power", lambda message: error_db(message, TRUTH[1]) < 1.0)
-    texts = {each.text for each in newest(graph, MarkerArray, "legend", lambda m: m.markers[2].text == "tx2").markers}
-    assert {"-90dBm", "-65dBm", "-40dBm", "0dB"} <= texts
+    texts = {
+        each.text for each in newest(graph, MarkerArray, "legend", lambda m: m.markers[2].text == "tx2[dBm]").markers
+    }
+    assert {"-90", "-65", "-40", "0"} <= texts
     assert graph.set("estimator", source="").successful
     assert "must rise" in graph.set("estimator", power_range_dbm=[0.0, -1.0]).reason
 
     walls = conversions.from_points(newest(graph, MarkerArray, "obstacles").markers[-1].points)
     assert (walls.min(axis=0).tolist(), walls.max(axis=0).tolist()) == ([-10, 145, 0], [15, 160, 20])
+
+
+def test_rviz_gets_the_uncertainty_beside_the_map_and_the_vehicle_with_its_state(graph):
+    assert newest(graph, OccupancyGrid, "uncertainty_inset").info.origin.position.x > WEST + COLUMNS * CELL_M
+    status = VehicleStatus(header=at(1.0), state="landed", finished=True, battery=0.4, position=Point(x=5.0, y=150.0))
+    assert graph.set("estimator", save_on_landing=False).successful
+    graph.publisher(VehicleStatus, "vehicle_status", qos.LATCHED).publish(status)
+    rotors, _, label = newest(graph, MarkerArray, "vehicle_markers").markers
+    assert conversions.from_points(rotors.points).mean(axis=0) == pytest.approx((5, 150, 0))
+    assert label.text == "landed\n40%" and label.pose.position.z > 20
+
+
+def test_a_roof_covers_its_building_and_not_the_courtyard():
+    footprint = shapely.Polygon([(0, 0), (9, 1), (5, 4), (8, 9), (-1, 7)], [[(1, 2), (3, 3), (2, 5)]])
+    faces = shapely.polygons(shapes.roof(footprint, 5.0).reshape(-1, 3, 3))
+    assert shapely.area(faces).sum() == pytest.approx(footprint.area)
+    assert shapely.covers(footprint.buffer(1e-9), faces).all()
 
 
 def test_the_transmitters_are_published_and_drawn(graph):

@@ -41,9 +41,9 @@ def assert_rviz_gets_every_topic(graph):
     for display in yaml.safe_load((ROOT / "config" / "survey.rviz").read_text())["Visualization Manager"]["Displays"]:
         topic, kind = display["Topic"], display["Class"].rpartition("/")[2]
         (offer,) = graph.until(lambda topic=topic: graph.node.get_publishers_info_by_topic(f"/{topic['Value']}"))
-        assert offer.topic_type.endswith("/" + {"Map": "OccupancyGrid", "Pose": "PoseStamped"}.get(kind, kind))
+        assert offer.topic_type.endswith("/" + {"Map": "OccupancyGrid"}.get(kind, kind))
         assert offer.qos_profile.reliability == ReliabilityPolicy.RELIABLE
-        latched = offer.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL and kind != "Pose"
+        latched = offer.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
         assert topic["Durability Policy"] == ("Transient Local" if latched else "Volatile")
 
 

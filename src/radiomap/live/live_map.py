@@ -58,7 +58,7 @@ class LiveMap:
         self._site: tuple[Area, Grid | None] | None = None
         self._mapped_site: object = None
         self._outside = 0
-        self._newest_s, self._newest_height_m = np.nan, 0.0
+        self._newest_s, self._newest_height_m, self._newest_flight = np.nan, 0.0, ""
 
     def __len__(self) -> int:
         with self._lock:
@@ -82,7 +82,9 @@ class LiveMap:
                 self._flights.setdefault(readings.flight[0], ReadingBuffer()).append(readings)
                 self._unmapped.append(readings)
             self.stale = True
-            if not readings.time[-1] < self._newest_s:
+            # Flights are named by the date, which rises even where a simulator's clock was set back.
+            if not readings.time[-1] < self._newest_s or readings.flight[0] > self._newest_flight:
+                self._newest_flight = readings.flight[0]
                 self._newest_s, self._newest_height_m = readings.time[-1], np.nan_to_num(readings.xyz[-1, 2])
 
     def readings(self) -> Readings:

@@ -39,6 +39,8 @@ class Schedule:
         """Take the vehicle's state at this time on its own clock."""
         if finished and self._flying and wants_report:
             self._landing = stamp_s + SETTLE_S, self._clock() + GIVE_UP_S
+        elif self._landing:  # The vehicle's clock may have been set back since.
+            self._landing = min(self._landing[0], stamp_s + SETTLE_S), self._landing[1]
         self._flying = not finished
 
     def report_due(self, has_all_until: Callable[[float], bool]) -> bool:

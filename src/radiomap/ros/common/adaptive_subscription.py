@@ -4,9 +4,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from rclpy.event_handler import SubscriptionEventCallbacks
 
 from radiomap.ros.common import qos
+from radiomap.ros.common.history import is_silent, keeps_history
 from radiomap.ros.common.node import SurveyNode
 from radiomap.ros.common.sequence_gaps import SequenceGaps
 
@@ -19,15 +20,22 @@ class AdaptiveQosSubscription:
     """A subscription that picks its QoS to match its publishers.
 
     It starts as best effort, which matches any publisher. While all of them keep a history (transient local), it
-    asks for that history, so that a restarted node misses nothing.
+    asks for that history, so that a restarted node misses nothing. `rewind` hears that old messages may come again.
 
     Attributes:
         gaps: Counts the messages that were lost, to a full queue or on the way.
     """
 
-    def __init__(self, node: SurveyNode, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
+    def __init__(
+        self,
+        node: SurveyNode,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        rewind: Callable[[], None] = lambda: None,
+    ) -> None:
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
-        self._profile, self._publishers = qos.SENSOR, 0
+        self._profile, self._publishers, self._rewind = qos.SENSOR, 0, rewind
         self.gaps, self._first_s = SequenceGaps(), 0.0
         self._sensors: set[str] = set()
         self._subscription = node.create_subscription(kind, topic, self._on_message, self._profile)
@@ -59,15 +67,17 @@ class AdaptiveQosSubscription:
 
     def _match(self) -> None:
         offers = [each.qos_profile for each in self._node.get_publishers_info_by_topic(self._subscription.topic_name)]
-        wanted = qos.CATCH_UP if all(map(_keeps_history, offers)) else qos.SENSOR
+        offers = [each for each in offers if not is_silent(each)]
+        wanted = qos.CATCH_UP if all(map(keeps_history, offers)) else qos.SENSOR
         self._publishers = len(offers)
         if offers and wanted is not self._profile:
             self._node.destroy_subscription(self._subscription)
-            self._subscription = self._node.create_subscription(self._kind, self._topic, self._on_message, wanted)
+            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # Of the silent publisher's QoS.
+            self._subscription = self._node.create_subscription(
+                self._kind, self._topic, self._on_message, wanted, event_callbacks=quiet
+            )
+            if wanted is qos.CATCH_UP:
+                self._rewind()
             self._profile = wanted
             self.gaps.forget()
             self._sensors.clear()
-
-
-def _keeps_history(offer: Any) -> bool:
-    return offer.durability == DurabilityPolicy.TRANSIENT_LOCAL and offer.reliability == ReliabilityPolicy.RELIABLE

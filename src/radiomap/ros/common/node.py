@@ -18,23 +18,29 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Header
 
 from radiomap.core.errors import InputError, RadiomapError
-from radiomap.ros.common import qos
+from radiomap.ros.common import qos, signals
 from radiomap.ros.common.parameters import declare
 from radiomap.ros.common.site import SiteParameters
 
 P = TypeVar("P")
 QUIET_S = 4.0
 """While nodes are finding each other, their warnings go to /diagnostics but not to the log."""
+STUCK_S = 20.0
+"""The same holds for a node that is still `starting`, until one warning has lasted this long."""
 
 
 @dataclass(frozen=True)
 class Health:
-    """A node's diagnostic status: its `error` if it has one, or else its `warning`, or else `ok`."""
+    """A node's diagnostic status: its `error` if it has one, or else its `warning`, or else `ok`.
+
+    `starting` says that the warning may be only a wait for the other nodes, such as every start has.
+    """
 
     ok: str = "Running."
     warning: str | None = None
     error: str | None = None
     values: Mapping[str, object] = field(default_factory=dict)
+    starting: bool = False
 
 
 class DropWarnings:
@@ -65,6 +71,8 @@ class SurveyNode(Node, Generic[P]):
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._trouble: str | None = None
         self._quiet_until_s = time.monotonic() + QUIET_S
+        self._started = False
+        self._waiting: tuple[str | None, float] = None, time.monotonic()
         self.every(1.0, self._report_health)
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
@@ -100,7 +108,11 @@ class SurveyNode(Node, Generic[P]):
     def _report_health(self) -> None:
         health = self.health()
         trouble = health.error or health.warning
-        if health.error or time.monotonic() > self._quiet_until_s:
+        now_s = time.monotonic()
+        if trouble != self._waiting[0]:
+            self._waiting = trouble, now_s
+        self._started |= not health.starting or now_s > self._waiting[1] + STUCK_S
+        if health.error or (self._started and now_s > self._quiet_until_s):
             if trouble and trouble != self._trouble:
                 self.get_logger().warning(trouble)
             self._trouble = trouble
@@ -124,9 +136,8 @@ def _init() -> None:
 
 def run(make: Callable[[], SurveyNode]) -> None:
     """Spin a node until it is done. An expected failure gives one sentence and exit status 2."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
+    caught: list[int] = []
+    signals.handle(lambda number, frame: caught.append(number))
     # A callback gives up the interpreter many times; by default it would wait 5 ms each time for a busy worker.
     sys.setswitchinterval(0.0005)
     try:
@@ -136,8 +147,8 @@ def run(make: Callable[[], SurveyNode]) -> None:
         try:
             while not node.done:
                 executor.spin_once(0.2)
-                if signals:
-                    signals.clear()
+                if caught:
+                    caught.clear()
                     node.interrupt()
         finally:
             node.close()
@@ -148,5 +159,4 @@ def run(make: Callable[[], SurveyNode]) -> None:
     finally:
         rclpy.try_shutdown()
         # All is saved; a launcher's second signal must not turn a slow exit into a death.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
+        signals.handle(signal.SIG_IGN)

@@ -1,5 +1,6 @@
 """QoS profiles, named by purpose."""
 
+from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -19,6 +20,9 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 HISTORY = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Publishing poses and readings: a restarted measurement node gets those that it missed."""
+
+SILENT = QoSProfile(depth=1, lifespan=Duration(seconds=0.125))
+"""A publisher that never publishes, known by its lifespan; see `history_publisher`."""
 
 CATCH_UP = QoSProfile(depth=20_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Subscribing to that history, with a queue that outlasts a stall of the machine."""

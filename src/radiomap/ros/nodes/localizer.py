@@ -75,7 +75,7 @@ class LocalizerNode(SurveyNode[Parameters]):
             warning = "No source that the survey knows is heard, so there is no position."
         elif sources < MIN_SOURCES:
             warning = f"The survey has fewer than {MIN_SOURCES} sources, so places far apart can look alike."
-        return Health("Locating.", warning, self._worker.error, values)
+        return Health("Locating.", warning, self._worker.error, values, starting=self._tracker is None)
 
     def close(self) -> None:
         self._worker.close()

@@ -7,18 +7,25 @@ from datetime import datetime, timezone
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from radio_survey.msg import Rss
 from sensor_msgs.msg import NavSatFix
 
+from radiomap.core.antenna import BASE, Antenna
 from radiomap.core.frames import Frame
 from radiomap.core.glitches import GlitchGate
+from radiomap.core.readings import Readings
+from radiomap.core.transforms import TransformTree
 from radiomap.live.pose_sync import PoseSynchronizer
+from radiomap.live.positions import KEPT_POSES
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.adaptive_subscription import AdaptiveQosSubscription
+from radiomap.ros.common.frame_listener import FrameListener
 from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import Site, SiteParameters, has_fix
 from radiomap.ros.common.streams import Sender
+from radiomap.ros.common.track_publisher import TrackPublisher
 from radiomap.store.reader import read_survey
 from radiomap.store.recorder import Recorder
 
@@ -31,8 +38,11 @@ class Parameters(SiteParameters):
     """Of the measurement node."""
 
     position: str = parameter(
-        "pose", "The topic that says where the radio is: a PoseStamped, or a NavSatFix.", choices=("pose", "fix")
+        "pose",
+        "What says where the radio is: a PoseStamped, a NavSatFix, an Odometry, or TF.",
+        choices=("pose", "fix", "odom", "tf"),
     )
+    antenna_frame: str = parameter("", f"odom, tf: the antenna's frame. Empty takes the odometry's child, or {BASE}.")
     ground_altitude_m: float = parameter(0.0, "Taken off a fix's altitude to give its height.", unit="m")
     max_pose_gap_s: float = parameter(
         1.5, "A reading between two poses further apart than this is not placed.", unit="s", low=0.01, high=60
@@ -44,28 +54,35 @@ class MeasurementNode(SurveyNode[Parameters]):
 
     def __init__(self) -> None:
         super().__init__("measurement", Parameters)
-        self._site, self._placer = Site(self.settings), PoseSynchronizer(self.settings.max_pose_gap_s)
+        self._site, position, antenna = Site(self.settings), self.settings.position, self._antenna()
+        self._placer = PoseSynchronizer(self.settings.max_pose_gap_s, antenna)
+        self._track = TrackPublisher(self) if antenna else None
         self._sender, self._troubles = Sender(self), DropWarnings()
         self._recorder = Recorder(self.settings.survey_path)
         self._flight, self._frame = _flight_name(), self._site.frame
         self._glitches = GlitchGate()
-        self._placed = self._resumed = self._bad_poses = 0
+        self._placed = self._runs = self._resumed = self._bad_poses = 0
         self._bad_pose = ""
         self._stored_frame = self._resume()
         self._caught_up_s = time.monotonic() + (CATCH_UP_S if self._resumed else 0.0)
         self._site.follow_origin(self, self._on_origin)
         self._gaps = AdaptiveQosSubscription(self, Rss, "rss", self._on_rss).gaps
-        if self.settings.position == "pose":
-            AdaptiveQosSubscription(self, PoseStamped, "pose", self._on_pose)
+        rewind = self._placer.positions.forget
+        if antenna:
+            listener = FrameListener(self, antenna, self._placer, self._refuse)
+            if position == "odom":
+                AdaptiveQosSubscription(self, Odometry, "odom", listener.on_odometry, rewind)
+        elif position == "pose":
+            AdaptiveQosSubscription(self, PoseStamped, "pose", self._on_pose, rewind)
         else:
             self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
-            AdaptiveQosSubscription(self, NavSatFix, "fix", self._on_fix)
+            AdaptiveQosSubscription(self, NavSatFix, "fix", self._on_fix, rewind)
         self.every(0.1, lambda: self._pass_on(time.monotonic()))
 
     def health(self) -> Health:
         placer, recorder = self._placer, self._recorder
         no_pose = f"Readings are dropped, because no {self.settings.position} is near their stamps."
-        no_pose += f" {self._bad_pose}" * bool(self._bad_pose)
+        no_pose = " ".join(filter(None, [no_pose, placer.why, self._bad_pose]))
         counts = {
             "Readings are lost, because this node falls behind or the network drops them.": self._gaps.lost,
             no_pose: placer.unplaced,
@@ -96,6 +113,15 @@ class MeasurementNode(SurveyNode[Parameters]):
         if lost := self._recorder.backlog + self._recorder.dropped:
             self.get_logger().error(f"{lost} readings are not in the survey file. {self._recorder.error or ''}")
 
+    def _antenna(self) -> Antenna | None:
+        settings = self.settings
+        if settings.position in ("pose", "fix"):
+            return None
+        frame = settings.antenna_frame or BASE * (settings.position == "tf")
+        return Antenna(
+            TransformTree(settings.max_pose_gap_s, KEPT_POSES), settings.frame_id, frame, settings.position == "odom"
+        )
+
     def _resume(self) -> Frame | None:
         if self._recorder.file is None and not self._recorder.path.is_file():
             return None
@@ -111,7 +137,7 @@ class MeasurementNode(SurveyNode[Parameters]):
     def _on_origin(self) -> None:
         if self._frame is not None:
             self._pass_on(time.monotonic())
-            self._placer.forget_poses()
+            self._placer.positions.forget()
             self._glitches = GlitchGate()
             self._flight = _flight_name()
         self._frame = self._site.frame
@@ -150,10 +176,19 @@ class MeasurementNode(SurveyNode[Parameters]):
         return conversions.from_stamp(message.header.stamp) or self.now_s()
 
     def _pass_on(self, now_s: float) -> None:
-        if self._placer.waiting and len(readings := replace(self._placer.take(now_s), frame=self._frame)):
+        if self._runs != self._placer.runs:  # The clock was set back, and one flight's times must rise.
+            self._record(self._placer.take_ended())
+            self._runs, self._flight = self._placer.runs, _flight_name()
+        if self._placer.waiting:
+            self._record(self._placer.take(now_s))
+
+    def _record(self, readings: Readings) -> None:
+        if len(readings := replace(readings, frame=self._frame)):
             self._recorder.append(readings, self._flight)
             self._sender.append(self._flight, readings)
             self._placed += len(readings)
+            if self._track:
+                self._track.add(readings.xyz[-1])
 
 
 def _flight_name() -> str:

@@ -75,6 +75,7 @@ class PlannerNode(SurveyNode[Parameters]):
             f"Not ready: {self._unready}." if self._unready else warning,
             self._worker.error,
             {"plans": self._plans, "uncertainty (dB)": f"{self._uncertainty_db:.2f}"},
+            starting=bool(self._unready),
         )
 
     def close(self) -> None:

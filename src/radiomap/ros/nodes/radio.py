@@ -17,6 +17,7 @@ from radiomap.core.readings import NOT_HEARD
 from radiomap.drivers.radios import RADIOS, Radio, RadioSettings, Sample, open_radio
 from radiomap.drivers.radios.radio import ERROR, OK
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.history import history_publisher
 from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import Site, SiteParameters
@@ -55,7 +56,7 @@ class RadioNode(SurveyNode[Parameters]):
     def __init__(self) -> None:
         super().__init__("radio", Parameters)
         settings = self.settings
-        self._publisher = self.create_publisher(Rss, "rss", qos.HISTORY)
+        self._publisher = history_publisher(self, Rss, "rss")
         self._radio = open_radio(settings.radio()) if settings.driver in RADIOS else Radio(settings.radio())
         self._error, self._not_finite, self._troubles = "", 0, DropWarnings()
         self._simulated_s: float | None = None

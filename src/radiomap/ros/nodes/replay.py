@@ -15,6 +15,8 @@ from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.live.playback import Playback
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.frame_publisher import FrameParameters, FramePublisher
+from radiomap.ros.common.history import history_publisher
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import SiteParameters
@@ -23,7 +25,7 @@ from radiomap.ros.common.track_publisher import TrackPublisher
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters(SiteParameters):
+class Parameters(FrameParameters, SiteParameters):
     """Plays logs or survey files in place of the vehicle, the radio and the measurement node."""
 
     logs: tuple[str, ...] = parameter((), "The files, in any format that `radiomap map` reads.")
@@ -56,7 +58,7 @@ class ReplayNode(SurveyNode[Parameters]):
         frame = Frame(*settings.origin) if settings.origin else logs.readings.frame
         self._playback = Playback(logs.readings.in_frame(frame))
         self._sender, self._track = Sender(self), TrackPublisher(self)
-        self._pose = self.create_publisher(PoseStamped, "pose", qos.HISTORY)
+        self._pose, self._frames = history_publisher(self, PoseStamped, "pose"), FramePublisher(self, settings)
         self._status = self.create_publisher(VehicleStatus, "vehicle_status", qos.LATCHED)
         if frame:
             self.create_publisher(NavSatFix, "origin", qos.LATCHED).publish(conversions.to_origin(self.header(), frame))
@@ -77,7 +79,8 @@ class ReplayNode(SurveyNode[Parameters]):
             self._sender.append(flight, readings)
             for self._position in np.nan_to_num(readings.xyz[:: -(len(readings) // 20 + 1)][::-1]):
                 self._track.add(self._position)
-            self._pose.publish(conversions.to_pose(self.header(), self._position))
+            self._pose.publish(pose := conversions.to_pose(self.header(), self._position))
+            self._frames.publish(pose)
         status = VehicleStatus(
             header=self.header(),
             state="landed" if playback.finished else "replaying",

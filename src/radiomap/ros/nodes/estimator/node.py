@@ -11,6 +11,7 @@ from radio_survey.srv import SaveMap
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
+from radiomap.core.errors import RadiomapError
 from radiomap.core.grid import Grid
 from radiomap.core.metrics import total_uncertainty
 from radiomap.core.readings import Readings
@@ -19,6 +20,7 @@ from radiomap.live.schedule import Schedule
 from radiomap.live.transmitters import LiveTransmitterLocator
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.frame_publisher import publish_static
 from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
 from radiomap.ros.common.site import Site
 from radiomap.ros.common.streams import Receiver
@@ -27,6 +29,10 @@ from radiomap.ros.nodes.estimator import visualization
 from radiomap.ros.nodes.estimator.outputs import OutputWriter
 from radiomap.ros.nodes.estimator.parameters import Parameters
 from radiomap.ros.nodes.estimator.services import QueryServices, serve
+
+VEHICLE_S = 0.2
+"""The time between two drawings of the vehicle."""
+SILENT_S = 3.0
 
 
 class EstimatorNode(SurveyNode[Parameters]):
@@ -43,23 +49,27 @@ class EstimatorNode(SurveyNode[Parameters]):
         self._snapshot: Snapshot | None = None
         self._shown: dict[str, object] = {}
         self._refresh_s, self._flown_m, self._saved = 0.0, 0.0, ""
+        self._status: VehicleStatus | None = None
+        self._status_s, self._roofs_m, self._reported, self._final = 0.0, 0.0, 0, False
         self._place()
         # A wrong method or option is refused now, not at the first reading in the air.
         self._new_survey(Grid((0, 0), 1, (2, 2)))
 
-        kinds = {"radio_map": RadioMap, "power": OccupancyGrid, "uncertainty": OccupancyGrid}
-        kinds |= {"transmitters": Transmitters} | dict.fromkeys(
-            ("legend", "obstacles", "transmitter_markers"), MarkerArray
-        )
+        # RViz wants its fixed frame in TF, vehicle or none.
+        publish_static(self, settings.frame_id, "radio_survey")
+        kinds = {"radio_map": RadioMap, "transmitters": Transmitters}
+        kinds |= dict.fromkeys(("power", "uncertainty", "uncertainty_inset"), OccupancyGrid)
+        kinds |= dict.fromkeys(("legend", "obstacles", "transmitter_markers", "vehicle_markers"), MarkerArray)
         self._topics = {name: self.create_publisher(kind, name, qos.LATCHED) for name, kind in kinds.items()}
         self._mapper, self._learner = Worker(self, self._refresh), Worker(self, self._learn)
-        self._saver = Worker(self, lambda: self._save(""))
+        self._saver = Worker(self, self._report_landing)
         self._receiver = Receiver(self, self._on_readings)
         self._site.follow_origin(self, self._place)
         self.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
         QueryServices(self, self._mapper, self._live, lambda: self._snapshot)
         serve(self, self._saver, SaveMap, "save", lambda request: self._save(request.directory))
         self.every(settings.refresh_s, self._tick)
+        self.every(VEHICLE_S, self._show_vehicle)
 
     def health(self) -> Health:
         snapshot, receiver = self._snapshot, self._receiver
@@ -95,6 +105,11 @@ class EstimatorNode(SurveyNode[Parameters]):
     def close(self) -> None:
         for worker in (self._saver, self._mapper, self._learner):
             worker.close()
+        if self.settings.save_on_landing and len(self._live) > self._reported and not self._final:
+            try:
+                self._save("", hurried=True)
+            except RadiomapError as error:
+                self.get_logger().error(str(error))
 
     def _new_survey(self, grid: Grid) -> MultiSourceEstimator:
         settings = self.settings
@@ -105,6 +120,8 @@ class EstimatorNode(SurveyNode[Parameters]):
     def _place(self) -> None:
         if self._site.ready:
             self._live.place(self._site.area(), self._site.grid())
+            heights_m = [each.height_m for each in self._live.area.buildings]
+            self._roofs_m = min(max(heights_m, default=0.0), 2 * self._site.heights_m[-1])
 
     def _on_readings(self, readings: Readings) -> None:
         if readings.frame and not self._site.frame:
@@ -113,7 +130,8 @@ class EstimatorNode(SurveyNode[Parameters]):
         self._live.add(readings)
 
     def _on_status(self, status: VehicleStatus) -> None:
-        self._flown_m = status.flown_m
+        self._flown_m, self._status, self._status_s = status.flown_m, status, time.monotonic()
+        self._final &= status.finished
         stamp_s = conversions.from_stamp(status.header.stamp)
         self._schedule.note_flight(status.finished, stamp_s, self.settings.save_on_landing)
 
@@ -137,7 +155,8 @@ class EstimatorNode(SurveyNode[Parameters]):
         if self._schedule.learn(lambda: self.done) and (survey := self._live.survey) is not None:
             fixes = self._locator.fixes
             self._topics["transmitters"].publish(visualization.to_transmitters(self.header(), fixes))
-            self._topics["transmitter_markers"].publish(visualization.transmitters(self.header(), survey.grid, fixes))
+            markers = visualization.transmitters(self.header(), survey.grid, fixes, self._roofs_m)
+            self._topics["transmitter_markers"].publish(markers)
 
     def _publish(self, snapshot: Snapshot) -> None:
         settings, grid = self.settings, snapshot.pooled.grid
@@ -151,9 +170,11 @@ class EstimatorNode(SurveyNode[Parameters]):
         power = settings.power_range_dbm or visualization.span_of(shown.mean[free], 10.0)
         doubt = 0.0, settings.uncertainty_range_db or visualization.span_of(shown.std[free], 2.0)[1]
         self._topics["power"].publish(visualization.to_occupancy(header, grid, shown.mean, power))
-        self._topics["uncertainty"].publish(visualization.to_occupancy(header, grid, shown.std, doubt, z_m=0.2))
+        uncertainty = visualization.to_occupancy(header, grid, shown.std, doubt, z_m=0.2)
+        self._topics["uncertainty"].publish(uncertainty)
+        self._topics["uncertainty_inset"].publish(visualization.inset(uncertainty, grid))
         self._show("legend", visualization.legend, grid, title or "power", power, doubt)
-        self._show("obstacles", visualization.obstacles, grid, self._live.area, 2 * self._site.heights_m[-1])
+        self._show("obstacles", visualization.obstacles, grid, self._live.area, self._roofs_m)
 
     def _show(self, topic: str, draw: Any, *subject: object) -> None:
         """Markers are drawn again only when what they show has changed."""
@@ -161,10 +182,27 @@ class EstimatorNode(SurveyNode[Parameters]):
             self._shown[topic] = subject
             self._topics[topic].publish(draw(self.header(), *subject))
 
-    def _save(self, directory: str) -> dict[str, Any]:
+    def _show_vehicle(self) -> None:
+        topic = self._topics["vehicle_markers"]
+        if self._status and self._snapshot and topic.get_subscription_count():
+            silent = not self._status.finished and time.monotonic() > self._status_s + SILENT_S
+            topic.publish(visualization.vehicle(self._status, self._snapshot.pooled.grid, self._roofs_m, silent))
+
+    def _report_landing(self) -> None:
+        """What the radio hears on the ground afterwards calls for no new report."""
+        self._save("")
+        self._final = bool(self._status and self._status.finished)
+
+    def _save(self, directory: str, hurried: bool = False) -> dict[str, Any]:
         folder = Path(directory or self.settings.out).expanduser().absolute()
         self.get_logger().info(f"Writing the report to {folder}.")
-        written = self._outputs.write(folder)
+        count = len(self._live)
+        if hurried:
+            written = self._outputs.write_hurried(folder, self._locator.fixes)
+        else:
+            written = self._outputs.write(folder, in_flight=bool(self._status and not self._status.finished))
+        if folder == Path(self.settings.out).expanduser().absolute():
+            self._reported = count
         for line in written.lines:
             self.get_logger().info(line)
         self._saved, self._saver.error = next(str(each) for each in written.paths if each.suffix == ".html"), None

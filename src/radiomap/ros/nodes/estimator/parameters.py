@@ -29,7 +29,9 @@ class Parameters(SiteParameters):
     threshold_dbm: float = parameter(
         DEFAULT_THRESHOLD_DBM, "The level that the report counts as covered.", unit="dBm", low=-300, high=300
     )
-    save_on_landing: bool = parameter(True, "Write the report and the map to `out` when a flight ends.", live=True)
+    save_on_landing: bool = parameter(
+        True, "Write the report and the map to `out` when a flight or the node ends.", live=True
+    )
 
     def __post_init__(self) -> None:
         if self.power_range_dbm and self.power_range_dbm[0] >= self.power_range_dbm[1]:

@@ -1,27 +1,31 @@
-"""What RViz shows: power and uncertainty as grids, their legend, the obstacles, the track and the transmitters."""
+"""What RViz shows: power and uncertainty as grids, their legend, the obstacles, the transmitters and the vehicle."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 import shapely
-from geometry_msgs.msg import Pose, Vector3
+from geometry_msgs.msg import Pose
 from nav_msgs.msg import MapMetaData, OccupancyGrid
-from numpy.typing import ArrayLike
-from radio_survey.msg import Transmitter, Transmitters
-from shapely.geometry.base import BaseGeometry
-from std_msgs.msg import ColorRGBA, Header
+from radio_survey.msg import Transmitter, Transmitters, VehicleStatus
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
 from radiomap.localize.fix import Fix
-from radiomap.ros.common.conversions import packed, to_point
+from radiomap.ros.common.conversions import from_point, packed, to_point
+from radiomap.ros.nodes.estimator.shapes import QUAD, edges, marker, numbered, replacing, roof, text, triangles, walls
 
 LOWEST, HIGHEST, UNKNOWN = 1, 98, -1
 """RViz's costmap palette draws 0 clear, and 99 and 100 in colours of their own."""
 STEPS = 5
-WHITE, GREY, GREEN, RED, YELLOW = (1, 1, 1), (0.75, 0.75, 0.75), (0.2, 0.9, 0.3), (1, 0.3, 0.1), (1, 0.9, 0.1)
+GREEN, RED, YELLOW, CYAN = (0.2, 0.9, 0.3), (1, 0.3, 0.1), (1, 0.9, 0.1), (0.1, 1, 1)
+STONE = (0.42, 0.44, 0.47)
+INSET = 0.4
+"""The scale of the small map of uncertainty."""
 
 Span = tuple[float, ...]
 """The values at the low and the high end of a scale."""
@@ -46,41 +50,46 @@ def to_occupancy(header: Header, grid: Grid, values: Floats, span: Span, z_m: fl
     return OccupancyGrid(header=header, info=info, data=packed("b", np.where(grid.blocked, UNKNOWN, scaled)))
 
 
+def inset(uncertainty: OccupancyGrid, grid: Grid) -> OccupancyGrid:
+    """The same cells, small and beside the map. Laid over it, they would change its colours."""
+    info = copy(uncertainty.info)
+    info.resolution, info.origin = grid.resolution * INSET, Pose(position=to_point(_legend_corner(grid)))
+    return OccupancyGrid(header=uncertainty.header, info=info, data=uncertainty.data)
+
+
 def legend(header: Header, grid: Grid, title: str, power: Span, uncertainty: Span) -> MarkerArray:
-    """Two labelled bars east of the map, in RViz's costmap and map palettes."""
-    _, south, east, north = grid.bounds
-    size_m, markers = _size_m(grid), []
-    levels = np.linspace(LOWEST, HIGHEST, 32) / 100
+    """Two labelled bars east of the map and north of the inset, in RViz's costmap and map palettes."""
+    size_m, corner, markers = _size_m(grid), _legend_corner(grid), []
+    ends, width_m = np.array([[LOWEST], [HIGHEST]]) / 100, 30 * INSET * size_m
     bars = (
-        (title, "dBm", power, [(level, 0, 1 - level) for level in levels]),
-        ("uncertainty", "dB", uncertainty, [(1 - level,) * 3 for level in levels]),
+        (9, f"{title}[dBm]", power, np.hstack([ends, 0 * ends, 1 - ends])),
+        (2.5, "uncertainty[dB]", uncertainty, np.tile(1 - ends, 3)),
     )
-    for number, (name, unit, span, colours) in enumerate(bars):
-        x, top = east + (2 + 8 * number) * size_m, max(north, south + 12 * size_m) - 2 * size_m
-        places = [(x, y) for y in np.linspace(south, top, len(levels))]
-        bar = _marker(header, Marker.CUBE_LIST, (size_m, (top - south) / (len(levels) - 1), 0.1), WHITE, places)
-        bar.colors = [_colour(each) for each in colours]
-        markers += [bar, _text(header, name, (x, top + 1.5 * size_m), size_m)]
-        for y, value in zip(np.linspace(south, top, STEPS), np.linspace(span[0], span[1], STEPS), strict=True):
-            markers.append(_text(header, f"{value:g}{unit}", (x + 3.5 * size_m, y), size_m))
-    return _replacing(markers)
+    for above, name, span, colours in bars:
+        x, y = corner[0], corner[1] + grid.shape[0] * grid.resolution * INSET + above * size_m
+        corners = np.array([(x, y), (x + width_m, y), (x + width_m, y + size_m), (x, y + size_m)])
+        markers.append(triangles(header, corners[QUAD], colours[[0, 1, 1, 0]][QUAD]))
+        markers.append(text(header, name, (x + width_m / 2, y + 2 * size_m), size_m))
+        for along_m, value in zip(np.linspace(0, width_m, STEPS), np.linspace(span[0], span[1], STEPS), strict=True):
+            markers.append(text(header, f"{value:g}", (x + along_m, y - 0.8 * size_m), 0.9 * size_m))
+    return replacing(markers)
 
 
 def obstacles(header: Header, grid: Grid, area: Area, tallest_m: float) -> MarkerArray:
-    """The fence, the no-fly zones, and the buildings as wire frames no higher than `tallest_m`."""
-    walls = []
-    for each in area.buildings:
-        roof_m = min(each.height_m, tallest_m)
-        ground = _edges([each.footprint], 0.0)
-        walls += [ground, _edges([each.footprint], roof_m)]
-        walls.append(np.hstack([ground[::2], np.add(ground[::2], (0, 0, roof_m))]).reshape(-1, 3))
-    lines = (
-        (_edges([area.fence] if area.fence else [], 0.5), GREEN),
-        (_edges(area.no_fly, 0.5), RED),
-        (np.concatenate([np.empty((0, 3)), *walls]), GREY),
-    )
+    """The fence, the no-fly zones, and the buildings as solids no higher than `tallest_m`."""
+    lines = (edges([area.fence] if area.fence else [], 0.5), GREEN), (edges(area.no_fly, 0.5), RED)
     width = (_size_m(grid) / 12, 0, 0)
-    return _replacing([_marker(header, Marker.LINE_LIST, width, colour, ends) for ends, colour in lines if len(ends)])
+    markers = [marker(header, Marker.LINE_LIST, width, colour, ends) for ends, colour in lines if len(ends)]
+    corners, light = [], []
+    for each in area.buildings:
+        height_m = min(each.height_m, tallest_m)
+        sides, top = walls(each.footprint, height_m), roof(each.footprint, height_m)
+        east, north, _ = (sides[:, 1] - sides[:, 0]).T
+        corners += [sides.reshape(-1, 3), top]
+        light += [(0.45 + 0.25 * np.cos(np.arctan2(north, east)) ** 2).repeat(6), np.ones(len(top))]
+    if corners:
+        markers.append(triangles(header, np.concatenate(corners), np.outer(np.concatenate(light), STONE)))
+    return replacing(markers)
 
 
 def to_transmitters(header: Header, fixes: Mapping[str, Fix]) -> Transmitters:
@@ -102,17 +111,36 @@ def to_transmitters(header: Header, fixes: Mapping[str, Fix]) -> Transmitters:
     return Transmitters(header=header, transmitters=found)
 
 
-def transmitters(header: Header, grid: Grid, fixes: Mapping[str, Fix]) -> MarkerArray:
-    """Each estimate as a named ball inside its 90% region."""
+def transmitters(header: Header, grid: Grid, fixes: Mapping[str, Fix], roofs_m: float) -> MarkerArray:
+    """Each estimate as a named ball, on a mast that clears the roofs and stands in its 90% region."""
     size_m, markers = _size_m(grid), []
     for source, fix in fixes.items():
         x, y = fix.position[:2]
+        foot, top = (x, y, 0.0), (x, y, roofs_m + size_m / 2)
+        lines = np.vstack([edges([fix.region_90], size_m / 10), foot, top])
         markers += [
-            _marker(header, Marker.SPHERE_LIST, (size_m / 2,) * 3, YELLOW, [(x, y, 1.0)]),
-            _marker(header, Marker.LINE_LIST, (size_m / 10, 0, 0), YELLOW, _edges([fix.region_90], 1.0)),
-            _text(header, source, (x, y + size_m, 1.0), size_m),
+            marker(header, Marker.SPHERE_LIST, (size_m / 2,) * 3, YELLOW, [top]),
+            marker(header, Marker.LINE_LIST, (size_m / 10, 0, 0), YELLOW, lines),
+            text(header, source, np.add(top, (0, size_m, size_m / 2)), size_m, YELLOW),
         ]
-    return _replacing(markers)
+    return replacing(markers)
+
+
+def vehicle(status: VehicleStatus, grid: Grid, roofs_m: float, silent: bool) -> MarkerArray:
+    """A quadcopter large enough to find, on a line through it from the ground to its state above the roofs."""
+    size_m, place, header = _size_m(grid), from_point(status.position), status.header
+    if not np.isfinite(place).all():
+        return replacing([])
+    rotors = place + 0.6 * size_m * np.array([(1, 1, 0), (-1, -1, 0), (1, -1, 0), (-1, 1, 0)])
+    top = np.array([*place[:2], max(place[2], roofs_m) + size_m])
+    words = status.state + (f"\n{status.battery:.0%}" if math.isfinite(status.battery) else "")
+    words, colour = ("silent", YELLOW) if silent else (words, CYAN)
+    markers = [
+        marker(header, Marker.SPHERE_LIST, (0.8 * size_m,) * 3, colour, rotors),
+        marker(header, Marker.LINE_LIST, (size_m / 6, 0, 0), colour, np.vstack([rotors, (*place[:2], 0.0), top])),
+        text(header, words, np.add(top, (0, 2 * size_m, size_m)), size_m, colour),
+    ]
+    return MarkerArray(markers=numbered(markers))
 
 
 def _size_m(grid: Grid) -> float:
@@ -120,31 +148,7 @@ def _size_m(grid: Grid) -> float:
     return max(grid.shape) * grid.resolution / 30
 
 
-def _edges(shapes: Iterable[BaseGeometry], z_m: float) -> Floats:
-    """(2k, 3) ends of the edges of the polygons."""
-    rings = shapely.get_rings(shapely.get_parts(np.array([*shapes], object)))
-    ends = np.concatenate([np.empty((0, 2)), *(shapely.get_coordinates(ring).repeat(2, 0)[1:-1] for ring in rings)])
-    return np.column_stack([ends, np.full(len(ends), z_m)])
-
-
-def _colour(rgb: Sequence[float]) -> ColorRGBA:
-    return ColorRGBA(r=float(rgb[0]), g=float(rgb[1]), b=float(rgb[2]), a=1.0)
-
-
-def _marker(header: Header, kind: int, scale: Sequence[float], rgb: Sequence[float], places: ArrayLike = ()) -> Marker:
-    x, y, z = map(float, scale)
-    points = [to_point(each) for each in np.asarray(places, float)]
-    return Marker(header=header, type=kind, scale=Vector3(x=x, y=y, z=z), color=_colour(rgb), points=points)
-
-
-def _text(header: Header, text: str, place: ArrayLike, size_m: float) -> Marker:
-    marker = _marker(header, Marker.TEXT_VIEW_FACING, (0, 0, size_m), WHITE)
-    marker.text, marker.pose.position = text, to_point(place)
-    return marker
-
-
-def _replacing(markers: list[Marker]) -> MarkerArray:
-    """The markers in place of all that the topic showed before."""
-    for number, marker in enumerate(markers, start=1):
-        marker.id = number
-    return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *markers])
+def _legend_corner(grid: Grid) -> Floats:
+    """(2,) metres: the south-west corner of the inset."""
+    _, south, east, _ = grid.bounds
+    return np.array([east + 3 * _size_m(grid), south])

@@ -1,5 +1,7 @@
 """The vehicle node: a `Pilot` on one of three back ends, with the same topics for each."""
 
+import radiomap.ros.common.signals  # noqa: F401, I001 - before the slow imports, so that Ctrl-C is heard in them
+
 import math
 import time
 
@@ -17,6 +19,8 @@ from radiomap.flight.airspace import Airspace
 from radiomap.flight.pilot import Pilot
 from radiomap.flight.safety import PASSIVE, PAUSED, State
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.frame_publisher import FramePublisher
+from radiomap.ros.common.history import history_publisher
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.site import Site
 from radiomap.ros.common.track_publisher import TrackPublisher
@@ -48,7 +52,7 @@ class VehicleNode(SurveyNode[Parameters]):
         self._pose_s = self._status_s = self._ticked_s = -math.inf
         self._said, self._refusal, self._watched_flight = (State.IDLE, ""), "", False
 
-        self._pose = self.create_publisher(PoseStamped, "pose", qos.HISTORY)
+        self._pose, self._frames = history_publisher(self, PoseStamped, "pose"), FramePublisher(self, settings)
         self._setpoint = self.create_publisher(PoseStamped, "setpoint", qos.COMMAND)
         self._status = self.create_publisher(VehicleStatus, "vehicle_status", qos.LATCHED)
         self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
@@ -86,7 +90,7 @@ class VehicleNode(SurveyNode[Parameters]):
         if pilot.state is State.IDLE:
             problems = pilot.preflight()
             warning = f"Not ready: {'; '.join(problems)}." if problems else _sentence(list(seen.advice))
-            return Health("Ready to start.", warning, pilot.reason and summary, values)
+            return Health("Ready to start.", warning, pilot.reason and summary, values, starting=bool(problems))
         warning = summary if pilot.state is State.HOLDING and pilot.reason != PAUSED else ""
         if pilot.trouble not in pilot.reason and pilot.state not in PASSIVE:
             warning = f"{summary} {_sentence([pilot.trouble])}"
@@ -172,6 +176,7 @@ class VehicleNode(SurveyNode[Parameters]):
         self._pose_s, pose = seen.stamp_s, conversions.to_pose(self.header(stamp_s), seen.position)
         pose.pose.orientation = Quaternion(**dict(zip("xyzw", seen.attitude, strict=True)))
         self._pose.publish(pose)
+        self._frames.publish(pose)
         self._track.add(seen.position)
 
     def _publish_status(self) -> None:
@@ -196,7 +201,7 @@ class VehicleNode(SurveyNode[Parameters]):
     def _on_waypoints(self, path: Path) -> None:
         if path.header.frame_id in ("", self.settings.frame_id):
             age_s = self.now_s() - conversions.from_stamp(path.header.stamp)
-            why = self._pilot.fly(conversions.from_path(path), age_s if age_s < OLDEST_PLAN_S else 0.0)
+            why = self._pilot.fly(conversions.from_path(path), age_s if 0 <= age_s < OLDEST_PLAN_S else 0.0)
         else:
             why = f"they are in the frame {path.header.frame_id!r}, not {self.settings.frame_id!r}"
         if why and why != self._refusal and self._pilot.wants_waypoints:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from radiomap.flight.battery import BATTERY_TYPES
 from radiomap.flight.budget import Budget
 from radiomap.flight.limits import Limits
+from radiomap.ros.common.frame_publisher import FrameParameters
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import SiteParameters
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parameters(SiteParameters):
+class Parameters(FrameParameters, SiteParameters):
     """Flies the planner's waypoints under the safety state machine."""
 
     backend: str = parameter("sim", "What flies.", choices=("sim", "gazebo", "mavlink"))
