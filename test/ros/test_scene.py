@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import shapely
 from nav_msgs.msg import Path
-from radio_survey.msg import RadioMap
+from radio_survey.msg import RadioMap, VehicleStatus
 from ros_harness import at
 
 from radiomap.core.area import Building
@@ -119,13 +119,19 @@ def test_a_window_that_opens_late_or_anew_gets_everything_and_a_hung_call_is_end
     graph.publisher(RadioMap, "radio_map", qos.LATCHED).publish(conversions.to_radio_map(at(1), SLOPE))
     for topic, profile, z_m in (("track", qos.LATCHED, 11), ("waypoints", qos.COMMAND, 22)):
         graph.publisher(Path, topic, profile).publish(conversions.to_path(at(1), [(0, 0, z_m), (9, 0, z_m)]))
+
+    def heights_m():
+        return {corners(text).max(axis=(0, 1), initial=0)[2] for text in shown(desk)}
+
     for _ in range(2):
+        (desk / "open").unlink(missing_ok=True)
         graph.until(lambda: graph.health("scene").get("message") == "Waiting for Gazebo's window.", "no window")
         (desk / "requests").write_text("")
         (desk / "open").touch()
-        graph.until(lambda: {corners(text).max(axis=(0, 1), initial=0)[2] for text in shown(desk)} == {0, 11, 22})
+        graph.until(lambda: heights_m() == {0, 11, 22}, "the map, the track and the plan")
         graph.until(lambda: graph.health("scene").get("message") == "Drawing.", "its health")
-        (desk / "open").unlink()
+    graph.publisher(VehicleStatus, "vehicle_status", qos.LATCHED).publish(VehicleStatus(wants_waypoints=False))
+    graph.until(lambda: heights_m() == {0, 11}, "the end of the plan")
     assert graph.health("scene")["colours (dBm)"] == "-90 to -40"
     (desk / "hang").touch()
     pid = graph.until(lambda: (desk / "pid").exists() and (desk / "pid").read_text().strip(), "a call that hangs")

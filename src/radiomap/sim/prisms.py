@@ -31,7 +31,7 @@ def roof(footprint: shapely.Geometry, top_m: float) -> Floats:
     began: dict[tuple[int, int], float] = {}
     trapezoids = []
     for y, north in pairwise([*np.unique(edges[:, :, 1]), np.inf]):
-        cut = np.flatnonzero((lowest <= y) & (highest > y))
+        cut = np.flatnonzero((lowest <= y) & (highest > y)).tolist()
         order = [edge for _, edge in sorted((crossing(edge, y) + crossing(edge, north), edge) for edge in cut)]
         sides = {pair: began.pop(pair, y) for pair in zip(order[::2], order[1::2], strict=True)}
         for (west, east), south in began.items():

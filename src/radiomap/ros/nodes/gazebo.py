@@ -53,7 +53,8 @@ class GazeboNode(SurveyNode[Parameters]):
             raise InputError(f"The world is in {path}, but there is no command {name!r} to run it; install ros_gz.")
         self._processes = {"server": _start(*settings.command, "-r", "-s", str(path))}
         if settings.gui and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-            self._processes["window"] = _start(*settings.command, "-g")
+            # Without a graphics card it takes every core that it is given, and the flight needs them more.
+            self._processes["window"] = _start("nice", "-n", "5", *settings.command, "-g")
         elif settings.gui:
             self.get_logger().info("There is no display, so Gazebo runs without its window.")
         self.every(0.2, self._watch)
@@ -95,7 +96,7 @@ def _write(settings: Parameters) -> Path:
 def _start(*words: str) -> subprocess.Popen[bytes]:
     """With util-linux's setpriv, the kernel ends the process even if this one is killed."""
     tie = ("setpriv", "--pdeathsig", "KILL") if shutil.which("setpriv") else ()
-    return subprocess.Popen([*tie, *words], stdin=subprocess.DEVNULL, start_new_session=True)
+    return subprocess.Popen([*tie, *words], stdin=subprocess.DEVNULL, preexec_fn=os.setpgrp)
 
 
 def main() -> None:

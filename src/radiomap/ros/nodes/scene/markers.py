@@ -62,9 +62,9 @@ def map_markers(field: Field, roofs_m: Floats) -> dict[str, str]:
                     quadrangles[south // step // BAND_ROWS, shade].append(corners)
     (x, y), side_m = grid.origin, grid.resolution
     place = f"pose{{position{{x:{x} y:{y} z:{LIFT_M}}}}} scale{{x:{side_m} y:{side_m} z:1}}"
-    markers = {}
-    for (band, shade), corners in quadrangles.items():
-        markers |= _triangles(f"map {band} {shade}", np.array(corners, float), colours[shade], place)
+    markers: dict[str, str] = {}
+    for (band, shade), own in quadrangles.items():
+        markers |= _triangles(f"map {band} {shade}", np.array(own, float), colours[shade], place)
     return markers
 
 
@@ -84,7 +84,8 @@ def ahead_of(here: Floats, plan: Floats) -> Floats:
     if len(plan) < 2 or not len(here) or not np.isfinite([*here, *plan]).all():
         return plan
     legs = shapely.linestrings(np.stack([plan[:-1], plan[1:]], axis=1))
-    leg = int(shapely.distance(legs, shapely.points(here)).argmin())
+    away_m = shapely.distance(legs, shapely.points(here))
+    leg = int(np.argmax(away_m <= away_m.min() + 0.5))  # A tour ends where it starts.
     share = np.nan_to_num(shapely.line_locate_point(legs[leg], shapely.Point(here[0]), normalized=True))
     return np.vstack([plan[leg] + share * (plan[leg + 1] - plan[leg]), plan[leg + 1 :]])
 

@@ -1,13 +1,15 @@
 """The scene node. Its callbacks only keep the newest messages; a worker draws them, if there is a window."""
 
 import math
+import os
 import time
 from dataclasses import dataclass
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from radio_survey.msg import RadioMap
+from radio_survey.msg import RadioMap, VehicleStatus
+from rclpy.parameter import Parameter
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
@@ -22,8 +24,8 @@ from radiomap.ros.nodes.scene.window import Window
 from radiomap.sim.gazebo_props import WHITE
 from radiomap.sim.gazebo_world import unit_of
 
-SEARCH_S = 5.0
-"""The pause between two looks for the window."""
+SEARCH_S = 3.0, 15.0
+"""The pause between two looks for the window grows from the first to the second, while there is none."""
 MAP_EVERY = 3
 PINK = (1, 0.35, 0.75)
 
@@ -42,6 +44,8 @@ class SceneNode(SurveyNode[Parameters]):
 
     def __init__(self) -> None:
         super().__init__("scene", Parameters)
+        # Nothing here is timed by /clock, and reading it would be most of the cost without a window.
+        self.set_parameters([Parameter("use_sim_time", value=False)])
         site = Site(self.settings)
         if not site.ready or (grid := site.grid()) is None:
             raise InputError("There is no site to draw on; give this node the site's parameters, as for gazebo.")
@@ -53,13 +57,14 @@ class SceneNode(SurveyNode[Parameters]):
         self._track, self._plan = Path(), Path()
         self._roofs: tuple[Grid, Floats] | None = None
         self._map_markers: dict[str, str] = {}
-        self._scale, self._searched_s, self._mapped_s = "", -math.inf, -math.inf
+        self._scale, self._mapped_s = "", -math.inf
+        self._search_s, self._pause_s = -math.inf, SEARCH_S[0]
+        self._following, self._planned = False, True
         self._worker = Worker(self, self._draw)
         self.create_subscription(RadioMap, "radio_map", lambda new: setattr(self, "_map", new), qos.LATCHED)
         self.create_subscription(Path, "track", lambda new: setattr(self, "_track", new), qos.LATCHED)
         self.create_subscription(Path, "waypoints", lambda new: setattr(self, "_plan", new), qos.COMMAND)
-        self.create_subscription(PoseStamped, "pose", lambda new: setattr(self, "_pose", new), qos.NEWEST)
-        self.every(self.settings.refresh_s, self._worker.wake)
+        self.every(self.settings.refresh_s, self._tick)
 
     def health(self) -> Health:
         state = "Drawing." if self._window.open else "Waiting for Gazebo's window."
@@ -69,17 +74,27 @@ class SceneNode(SurveyNode[Parameters]):
         self._window.close()
         self._worker.close()
 
+    def _tick(self) -> None:
+        if self._window.open and not self._following:  # These come often, so they wait for a window.
+            self._following = True
+            self.create_subscription(PoseStamped, "pose", lambda new: setattr(self, "_pose", new), qos.NEWEST)
+            self.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
+        self._worker.wake()
+
+    def _on_status(self, status: VehicleStatus) -> None:
+        self._planned = status.wants_waypoints
+
     def _draw(self) -> None:
-        if time.monotonic() > self._searched_s + SEARCH_S:
-            self._window.find()
-            self._searched_s = time.monotonic()
+        if time.monotonic() > self._search_s:
+            self._pause_s = SEARCH_S[0] if self._window.find() else min(1.2 * self._pause_s, SEARCH_S[1])
+            self._search_s = time.monotonic() + self._pause_s
         if not self._window.open:
             return
         message, rested_s = self._map, time.monotonic() - self._mapped_s
         if message and message is not self._drawn_map and rested_s > MAP_EVERY * self.settings.refresh_s:
             self._drawn_map, self._mapped_s = message, time.monotonic()
             self._paint(message)
-        track, plan = conversions.from_path(self._track), conversions.from_path(self._plan)
+        track, plan = conversions.from_path(self._track), conversions.from_path(self._plan if self._planned else Path())
         here = conversions.from_points([self._pose.pose.position] if self._pose else [])
         self._window.show(
             self._map_markers
@@ -96,5 +111,6 @@ class SceneNode(SurveyNode[Parameters]):
 
 
 def main() -> None:
-    """Run the node."""
+    """Run the node, behind those that fly."""
+    os.nice(5)
     run(SceneNode)

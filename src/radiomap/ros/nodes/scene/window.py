@@ -61,7 +61,7 @@ class Window:
 
     def _run(self, *words: str) -> bytes:
         try:
-            process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True)
+            process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, preexec_fn=os.setpgrp)
         except OSError as error:
             raise InputError(f"Nothing is drawn, because the command gz cannot be run: {error.strerror}.") from error
         with process:
