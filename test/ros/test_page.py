@@ -23,6 +23,12 @@ from radiomap.formats.common.escaping import printable
 from radiomap.ros.common import conversions, qos
 
 NAMES = [*HOSTILE, "<img src=x onerror=alert(1)>"]
+GREY = """() => {
+  const canvas = document.getElementById("map"), copy = new OffscreenCanvas(20, 20).getContext("2d");
+  copy.drawImage(canvas, 0, 0, 20, 20);
+  const parts = copy.getImageData(0, 0, 20, 20).data;
+  return parts.filter((red, i) => i % 4 === 0 && Math.abs(red - parts[i + 2]) < 3).length > 200;
+}"""
 
 
 @pytest.fixture
@@ -79,6 +85,7 @@ def test_the_page_follows_a_survey_survives_a_restart_and_keeps_names_as_text(gr
     graph.until(lambda: tab.text_content("#battery") not in ("100%", ">99%"), "the battery to fall")
     assert tab.evaluate(DRAWN) != before
     tab.click("button[name=Uncertainty]")
+    assert not tab.evaluate(GREY)
 
     graph.end("page")
     shows("#old", "No contact with the survey")
@@ -107,6 +114,8 @@ def test_the_page_follows_a_survey_survives_a_restart_and_keeps_names_as_text(gr
 
     graph.end("vehicle")  # The simulated clock stops with it.
     shows("#old", "Nothing from the vehicle")
+    shows("#old", "No new map")
+    graph.until(lambda: tab.evaluate(GREY), "the map to turn grey")
     assert graph.end("page", signal.SIGINT) == 0
 
 
