@@ -81,8 +81,10 @@ def test_any_repaired_outline_becomes_a_prism(corners):
 def test_each_building_gets_its_height_and_the_quadcopter_its_pad(tmp_path):
     flat = Building(shapely.box(70, 0, 80, 10), 0.0)
     world = written(tmp_path, SLANTED, Building(shapely.box(50, 0, 60, 10), 12.0), flat)
-    x, _, z = mesh(tmp_path / "world_roofs.obj").astype(float).T
+    x, _, z = mesh(tmp_path / "world_solid_roofs.obj").astype(float).T
     assert (z == np.where(x < 50, 40, 12)).all() and x.max() == 60
+    for name, heights_m in {"roofs": {8, 12}, "walls": {0, 8, 12}, "columns": {8, 40}}.items():
+        assert set(mesh(tmp_path / f"world_{name}.obj").astype(float)[..., 2].flat) == heights_m
     assert math.dist(vector(world, "model[@name='quadcopter']/pose")[:3], (25, -7, 0)) < 0.1
 
 
@@ -90,7 +92,7 @@ def test_every_roof_of_the_demo_is_solid_however_low(tmp_path):
     world = load_world("demo")
     written(tmp_path, *world.area().buildings)
     tops_m = np.zeros(world.grid.shape)
-    for corners in mesh(tmp_path / "world_roofs.obj").astype(float):
+    for corners in mesh(tmp_path / "world_solid_roofs.obj").astype(float):
         tops_m[shapely.intersects_xy(shapely.Polygon(corners), world.grid.x, world.grid.y[:, None])] = corners[0, 2]
     assert (tops_m >= world.height_m - 1e-3).all()
     assert (tops_m - world.height_m)[~world.grid.blocked].max() < 2

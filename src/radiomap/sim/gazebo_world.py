@@ -1,6 +1,7 @@
 """Generation of a Gazebo world (SDF) with the buildings that the radio simulation and the planner see."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, indent, tostring
@@ -11,7 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import parse
 from numpy.typing import ArrayLike
 
-from radiomap.core.area import Area, Building
+from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.files import atomic
@@ -20,7 +21,16 @@ from radiomap.sim.gazebo_gui import add_gui
 from radiomap.sim.gazebo_wind import add_wind
 from radiomap.sim.sdf import add, add_shape, add_visual, numbers, put
 
-COLOURS = {"walls": (0.72, 0.68, 0.62), "roofs": (0.8, 0.78, 0.75), "fence": (1, 0.8, 0.1), "no_fly": gazebo_props.RED}
+LOOKS = {
+    "walls": ((0.72, 0.68, 0.62), 0.1, 0.0),
+    "roofs": ((0.8, 0.78, 0.75), 0.1, 0.0),
+    "columns": ((0.8, 0.85, 0.9), 0.0, 0.92),
+    "fence": ((1, 0.8, 0.1), 0.6, 0.0),
+    "no_fly": (gazebo_props.RED, 0.6, 0.0),
+}
+"""The colour, the glow and the transparency of each mesh that is seen."""
+HOUSE_M = 8.0
+"""A building of unknown height is seen as a house under a clear column, or it would hide the site."""
 ROOF_LAYERS_M = tuple(-0.05 * layer for layer in range(9))
 """A mesh is only a skin, which stops nothing whose centre has passed it in one step. These stop a fall of 40 m/s."""
 
@@ -73,10 +83,11 @@ def write_world(
     for name, triangles in _meshes(area, height_m, unit_m).items():
         mesh = {"mesh/uri": f"{path.stem}_{name}.obj"}
         _write(path.with_name(mesh["mesh/uri"]), prisms.to_obj(triangles))
-        depths_m = {"walls": (0.0,), "roofs": ROOF_LAYERS_M}.get(name, ())
-        add_visual(link, (0, 0, 0), mesh, COLOURS[name], 0.1 if depths_m else 0.6)
-        for z_m in depths_m:
-            add_shape(link, "collision", (0, 0, z_m), mesh)
+        if name in LOOKS:
+            add_visual(link, (0, 0, 0), mesh, *LOOKS[name])
+        else:
+            for z_m in ROOF_LAYERS_M if name == "solid_roofs" else (0.0,):
+                add_shape(link, "collision", (0, 0, z_m), mesh)
     indent(root)
     _write(path, tostring(root, "unicode", xml_declaration=True) + "\n")
 
@@ -100,12 +111,16 @@ def _read(base: Path) -> tuple[Element, Element, Element]:
 
 def _meshes(area: Area, height_m: float, unit_m: float) -> dict[str, Floats]:
     """The triangles of each kind of thing that the site has. The fence and the zones are outlined by kerbs."""
-    tops = [(each, each.height_m if math.isfinite(each.height_m) else 2 * height_m) for each in area.buildings]
-    buildings = [Building(each.footprint, top_m) for each, top_m in tops if top_m > 0]
-    parts = {
-        "walls": [prisms.walls(each.footprint, each.height_m) for each in buildings],
-        "roofs": [prisms.roof(each.footprint, each.height_m) for each in buildings],
-    }
+    parts: dict[str, list[Floats]] = defaultdict(list)
+    for each in area.buildings:
+        known = math.isfinite(each.height_m)
+        if (top_m := each.height_m if known else 2 * height_m) <= 0:
+            continue
+        seen_m, roof = top_m if known else min(HOUSE_M, top_m), prisms.roof(each.footprint, 1.0)
+        for prefix, z_m in (("solid_", top_m), ("", seen_m)):
+            parts[f"{prefix}walls"].append(prisms.walls(each.footprint, z_m))
+            parts[f"{prefix}roofs"].append(roof * (1, 1, z_m))
+        parts["columns"].append(prisms.walls(each.footprint, top_m, seen_m))
     for name, shapes in (("fence", [area.fence]), ("no_fly", area.no_fly)):
         inside = shapely.union_all(shapes)
         kerb = inside.buffer(unit_m / 2, join_style="mitre") - inside

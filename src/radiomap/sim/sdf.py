@@ -32,9 +32,16 @@ def add_shape(link: Element, kind: str, pose: Sequence[float], geometry: Mapping
 
 
 def add_visual(
-    link: Element, pose: Sequence[float], geometry: Mapping[str, str], rgb: Sequence[float], glow: float = 0.0
+    link: Element,
+    pose: Sequence[float],
+    geometry: Mapping[str, str],
+    rgb: Sequence[float],
+    glow: float = 0.0,
+    transparency: float = 0.0,
 ) -> None:
     """A shape that nothing collides with. The share `glow` of its colour needs no light."""
     visual = add_shape(link, "visual", pose, geometry)
+    if transparency:
+        put(visual, "transparency", numbers(transparency))
     for name, share in (("ambient", 1 - glow), ("diffuse", 1 - glow), ("emissive", glow)):
         put(visual, f"material/{name}", numbers(*(share * each for each in rgb), 1))
