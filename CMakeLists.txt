@@ -13,7 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_in
 
 ament_python_install_package(radiomap PACKAGE_DIR src/radiomap)
 
-foreach(node radio measurement estimator planner vehicle gazebo replay localizer)
+foreach(node radio measurement estimator planner vehicle gazebo bridge scene rviz page replay localizer)
   configure_file(scripts/node.in "nodes/${node}" @ONLY)
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/nodes/${node}" DESTINATION lib/${PROJECT_NAME})
 endforeach()

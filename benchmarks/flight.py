@@ -2,13 +2,13 @@
 
     scripts/with-ros python benchmarks/flight.py OUT --connection C --station S [--wind M/S] [--fault FAULT]
     scripts/with-ros python benchmarks/flight.py OUT --station S --mission
-    scripts/with-ros python benchmarks/flight.py OUT --gazebo "gz sim"
+    scripts/with-gazebo scripts/with-ros python benchmarks/flight.py OUT --gazebo "gz sim"
 
 For PX4 or ArduCopter, start SITL first. The nodes use the connection C. On a second one, S, this script reads the
 simulator's true position, sets its parameters and plays the pilot. It arms, so it takes only a simulator on loopback.
 With --mission no node runs: the autopilot flies a file from `radiomap plan`, at whatever speed-up it was started with.
 PX4's SIH needs a patch for wind (SIH_WIND_N, _E and _T, in m/s) and for a glitch (SIM_GPS_GLT_N and _E, in metres).
-For Gazebo, `--bridge COMMAND` runs a bridge with the topics of gazebo.launch.xml.
+For Gazebo, `--bridge COMMAND` runs another bridge in place of our node.
 """
 
 import argparse
@@ -77,6 +77,8 @@ class Trial:
             own["vehicle"]["connection"] = options.connection
         for name, parameters in own.items():
             graph.start(name, site | parameters, config=CONFIG / ("gazebo.yaml" if options.gazebo else "drone.yaml"))
+        if options.gazebo and not options.bridge:
+            graph.start("bridge")
         if options.bridge:
             graph.processes["bridge"] = subprocess.Popen(shlex.split(options.bridge), env=graph.environment)
 

@@ -13,6 +13,7 @@
   <arg name="mavros" default="false" description="Map while MAVROS holds the autopilot's link."/>
   <arg name="fix" default="mavros/global_position/global" description="With mavros: the NavSatFix topic."/>
   <arg name="namespace" default="" description="The namespace of every node."/>
+  <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
 
   <group if="$(var drone)">
@@ -45,7 +46,7 @@
 
   <group if="$(var ground)">
     <node pkg="radio_survey" exec="estimator" name="estimator" namespace="$(var namespace)" output="screen"
-          respawn="true" respawn_delay="1">
+          respawn="true" respawn_delay="1" sigterm_timeout="60">
       <param from="$(var config)"/>
       <param name="area" value="$(var area)"/>
       <param name="out" value="$(var out)"/>
@@ -58,6 +59,11 @@
       </node>
     </group>
   </group>
+
+  <node pkg="radio_survey" exec="page" name="page" namespace="$(var namespace)" output="screen" if="$(var page)">
+    <param from="$(var config)"/>
+    <param name="area" value="$(var area)"/>
+  </node>
 
   <include file="$(find-pkg-share radio_survey)/launch/rviz.launch.xml" if="$(var rviz)">
     <arg name="namespace" value="$(var namespace)"/>

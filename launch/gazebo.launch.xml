@@ -9,28 +9,30 @@
   <arg name="autostart" default="false" description="Take off without waiting for the service start."/>
   <arg name="gui" default="true" description="Show Gazebo's window."/>
   <arg name="namespace" default="" description="The namespace of every node."/>
+  <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
 
-  <node pkg="radio_survey" exec="gazebo" name="gazebo" namespace="$(var namespace)" output="screen">
+  <!-- With no way to reach Gazebo, this fails before anything has started. -->
+  <let name="bridged" value="$(command '$(find-pkg-prefix radio_survey)/lib/radio_survey/bridge check' ignore)"/>
+
+  <!-- Closing Gazebo ends the launch, and the estimator then writes its report. -->
+  <node pkg="radio_survey" exec="gazebo" name="gazebo" namespace="$(var namespace)" output="screen"
+        on_exit="shutdown">
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
     <param name="out" value="$(var out)"/>
     <param name="gui" value="$(var gui)"/>
   </node>
-  <!-- Each topic goes one way: a two-way bridge silences the clock. -->
-  <node pkg="ros_gz_bridge" exec="parameter_bridge" name="bridge" namespace="$(var namespace)" output="screen"
-        args="/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock
-              /quadcopter/odometry@nav_msgs/msg/Odometry[gz.msgs.Odometry
-              /quadcopter/cmd_vel@geometry_msgs/msg/Twist]gz.msgs.Twist
-              /quadcopter/enable@std_msgs/msg/Bool]gz.msgs.Boolean">
-    <remap from="/quadcopter/odometry" to="gazebo/odometry"/>
-    <remap from="/quadcopter/cmd_vel" to="gazebo/cmd_vel"/>
-    <remap from="/quadcopter/enable" to="gazebo/enable"/>
+  <node pkg="radio_survey" exec="bridge" name="bridge" namespace="$(var namespace)" output="screen"
+        respawn="true" respawn_delay="0.5" respawn_max_retries="10"/>
+  <node pkg="radio_survey" exec="scene" name="scene" namespace="$(var namespace)" output="screen" if="$(var gui)">
+    <param from="$(var config)"/>
+    <param name="world" value="$(var world)"/>
   </node>
 
-  <!-- Gazebo flies its last command for ever, so a vehicle node that dies must come back to stop it. -->
+  <!-- Under ros_gz_bridge, Gazebo flies its last command until a vehicle node that died has come back. -->
   <node pkg="radio_survey" exec="vehicle" name="vehicle" namespace="$(var namespace)" output="screen"
-        respawn="true" respawn_delay="0.5">
+        respawn="true" respawn_delay="0.5" respawn_max_retries="10">
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
     <param name="budget" value="$(var budget)"/>
@@ -45,12 +47,17 @@
     <param name="world" value="$(var world)"/>
     <param name="out" value="$(var out)"/>
   </node>
-  <node pkg="radio_survey" exec="estimator" name="estimator" namespace="$(var namespace)" output="screen">
+  <node pkg="radio_survey" exec="estimator" name="estimator" namespace="$(var namespace)" output="screen"
+        on_exit="shutdown" sigterm_timeout="60">
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
     <param name="out" value="$(var out)"/>
   </node>
   <node pkg="radio_survey" exec="planner" name="planner" namespace="$(var namespace)" output="screen">
+    <param from="$(var config)"/>
+    <param name="world" value="$(var world)"/>
+  </node>
+  <node pkg="radio_survey" exec="page" name="page" namespace="$(var namespace)" output="screen" if="$(var page)">
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
   </node>

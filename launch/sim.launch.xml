@@ -10,9 +10,11 @@
   <arg name="estimator" default="auto" description="The mapping method."/>
   <arg name="autostart" default="true" description="Take off without waiting for the service start."/>
   <arg name="namespace" default="" description="The namespace of every node."/>
+  <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
 
-  <node pkg="radio_survey" exec="vehicle" name="vehicle" namespace="$(var namespace)" output="screen">
+  <node pkg="radio_survey" exec="vehicle" name="vehicle" namespace="$(var namespace)" output="screen"
+        on_exit="shutdown">
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
     <param name="budget" value="$(var budget)"/>
@@ -27,7 +29,8 @@
     <param name="world" value="$(var world)"/>
     <param name="out" value="$(var out)"/>
   </node>
-  <node pkg="radio_survey" exec="estimator" name="estimator" namespace="$(var namespace)" output="screen">
+  <node pkg="radio_survey" exec="estimator" name="estimator" namespace="$(var namespace)" output="screen"
+        on_exit="shutdown" sigterm_timeout="60">
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
     <param name="out" value="$(var out)"/>
@@ -37,6 +40,10 @@
     <param from="$(var config)"/>
     <param name="world" value="$(var world)"/>
     <param name="planner" value="$(var planner)"/>
+  </node>
+  <node pkg="radio_survey" exec="page" name="page" namespace="$(var namespace)" output="screen" if="$(var page)">
+    <param from="$(var config)"/>
+    <param name="world" value="$(var world)"/>
   </node>
 
   <include file="$(find-pkg-share radio_survey)/launch/rviz.launch.xml" if="$(var rviz)">

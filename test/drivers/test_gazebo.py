@@ -94,3 +94,13 @@ def test_a_restarted_node_stops_the_flight_that_it_finds():
     flight.tick()
     assert quadcopter.enabled and not quadcopter.command.any()
     assert flight.pilot.home[:2].tolist() == list(PAD)
+
+
+def test_a_reset_of_the_world_ends_the_flight_and_allows_the_next_at_once():
+    quadcopter, flight = at_speed()
+    quadcopter.position, quadcopter.velocity = np.array([*PAD, 0.06]), np.zeros(3)
+    flight.now_s = 0.0
+    flight.until("landed")
+    assert flight.pilot.reason == "the motors stopped (Gazebo's world was reset)"
+    assert not quadcopter.enabled and not quadcopter.command.any()
+    assert flight.wait(1).pilot.start() == []

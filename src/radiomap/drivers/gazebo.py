@@ -43,7 +43,7 @@ class GazeboVehicle:
         self._home = unknown_position() if pad is None else np.append(pad[:2], 0.0)
         self._target, self._target_s = unknown_position(), -math.inf
         self._now_s, self._trim = 0.0, zero_velocity()
-        self._mode = "off"
+        self._mode, self._remark = "off", ""
 
     def observe(
         self, stamp_s: float, position: Floats, attitude: tuple[float, float, float, float], body_velocity: Floats
@@ -53,7 +53,12 @@ class GazeboVehicle:
 
         if not np.isfinite([*position, *attitude, *body_velocity]).all() or not any(attitude):
             return
-        if math.isinf(self._stamp_s) and position[2] > 2 * GROUND_M:
+        if stamp_s < self._stamp_s - SETPOINT_LIFE_S and position[2] < 2 * GROUND_M:
+            # The world was reset, and its new controller would take off on a command that is still under way.
+            self._mode, self._remark = "off", "Gazebo's world was reset"
+            self._send(zero_velocity(), 0.0)
+            self._enable(False)
+        elif math.isinf(self._stamp_s) and position[2] > 2 * GROUND_M:
             # The node before us died in flight, and Gazebo is still flying its last command.
             self._mode = "hovering"
         self._attitude, self._to_world = attitude, Rotation.from_quat(attitude).as_matrix()
@@ -82,10 +87,12 @@ class GazeboVehicle:
             obeying=self._mode == "following",
             problems=("no odometry comes from Gazebo",) if unseen else (),
             frame=self._frame,
+            remark=self._remark,
         )
 
     def take_control(self) -> None:
         self._mode, self._trim, self._target_s = "following", zero_velocity(), -math.inf
+        self._remark = ""
 
     def follow(self, position: Floats | None, velocity: Floats, acceleration: Floats) -> None:
         if self._mode != "following":

@@ -16,7 +16,7 @@ from radiomap.flight.clock import FlightClock
 from radiomap.flight.guidance import MOST_STRAYS, Guidance
 from radiomap.flight.limits import Limits
 from radiomap.flight.position import PositionMonitor
-from radiomap.flight.safety import PASSIVE, SafetyInputs, State, advance
+from radiomap.flight.safety import MOTORS_STOPPED, PASSIVE, SafetyInputs, State, advance
 from radiomap.planners import paths
 from radiomap.planners.routes import format_xy
 
@@ -138,6 +138,8 @@ class Pilot:
         if self.state in (State.RETURNING, State.LANDING):
             return [f"the vehicle is {self.state.value} ({self.reason})"]
         if self.state not in PASSIVE:
+            if self.clock.stopped:
+                return [CLOCK_STOPPED]
             if self._monitor.jumped and self._guidance and not self.telemetry.doubt:
                 self._guidance.accept_jump()
             self._paused = False
@@ -249,7 +251,9 @@ class Pilot:
         last, seen = self.telemetry, self.vehicle.read(self.clock.now_s)
         self.telemetry, flying = seen, self._guidance if self.state not in PASSIVE else None
         fresh, age_s = not self.stale, self._age_s
-        if not seen.obeying:
+        if seen.stamp_s < last.stamp_s - LONGEST_TICK_S and not seen.armed:
+            self._monitor = PositionMonitor()  # A simulator was reset, so the leap to the pad is no glitch.
+        if not seen.obeying or self.clock.paused:
             self._monitor.lose_link()
         if fresh and (seen.stamp_s != last.stamp_s or seen.position.tolist() != last.position.tolist()):
             self.clock.hear_pose()
@@ -335,6 +339,8 @@ class Pilot:
         if self.state is State.RETURNING and self._guidance is not None:
             self._guidance.turn_home()
             self._calm_s = self._now_s
+        elif self.reason == MOTORS_STOPPED and self.telemetry.remark:
+            self.reason += f" ({self.telemetry.remark})"
         elif self.state is State.RELEASED and not facts.overridden:
             if self._guidance is None and self.telemetry.remark:
                 self.reason += f" ({self.telemetry.remark})"

@@ -20,6 +20,7 @@ class State(str, Enum):
 PASSIVE = frozenset({State.IDLE, State.LANDED, State.RELEASED})
 """The states in which nothing is commanded."""
 PAUSED = "the operator paused the survey"
+MOTORS_STOPPED = "the motors stopped"
 EXHAUSTED = "the battery cannot reach home"
 
 
@@ -66,7 +67,7 @@ def advance(state: State, reason: str, facts: SafetyInputs) -> tuple[State, str]
             return (State.LANDED if facts.launched else State.IDLE), reason
         return state, reason
     if facts.launched and not facts.armed:
-        return State.LANDED, reason if state is State.LANDING else "the motors stopped"
+        return State.LANDED, reason if state is State.LANDING else MOTORS_STOPPED
     if facts.overridden:
         return State.RELEASED, facts.overridden
     if state is State.LANDING:

@@ -1,13 +1,15 @@
-"""`make demo`: a whole simulated survey by five node processes over DDS, with no need of `ros2 launch`."""
+"""`make demo` and `make gazebo`: a whole simulated survey by node processes over DDS, with no need of `ros2 launch`."""
 
 import argparse
+import os
+import signal
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory
 from diagnostic_msgs.msg import DiagnosticArray
 from radio_survey.msg import SurveyProgress, VehicleStatus
 from radio_survey.srv import SaveMap
@@ -18,33 +20,46 @@ from radiomap.report.terminal import progress, say
 from radiomap.ros.common import qos
 from radiomap.ros.tools.launcher import NodeLauncher
 
-NODES = ("estimator", "planner", "measurement", "radio", "vehicle")
+SHOWS = ("page", "scene")
+"""The nodes that only show the survey, so that it goes on without them."""
+GAZEBO_SPEED = {"window": 2.0, "headless": 4.0}
 PATIENCE_S = 600.0
 LINES = 10
 
 
 class Demo:
-    """Starts the nodes with the parameters of sim.launch.xml, and watches them."""
+    """Starts the nodes of sim.launch.xml or gazebo.launch.xml, and watches them. `world` gets Gazebo's world."""
 
-    def __init__(self, graph: NodeLauncher) -> None:
-        self._graph = graph
+    def __init__(self, graph: NodeLauncher, world: Path | None = None) -> None:
+        self._graph, self._watched = graph, False
         self._status, self._progress = VehicleStatus(), SurveyProgress()
-        self._health: dict[str, dict[str, str]] = {name: {} for name in NODES}
+        self._health: dict[str, dict[str, str]] = defaultdict(dict)
         node = graph.node
         node.create_subscription(
             VehicleStatus, "vehicle_status", lambda new: setattr(self, "_status", new), qos.LATCHED
         )
         node.create_subscription(SurveyProgress, "progress", lambda new: setattr(self, "_progress", new), qos.COMMAND)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVENTS)
-        config = Path(get_package_share_directory("radio_survey"), "config", "sim.yaml")
-        for name in NODES:
-            own = {"save_on_landing": False} if name == "estimator" else {}
-            graph.start(name, {"out": graph.folder / "survey", **own}, config=config)
+        arguments, estimator = {"out": graph.folder / "survey"}, {"save_on_landing": False}
+        if world is None:
+            graph.launch("sim", arguments, estimator=estimator)
+        else:
+            window = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+            graph.launch(
+                "gazebo",
+                {**arguments, "gui": window, "autostart": True},
+                gazebo={"out": world, "real_time_factor": GAZEBO_SPEED["window" if window else "headless"]},
+                vehicle={"planner_timeout_s": 10.0, "pose_timeout_s": 2.0, "hold_s": 30.0},
+                estimator=estimator,
+            )
 
     def fly(self) -> None:
-        """Show the survey's progress until the vehicle has landed."""
-        say(f"Starting {', '.join(NODES)} on localhost, ROS domain {self._graph.domain}.")
-        self._until(lambda: self._status.state not in ("", "idle"), "the take-off")
+        """Show the survey's progress until the vehicle has landed, or Gazebo is closed."""
+        say(f"Starting {', '.join(self._graph.processes)} on localhost, ROS domain {self._graph.domain}.")
+        self._until(lambda: self._status.state not in ("", "idle") or self._closed, "the take-off")
+        if self._status.state in ("", "idle"):
+            raise RadiomapError("Gazebo was closed before the take-off.")
+        self._until(lambda: self._watched or "page" not in self._graph.processes, "the live page")
         began_s = time.monotonic()
         say(f"{'flown':>8} {'readings':>9} {'uncertainty':>12} {'true error':>11}")
         with progress("Surveying") as update:
@@ -56,12 +71,11 @@ class Demo:
                 if int(self._progress.done * LINES) > shown and int(self._health["estimator"].get("mapped", 0)):
                     shown = int(self._progress.done * LINES)
                     self._say_line()
-                return bool(self._status.finished)
+                return bool(self._status.finished) or self._closed
 
             self._until(landed, "the landing")
-        say(
-            f"Landed after {self._status.flown_m:,.0f} m and {time.monotonic() - began_s:.0f} s: {self._status.reason}."
-        )
+        after = f"after {self._status.flown_m:,.0f} m and {time.monotonic() - began_s:.0f} s"
+        say(f"Landed {after}: {self._status.reason}." if self._status.finished else f"Gazebo was closed {after}.")
 
     def save(self, folder: Path) -> None:
         """Have the estimator write the report and the map, once it has every reading."""
@@ -77,6 +91,10 @@ class Demo:
         for line in answer.result().message.splitlines():
             say(line)
 
+    @property
+    def _closed(self) -> bool:
+        return "gazebo" in self._graph.processes and self._graph.processes["gazebo"].poll() == 0
+
     def _say_line(self) -> None:
         known = self._health["estimator"]
         decibels = (
@@ -86,15 +104,20 @@ class Demo:
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            own = self._health.setdefault(status.name, {})
+            own = self._health[status.name]
             own.update({each.key: each.value for each in status.values}, message=status.message)
+        if not self._watched and (address := self._health["page"].get("address")):
+            self._watched = True
+            say(f"Watch it at {address}")
 
     def _until(self, condition: Callable[[], object], what: str) -> None:
         deadline_s = time.monotonic() + PATIENCE_S
         while not condition():
             for name in self._graph.failed():
                 print(self._graph.log(name), file=sys.stderr)
-                raise RadiomapError(f"The {name} node ended before {what}; its log is above.")
+                if name not in SHOWS:
+                    raise RadiomapError(f"The {name} node ended before {what}; its log is above.")
+                del self._graph.processes[name]
             if time.monotonic() > deadline_s:
                 states = " ".join(f"{name}: {own.get('message', 'Silent.')}" for name, own in self._health.items())
                 raise RadiomapError(f"Gave up waiting for {what}. {states}")
@@ -105,11 +128,14 @@ def main() -> None:
     """Run the demo."""
     parser = argparse.ArgumentParser(prog="python -m radiomap.ros.tools.demo", description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the report and the map")
-    out = parser.parse_args().out
+    parser.add_argument("--gazebo", action="store_true", help="fly in Gazebo, with its window if there is a display")
+    options = parser.parse_args()
+    out = options.out
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the nodes are ended too.
     try:
         check_folder(out)
         with tempfile.TemporaryDirectory(prefix="radiomap-demo-") as folder, NodeLauncher(Path(folder)) as graph:
-            demo = Demo(graph)
+            demo = Demo(graph, out.absolute() if options.gazebo else None)
             demo.fly()
             demo.save(out)
     except RadiomapError as error:

@@ -17,6 +17,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from radiomap.core.errors import LimitError
+from radiomap.ros.tools.launch_file import nodes_in
 
 DOMAINS = range(32, 101)
 """Their ports lie below Linux's ephemeral range, and clear of the low numbers that people choose."""
@@ -40,6 +41,7 @@ class NodeLauncher:
         if os.environ.get("ROS_DISTRO") in ("foxy", "galactic", "humble"):
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         self.environment = {**os.environ, "ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(folder)}
+        self.environment |= {"GZ_IP": "127.0.0.1", "GZ_PARTITION": f"radiomap-{self.domain}"}
         self._context = rclpy.Context()
         rclpy.init(
             args=[], context=self._context, domain_id=self.domain, signal_handler_options=SignalHandlerOptions.NO
@@ -87,6 +89,11 @@ class NodeLauncher:
                 [*words, *ros_args], stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self.environment
             )
         return self.processes[name]
+
+    def launch(self, name: str, arguments: Mapping[str, Any], **parameters: Mapping[str, Any]) -> None:
+        """Run the nodes of launch/NAME.launch.xml, none of them respawned. Each keyword adds to one's parameters."""
+        for each in nodes_in(name, arguments):
+            self.start(each.executable, {**each.parameters, **parameters.get(each.executable, {})}, config=each.config)
 
     def log(self, name: str) -> str:
         """All that the node has printed."""
