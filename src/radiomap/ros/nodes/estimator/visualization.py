@@ -117,7 +117,9 @@ def transmitters(header: Header, grid: Grid, fixes: Mapping[str, Fix], roofs_m: 
     for source, fix in fixes.items():
         x, y = fix.position[:2]
         foot, top = (x, y, 0.0), (x, y, roofs_m + size_m / 2)
-        lines = np.vstack([edges([fix.region_90], size_m / 10), foot, top])
+        outline = edges([shapely.segmentize(fix.region_90, size_m)], size_m / 10)
+        on_map = grid.contains(outline).reshape(-1, 2).all(axis=1).repeat(2)  # The rest would cross the legend.
+        lines = np.vstack([outline[on_map], foot, top])
         markers += [
             marker(header, Marker.SPHERE_LIST, (size_m / 2,) * 3, YELLOW, [top]),
             marker(header, Marker.LINE_LIST, (size_m / 10, 0, 0), YELLOW, lines),
