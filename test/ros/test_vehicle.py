@@ -166,7 +166,7 @@ def test_the_gazebo_node_writes_the_world_and_runs_the_command_on_it(graph, tmp_
     graph.start("gazebo", {"world": "demo", "out": tmp_path, "command": ["echo", "sim"], "gui": False})
     assert graph.end("gazebo", None) == 0
     assert f"sim -r -s {tmp_path}/world.sdf" in graph.log("gazebo")
-    assert "building_1" in (tmp_path / "world.sdf").read_text()
+    assert "site_collision" in (tmp_path / "world.sdf").read_text()
 
 
 def test_an_autopilot_is_never_started_unasked(graph):
