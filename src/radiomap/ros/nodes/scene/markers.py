@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
-import shapely
 
 from radiomap.core.area import Building, cells_in
 from radiomap.core.arrays import Floats
@@ -83,11 +82,12 @@ def ahead_of(here: Floats, plan: Floats) -> Floats:
     """What is left of the plan from its leg nearest to the (1, 3) place; all of it if there is no place."""
     if len(plan) < 2 or not len(here) or not np.isfinite([*here, *plan]).all():
         return plan
-    legs = shapely.linestrings(np.stack([plan[:-1], plan[1:]], axis=1))
-    away_m = shapely.distance(legs, shapely.points(here))
+    legs = np.diff(plan, axis=0)
+    shares = ((here - plan[:-1]) * legs).sum(axis=1) / np.maximum((legs**2).sum(axis=1), 1e-12)
+    nearest = plan[:-1] + shares.clip(0, 1)[:, None] * legs
+    away_m = np.linalg.norm(nearest - here, axis=1)
     leg = int(np.argmax(away_m <= away_m.min() + 0.5))  # A tour ends where it starts.
-    share = np.nan_to_num(shapely.line_locate_point(legs[leg], shapely.Point(here[0]), normalized=True))
-    return np.vstack([plan[leg] + share * (plan[leg + 1] - plan[leg]), plan[leg + 1 :]])
+    return np.vstack([nearest[leg], plan[leg + 1 :]])
 
 
 def _triangles(name: str, quadrangles: Floats, rgb: Sequence[float], place: str = "") -> dict[str, str]:
