@@ -1,28 +1,31 @@
 # Each target first installs what it needs; see scripts/with-ros.
 
 OUT ?= out
+WORLD ?= demo
 TESTS ?= -n 2 --dist loadfile
 UBUNTU_TESTS ?= -n 2 --dist loadfile \
 	$(addprefix test/,api cli core drivers flight formats live mapping planners report ros sim store)
 WITH_ROS := scripts/with-ros
+CHECKED := RADIOMAP_REQUIRE_ROS=1 RADIOMAP_NEEDS_BROWSER=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(WITH_ROS) --dev python -m pytest -p no:launch_testing -p no:launch_ros
 
 .PHONY: demo gazebo test test-ubuntu lint shell
 
 # A simulated survey over ROS 2. The report and the map go to $(OUT).
 demo:
-	@$(WITH_ROS) python -m radiomap.ros.tools.demo --out "$(OUT)"
+	@$(WITH_ROS) python -m radiomap.ros.tools.demo --world "$(WORLD)" --out "$(OUT)"
 
 # The same in Gazebo Harmonic, with its window if there is a display.
 gazebo:
-	@scripts/with-gazebo $(WITH_ROS) python -m radiomap.ros.tools.demo --gazebo --out "$(OUT)"
+	@scripts/with-gazebo $(WITH_ROS) python -m radiomap.ros.tools.demo --gazebo --world "$(WORLD)" --out "$(OUT)"
 
 # A test that needs ROS or a browser fails here if there is none, where plain pytest would leave it out.
-# Those that need Gazebo are skipped where it cannot be had, unless RADIOMAP_REQUIRE_GAZEBO is set.
+# Those that need Gazebo are skipped where it cannot be had, unless RADIOMAP_REQUIRE_GAZEBO is set. They run last and
+# alone, since a flight is steered in real time. Status 5 means that TESTS names none of that kind.
 # The plugins that are turned off come with a ROS distribution, and do not load in a current pytest.
 test: lint
-	RADIOMAP_REQUIRE_ROS=1 RADIOMAP_NEEDS_BROWSER=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-		scripts/with-gazebo --if-possible \
-		$(WITH_ROS) --dev python -m pytest -p no:launch_testing -p no:launch_ros $(TESTS)
+	$(CHECKED) $(PYTEST) -m "not gazebo" $(TESTS) || [ $$? = 5 ]
+	$(CHECKED) scripts/with-gazebo --if-possible $(PYTEST) -m gazebo $(TESTS) -n 0 || [ $$? = 5 ]
 
 # The command and the nodes on what rosdep brings on Ubuntu 24.04. Needs python3.12, or PYTHON naming one.
 test-ubuntu:

@@ -10,6 +10,10 @@
   ros__parameters:
     backend: gazebo
     speed_m_s: 8.0
+    # Simulated time runs on while a busy computer holds a node up.
+    pose_timeout_s: 3.0
+    planner_timeout_s: 10.0
+    hold_s: 30.0
 
 /**/radio:
   ros__parameters:

@@ -4,7 +4,7 @@
   <arg name="config" default="$(find-pkg-share radio_survey)/config/gazebo.yaml" description="The parameter file."/>
   <arg name="out" default="$(command 'date +out/gazebo-%Y%m%d-%H%M%S')"
        description="The folder for the world, the survey file and the report. Name an earlier one to resume."/>
-  <arg name="world" default="demo" description="demo, open, or the path of a site's .npz file."/>
+  <arg name="world" default="demo" description="demo, open, a site's .npz file, or a file of buildings such as .osm."/>
   <arg name="budget" default="1500m" description="What the flight may spend, such as 2km or 5min."/>
   <arg name="autostart" default="false" description="Take off without waiting for the service start."/>
   <arg name="gui" default="true" description="Show Gazebo's window."/>

@@ -4,7 +4,7 @@
   <arg name="config" default="$(find-pkg-share radio_survey)/config/sim.yaml" description="The parameter file."/>
   <arg name="out" default="$(command 'date +out/sim-%Y%m%d-%H%M%S')"
        description="The folder for the survey file and the report. Name an earlier one to resume its survey."/>
-  <arg name="world" default="demo" description="demo, open, or the path of a site's .npz file."/>
+  <arg name="world" default="demo" description="demo, open, a site's .npz file, or a file of buildings such as .osm."/>
   <arg name="budget" default="2000m" description="What the flight may spend, such as 2km, 5min or 60%."/>
   <arg name="planner" default="auto" description="The planning method."/>
   <arg name="estimator" default="auto" description="The mapping method."/>

@@ -103,4 +103,5 @@ def test_a_reset_of_the_world_ends_the_flight_and_allows_the_next_at_once():
     flight.until("landed")
     assert flight.pilot.reason == "the motors stopped (Gazebo's world was reset)"
     assert not quadcopter.enabled and not quadcopter.command.any()
-    assert flight.wait(1).pilot.start() == []
+    flight.wait(1)
+    assert flight.pilot.start() == []

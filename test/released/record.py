@@ -215,11 +215,12 @@ def nodes():
             for key, each in declarations(module.Parameters).items():
                 own["parameters"][key] = {"type": each.type_name, "default": repr(each.default)}
                 own["parameters"][key] |= {"live": each.live or None, "choices": dict.fromkeys(each.choices)}
-            for mode in MODES.get(name, ["seed:=0"]):
+            for mode in MODES.get(name, ["seed:=0"]) if name != "rviz" else ():  # That is no node of ours.
                 with (
                     mock.patch("sys.argv", [name, "--ros-args", "-p", "world:=demo", "-p", mode]),
                     mock.patch("rclpy.executors.SingleThreadedExecutor.add_node", side_effect=look_and_stop),
                     mock.patch("os.execvp"),
+                    mock.patch("os.execv"),
                 ):
                     module.main()
         os.chdir(ROOT)

@@ -17,8 +17,6 @@ from radiomap.sim.worlds import load_world
 from radiomap.store.reader import read_survey
 
 pytestmark = pytest.mark.gazebo
-PATIENT = {"planner_timeout_s": 20.0, "pose_timeout_s": 3.0, "hold_s": 120.0}
-"""Simulated time runs on while a busy machine holds a node up."""
 
 
 class Flight(Harness):
@@ -26,7 +24,7 @@ class Flight(Harness):
 
     def fly(self, budget, **weather):
         arguments = {"out": self.folder / "out", "gui": False, "page": False, "autostart": True, "budget": budget}
-        self.launch("gazebo", arguments, gazebo={"real_time_factor": 3.0, **weather}, vehicle=PATIENT)
+        self.launch("gazebo", arguments, gazebo={"real_time_factor": 3.0, **weather}, vehicle={"hold_s": 120.0})
         self.statuses, self._truth = self.listen(VehicleStatus, "vehicle_status", qos.LATCHED), []
         with (self.folder / "truth.json").open("wb") as file:
             echo = ["gz", "topic", "-e", "--json-output", "-t", "/world/survey/dynamic_pose/info"]

@@ -13,6 +13,7 @@ from ros_harness import ROOT
 
 from radiomap.core.frames import Frame
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.site import Site, SiteParameters
 from radiomap.sim.worlds import load_world
 from radiomap.store.reader import read_survey
 
@@ -67,3 +68,15 @@ def test_a_log_is_replayed_into_a_georeferenced_map_and_a_report(graph, tmp_path
     assert (tmp_path / "out" / "report.html").exists()
     assert [graph.end(name, signal.SIGINT) for name in ("replay", "estimator")] == [0, 0]
     assert_equals_the_map_of_its_survey_file(tmp_path / "out", radiomap_cli, "--estimator", "knn")
+
+
+def test_a_file_of_buildings_is_a_world_on_earth(tmp_path):
+    corners = [[11.5, 48.1], [11.501, 48.1002], [11.5009, 48.1006], [11.4999, 48.1004], [11.5, 48.1]]
+    house = {"type": "Feature", "properties": {"height": 40}, "geometry": {"type": "Polygon", "coordinates": [corners]}}
+    (tmp_path / "site.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [house]}))
+    site = Site(SiteParameters(world=str(tmp_path / "site.geojson")))
+    area, (building,) = site.area(), site.area().buildings
+    assert site.ready and area.fence.contains(building.footprint) and building.height_m == 40
+    outline = site.frame.to_latlon(building.footprint.exterior.coords)[:, ::-1]
+    np.testing.assert_allclose(np.unique(outline.round(7), axis=0), np.unique(corners, axis=0))
+    assert site.grid().same_cells(site.world.grid) and site.grid().blocked.any()

@@ -19,6 +19,8 @@ ACCELERATION_LEAD_S = 0.3
 """How long its velocity takes to follow a command, which is therefore led by as much."""
 LANDING_M_S, TOUCHDOWN_M_S, GROUND_M = 2.0, 0.5, 0.25
 SETPOINT_LIFE_S, POSE_LIFE_S = 0.5, 0.5
+SETTLING_S = 0.3
+"""In a world's first moments, its odometry gives the speed of a leap from the origin to the pad."""
 
 
 class GazeboVehicle:
@@ -53,6 +55,8 @@ class GazeboVehicle:
 
         if not np.isfinite([*position, *attitude, *body_velocity]).all() or not any(attitude):
             return
+        if stamp_s < SETTLING_S:
+            body_velocity = zero_velocity()
         if stamp_s < self._stamp_s - SETPOINT_LIFE_S and position[2] < 2 * GROUND_M:
             # The world was reset, and its new controller would take off on a command that is still under way.
             self._mode, self._remark = "off", "Gazebo's world was reset"
@@ -73,7 +77,7 @@ class GazeboVehicle:
             self._enable(False)
         if self._mode == "landing":
             sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
-            self._command(np.append(self._pull()[:2], -sink_m_s))
+            self._command(np.append((self._pull() + self._trim)[:2], -sink_m_s))
         elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
             self._command(zero_velocity())
         unseen = math.isinf(self._stamp_s)

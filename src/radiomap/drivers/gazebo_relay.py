@@ -25,7 +25,7 @@ NO_BINDINGS = 3
 
 
 class Relay:
-    """Writes `["clock", seconds]` and `["odometry", seconds, pose, twist]`. Obeys `["twist", ...]`, `["enable", on]`."""
+    """Writes `["clock", seconds]` and `["odometry", seconds, pose, twist]`. Obeys `twist` and `enable`."""
 
     def __init__(self, transport: str, messages: str) -> None:
         names = ("Boolean", "Clock", "Odometry", "Twist")

@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 
 from radiomap.ros import NODES
+from radiomap.ros.common import signals  # noqa: F401 - before the slow imports, so that Ctrl-C is heard in them
 
 if len(sys.argv) < 2 or sys.argv[1] not in NODES:
     print(f"Name a node: {', '.join(NODES)}.", file=sys.stderr)

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from radiomap.core.area import Area
@@ -117,6 +118,15 @@ def _shadowing_spectrum(grid: Grid, correlation_m: float) -> Floats:
     sides = [next_fast_len(n + max(n, min(int(12 * correlation_m / grid.resolution), 2048))) for n in grid.shape]
     north, east = (np.minimum(np.arange(n), n - np.arange(n)) * grid.resolution for n in sides)
     return np.sqrt(np.fft.fft2(2 ** (-np.hypot(north[:, None], east) / correlation_m)).real.clip(0))
+
+
+def world_among(area: Area, seed: int = 0) -> World:
+    """A `gudmundson` world that covers the area's fence, or else its buildings. They cast no shadows in it."""
+    shapes = [area.fence] if area.fence is not None else [each.footprint for each in area.buildings]
+    if not shapes:
+        raise InputError("A world needs a fence or buildings to cover, and this file holds neither.")
+    corners = np.reshape(shapely.total_bounds(shapes), (2, 2))
+    return gudmundson(Grid.around(corners, cells=96, margin=0.05), seed=seed)
 
 
 def load_world(name: str | Path, seed: int = 0) -> World:

@@ -152,6 +152,7 @@ def run(make: Callable[[], SurveyNode]) -> None:
                     node.interrupt()
         finally:
             node.close()
+            executor.shutdown(0)
             node.destroy_node()
     except RadiomapError as error:
         rclpy.logging.get_logger("radio_survey").fatal(str(error))

@@ -1,4 +1,4 @@
-"""Finds other packages' programs. A launch file that names a missing one fails with its other processes left running."""
+"""Finds other packages' programs. A launch file that names a missing one fails, and leaves the rest running."""
 
 import os
 from pathlib import Path

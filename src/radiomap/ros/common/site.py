@@ -19,9 +19,10 @@ from radiomap.flight.airspace import Airspace
 from radiomap.live.live_map import CELLS
 from radiomap.ros.common import qos
 from radiomap.ros.common.parameters import parameter
-from radiomap.sim.worlds import World, load_world
+from radiomap.sim.worlds import World, load_world, world_among
 
 DEFAULT_HEIGHT_M = 30.0
+DRAWN_WORLDS = (".osm", ".pbf", ".geojson", ".json", ".gpkg", ".kml", ".kmz", ".plan")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,9 @@ class SiteParameters:
 
     frame_id: str = parameter("map", "The frame of poses, maps and paths: x east, y north, z up.")
     out: str = parameter("out", "The survey's folder. Readings go on in the survey.db that it holds.")
-    world: str = parameter("", "A simulated site: demo, open, or the path of an .npz file. Empty for a real one.")
+    world: str = parameter(
+        "", "A simulated site: demo, open, an .npz file, or a file of buildings such as .osm. Empty for a real one."
+    )
     seed: int = parameter(0, "Seeds the world `open` and the simulated noise.", low=0)
     area: tuple[str, ...] = parameter((), "Files that hold the fence, no-fly zones and buildings.")
     bounds_m: tuple[float, ...] = parameter(
@@ -64,14 +67,19 @@ class Site:
 
     def __init__(self, settings: SiteParameters) -> None:
         self._settings = settings
-        self.world: World | None = load_world(settings.world, settings.seed) if settings.world else None
-        self.heights_m = sorted(settings.heights_m or [self.world.altitude_m if self.world else DEFAULT_HEIGHT_M])
         self.frame = Frame(*settings.origin) if settings.origin else None
+        drawn_world = Path(settings.world).suffix.lower() in DRAWN_WORLDS
         self._drawn = Area()
-        if settings.area:
+        if files := [*[settings.world] * drawn_world, *settings.area]:
             from radiomap.formats.areas import read_area
 
-            self._drawn = read_area([Path(path).expanduser() for path in settings.area], self.frame)
+            self._drawn = read_area([Path(path).expanduser() for path in files], self.frame)
+        self.world: World | None = None
+        if drawn_world:
+            self.frame, self.world = self._drawn.frame, world_among(self._drawn, settings.seed)
+        elif settings.world:
+            self.world = load_world(settings.world, settings.seed)
+        self.heights_m = sorted(settings.heights_m or [self.world.altitude_m if self.world else DEFAULT_HEIGHT_M])
         if settings.bounds_m and not np.less(settings.bounds_m[:2], settings.bounds_m[2:]).all():
             raise InputError(f"bounds_m must be west, south, east and north, not {list(settings.bounds_m)}.")
 

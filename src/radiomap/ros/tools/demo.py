@@ -28,9 +28,15 @@ LINES = 10
 
 
 class Demo:
-    """Starts the nodes of sim.launch.xml or gazebo.launch.xml, and watches them. `world` gets Gazebo's world."""
+    """Starts the nodes of sim.launch.xml or gazebo.launch.xml, and watches them.
 
-    def __init__(self, graph: NodeLauncher, world: Path | None = None) -> None:
+    Args:
+        graph: Runs them.
+        world: The site, as the launch files take it.
+        gazebo: The folder for Gazebo's world; None to fly the built-in vehicle.
+    """
+
+    def __init__(self, graph: NodeLauncher, world: str, gazebo: Path | None) -> None:
         self._graph, self._watched = graph, False
         self._status, self._progress = VehicleStatus(), SurveyProgress()
         self._health: dict[str, dict[str, str]] = defaultdict(dict)
@@ -40,16 +46,15 @@ class Demo:
         )
         node.create_subscription(SurveyProgress, "progress", lambda new: setattr(self, "_progress", new), qos.COMMAND)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVENTS)
-        arguments, estimator = {"out": graph.folder / "survey"}, {"save_on_landing": False}
-        if world is None:
+        arguments, estimator = {"out": graph.folder / "survey", "world": world}, {"save_on_landing": False}
+        if gazebo is None:
             graph.launch("sim", arguments, estimator=estimator)
         else:
             window = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
             graph.launch(
                 "gazebo",
                 {**arguments, "gui": window, "autostart": True},
-                gazebo={"out": world, "real_time_factor": GAZEBO_SPEED["window" if window else "headless"]},
-                vehicle={"planner_timeout_s": 10.0, "pose_timeout_s": 2.0, "hold_s": 30.0},
+                gazebo={"out": gazebo, "real_time_factor": GAZEBO_SPEED["window" if window else "headless"]},
                 estimator=estimator,
             )
 
@@ -129,13 +134,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m radiomap.ros.tools.demo", description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the report and the map")
     parser.add_argument("--gazebo", action="store_true", help="fly in Gazebo, with its window if there is a display")
+    parser.add_argument("--world", default="demo", help="demo, open, a site's .npz file, or a file of buildings")
     options = parser.parse_args()
     out = options.out
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the nodes are ended too.
     try:
         check_folder(out)
         with tempfile.TemporaryDirectory(prefix="radiomap-demo-") as folder, NodeLauncher(Path(folder)) as graph:
-            demo = Demo(graph, out.absolute() if options.gazebo else None)
+            demo = Demo(graph, options.world, out.absolute() if options.gazebo else None)
             demo.fly()
             demo.save(out)
     except RadiomapError as error:

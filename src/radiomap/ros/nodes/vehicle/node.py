@@ -1,7 +1,5 @@
 """The vehicle node: a `Pilot` on one of three back ends, with the same topics for each."""
 
-import radiomap.ros.common.signals  # noqa: F401, I001 - before the slow imports, so that Ctrl-C is heard in them
-
 import math
 import time
 
