@@ -12,12 +12,11 @@ from nav_msgs.msg import Path
 from radio_survey.msg import RadioMap, VehicleStatus
 from ros_harness import at
 
-from radiomap.core.area import Building
 from radiomap.core.field import Field, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.report.figures import palette_colours
 from radiomap.ros.common import conversions, qos
-from radiomap.ros.nodes.scene.markers import SHADES, ahead_of, map_markers, path_markers, roofs_of, scale_of
+from radiomap.ros.nodes.scene.markers import SHADES, ahead_of, map_markers, path_markers, scale_of
 from radiomap.ros.nodes.scene.window import Window
 
 GRID = Grid((-30, 10), 3, (20, 30))
@@ -51,34 +50,32 @@ def corners(text):
     return np.array(re.findall(r"point\{x:(\S+) y:(\S+) z:(\S+?)\}", text), float).reshape(-1, 3, 3)
 
 
-def painted(markers, grid, z_m=0):
-    """(rows, columns, 3) colours at this height; NaN where there is none."""
+def painted(markers, grid):
+    """(rows, columns, 3) colours on the ground; NaN where there is none."""
     colours = np.full((*grid.shape, 3), np.nan)
     for text in markers.values():
         rgb = np.array(re.search(r"emissive\{r:(\S+) g:(\S+) b:(\S+)", text).groups(), float) ** (1 / 2.2)
         for triangle in corners(text):
             (west, south, z), (east, north, _) = triangle.min(axis=0).astype(int), triangle.max(axis=0).astype(int)
-            if z == z_m:
+            if z == 0:
                 colours[south:north, west:east] = rgb
     return colours
 
 
-def test_the_map_has_the_reports_colours_on_the_ground_and_on_roofs_below_it():
+def test_the_map_has_the_reports_colours_on_the_ground():
     blocked = np.zeros(GRID.shape, bool)
     blocked[:2, :3] = True
-    roofs_m = roofs_of(GRID, [Building(shapely.box(0, 40, 9, 46), 7.0), Building(shapely.box(-30, 10, -21, 16))])
-    markers = map_markers(replace(SLOPE, grid=GRID.with_blocked(blocked)), roofs_m)
-    ground, roof = painted(markers, GRID), painted(markers, GRID, 7)
+    markers = map_markers(replace(SLOPE, grid=GRID.with_blocked(blocked)))
+    ground = painted(markers, GRID)
     assert scale_of(SLOPE) == (-90, -40)
     wanted = palette_colours("signal", (SLOPE.mean + 90) / 50)[..., :3] / 255
     assert abs(ground - wanted)[~blocked].max() < 2 / SHADES and np.isnan(ground[blocked]).all()
-    assert np.array_equal(np.isfinite(roof[..., 0]), roofs_m == 7) and (roof == ground)[10:12, 10:13].all()
     assert all("position{x:-30.0 y:10.0" in text and "scale{x:3.0 y:3.0" in text for text in markers.values())
 
 
 def test_the_map_is_absent_before_a_reading_and_faded_far_from_one():
-    assert map_markers(unknown_field(GRID), np.zeros(GRID.shape)) == {}
-    colours = painted(map_markers(replace(SLOPE, visited=GRID.centres()[:60]), np.zeros(GRID.shape)), GRID)
+    assert map_markers(unknown_field(GRID)) == {}
+    colours = painted(map_markers(replace(SLOPE, visited=GRID.centres()[:60])), GRID)
     assert np.ptp(colours[-1], axis=1).max() < 0.2 < np.ptp(colours[0], axis=1).min()
 
 
@@ -103,7 +100,7 @@ def test_the_noisiest_large_map_fits_the_commands_and_only_changes_are_sent_agai
     noise = Field(
         grid, np.random.default_rng(0).normal(-70, 9, grid.shape), np.ones(grid.shape), visited=np.ones((1, 2))
     )
-    markers = map_markers(noise, np.zeros(grid.shape))
+    markers = map_markers(noise)
     assert np.isfinite(painted(markers, grid)).all()
     (desk / "open").touch()
     window.show(markers)

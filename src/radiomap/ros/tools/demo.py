@@ -84,6 +84,8 @@ class Demo:
 
     def save(self, folder: Path) -> None:
         """Have the estimator write the report and the map, once it has every reading."""
+        if gazebo := self._graph.processes.get("gazebo"):
+            gazebo.send_signal(signal.SIGINT)  # The report needs the cores now.
         estimator, measurement = self._health["estimator"], self._health["measurement"]
         self._until(lambda: estimator.get("received") == measurement.get("placed"), "the last readings")
         say("Writing the report.")

@@ -7,10 +7,8 @@ from itertools import groupby
 
 import numpy as np
 
-from radiomap.core.area import Building, cells_in
 from radiomap.core.arrays import Floats
 from radiomap.core.field import Field
-from radiomap.core.grid import Grid
 from radiomap.mapping.best_server import extrapolated
 from radiomap.report.figures import palette_colours
 from radiomap.sim.prisms import halved
@@ -20,15 +18,7 @@ MAX_CELLS, BAND_ROWS, MAX_TRIANGLES = 128, 32, 800
 SHADES, SCALE_STEP_DB = 20, 5.0
 FADED_SHADES, FADED_SHARE, GREY = 5, 0.18, 0.45
 LIFT_M = 0.04
-"""Above the ground or the roof, and below the pad."""
-
-
-def roofs_of(grid: Grid, buildings: Sequence[Building]) -> Floats:
-    """(rows, columns) metres: the roof over each cell's centre, or 0."""
-    roofs_m = np.zeros(grid.shape)
-    for each in sorted(buildings, key=lambda each: each.height_m):
-        roofs_m[cells_in(grid, each.footprint)] = max(each.height_m, 0)
-    return roofs_m
+"""Above the ground, and below the pad."""
 
 
 def scale_of(field: Field) -> tuple[float, float]:
@@ -37,8 +27,8 @@ def scale_of(field: Field) -> tuple[float, float]:
     return math.floor(low) * SCALE_STEP_DB, (math.floor(high) + 1) * SCALE_STEP_DB
 
 
-def map_markers(field: Field, roofs_m: Floats) -> dict[str, str]:
-    """The map on the ground, and on the roofs that it passes over. It is faded where the report's is."""
+def map_markers(field: Field) -> dict[str, str]:
+    """The map on the ground. It is faded where the report's is."""
     grid = field.grid
     if not len(field.visited) or grid.blocked.all():
         return {}
@@ -49,16 +39,14 @@ def map_markers(field: Field, roofs_m: Floats) -> dict[str, str]:
 
     # Corners are counted in cells, which makes for short requests.
     step, (rows, columns) = math.ceil(max(grid.shape) / MAX_CELLS), grid.shape
-    quadrangles = defaultdict(list)
-    for tops_m, wanted in ((np.zeros(grid.shape), True), (roofs_m, (roofs_m > 0) & np.isfinite(roofs_m))):
-        drawn = np.where(wanted & ~grid.blocked, shades, -1)
-        for south in range(0, rows, step):
-            east, north = 0, min(south + step, rows)
-            for (shade, z_m), run in groupby(zip(drawn[south, ::step], tops_m[south, ::step], strict=True)):
-                west, east = east, min(east + step * len(list(run)), columns)
-                if shade >= 0:
-                    corners = (west, south, z_m), (east, south, z_m), (east, north, z_m), (west, north, z_m)
-                    quadrangles[south // step // BAND_ROWS, shade].append(corners)
+    quadrangles, drawn = defaultdict(list), np.where(grid.blocked, -1, shades)
+    for south in range(0, rows, step):
+        east, north = 0, min(south + step, rows)
+        for shade, run in groupby(drawn[south, ::step]):
+            west, east = east, min(east + step * len(list(run)), columns)
+            if shade >= 0:
+                corners = (west, south, 0), (east, south, 0), (east, north, 0), (west, north, 0)
+                quadrangles[south // step // BAND_ROWS, shade].append(corners)
     (x, y), side_m = grid.origin, grid.resolution
     place = f"pose{{position{{x:{x} y:{y} z:{LIFT_M}}}}} scale{{x:{side_m} y:{side_m} z:1}}"
     markers: dict[str, str] = {}

@@ -11,15 +11,13 @@ from nav_msgs.msg import Path
 from radio_survey.msg import RadioMap, VehicleStatus
 from rclpy.parameter import Parameter
 
-from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
-from radiomap.core.grid import Grid
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import Site, SiteParameters
 from radiomap.ros.common.worker import Worker
-from radiomap.ros.nodes.scene.markers import ahead_of, map_markers, path_markers, roofs_of, scale_of
+from radiomap.ros.nodes.scene.markers import ahead_of, map_markers, path_markers, scale_of
 from radiomap.ros.nodes.scene.window import Window
 from radiomap.sim.gazebo_props import WHITE
 from radiomap.sim.gazebo_world import unit_of
@@ -49,13 +47,12 @@ class SceneNode(SurveyNode[Parameters]):
         site = Site(self.settings)
         if not site.ready or (grid := site.grid()) is None:
             raise InputError("There is no site to draw on; give this node the site's parameters, as for gazebo.")
-        self._buildings, self._unit_m = site.area().buildings, unit_of(grid.bounds)
+        self._unit_m = unit_of(grid.bounds)
         self._window = Window(self.get_fully_qualified_name())
         self._map: RadioMap | None = None
         self._drawn_map: RadioMap | None = None
         self._pose: PoseStamped | None = None
         self._track, self._plan = Path(), Path()
-        self._roofs: tuple[Grid, Floats] | None = None
         self._map_markers: dict[str, str] = {}
         self._scale, self._mapped_s = "", -math.inf
         self._search_s, self._pause_s = -math.inf, SEARCH_S[0]
@@ -104,9 +101,7 @@ class SceneNode(SurveyNode[Parameters]):
 
     def _paint(self, message: RadioMap) -> None:
         field = conversions.from_radio_map(message)
-        if not (self._roofs and field.grid.same_cells(self._roofs[0])):
-            self._roofs = field.grid, roofs_of(field.grid, self._buildings)
-        self._map_markers = map_markers(field, self._roofs[1])
+        self._map_markers = map_markers(field)
         self._scale = "{:g} to {:g}".format(*scale_of(field)) if self._map_markers else ""
 
 
