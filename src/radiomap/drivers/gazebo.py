@@ -77,7 +77,7 @@ class GazeboVehicle:
             self._enable(False)
         if self._mode == "landing":
             sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
-            self._command(np.append((self._pull() + self._trim)[:2], -sink_m_s))
+            self._command(np.append(self._pull()[:2], -sink_m_s))
         elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
             self._command(zero_velocity())
         unseen = math.isinf(self._stamp_s)
