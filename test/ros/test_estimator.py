@@ -148,7 +148,7 @@ def test_a_roof_covers_its_building_and_not_the_courtyard():
     footprint = shapely.Polygon([(0, 0), (9, 1), (5, 4), (8, 9), (-1, 7)], [[(1, 2), (3, 3), (2, 5)]])
     faces = shapely.polygons(shapes.roof(footprint, 5.0).reshape(-1, 3, 3))
     assert shapely.area(faces).sum() == pytest.approx(footprint.area)
-    assert shapely.covers(footprint.buffer(1e-9), faces).all()
+    assert shapely.area(shapely.difference(faces, footprint)).max() < 1e-9
 
 
 def test_the_transmitters_are_published_and_drawn(graph):

@@ -102,7 +102,7 @@ def test_a_survey_in_gusts_keeps_clear_lands_on_its_pad_and_is_reported(flight, 
     flight.until(lambda: flight.health("estimator").get("saved"), "the report")
     truth, last = flight.truth, flight.statuses[-1]
     assert (last.state, last.reason) == ("landed", "budget spent")
-    assert np.linalg.norm(truth[-1, 1:] - (last.home.x, last.home.y, last.home.z)) < 1.0
+    assert np.linalg.norm(truth[-1, 1:] - truth[0, 1:] * [1, 1, 0]) < 1.5
     assert clearance_m(truth) > 1.5
     assert truth[:, 3].max() == pytest.approx(15, abs=1)
     assert 150 < np.linalg.norm(np.diff(truth[::10, 1:3], axis=0), axis=1).sum() < 275

@@ -71,13 +71,14 @@ class GazeboVehicle:
             self._home = position
 
     def read(self, now_s: float) -> Telemetry:
-        self._now_s = now_s
+        dt_s, self._now_s = now_s - self._now_s, now_s
         if self._mode == "landing" and self._position[2] < GROUND_M and abs(self._velocity[2]) < TOUCHDOWN_M_S / 4:
             self._mode = "off"
             self._enable(False)
         if self._mode == "landing":
             sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
-            self._command(np.append(self._pull()[:2], -sink_m_s))
+            self._retrim(dt_s)
+            self._command(np.append((self._pull() + self._trim)[:2], -sink_m_s))
         elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
             self._command(zero_velocity())
         unseen = math.isinf(self._stamp_s)
@@ -103,8 +104,8 @@ class GazeboVehicle:
             return
         if position is None:
             position, self._trim = unknown_position(), zero_velocity()
-        elif 0 < (dt_s := self._now_s - self._target_s) < SETPOINT_LIFE_S:
-            self._trim = clamp_norm(self._trim + TRIM_GAIN * self._pull() * dt_s, MOST_TRIM_M_S)
+        else:
+            self._retrim(self._now_s - self._target_s)
         self._target, self._target_s = position, self._now_s
         if self._position[2] < 2 * GROUND_M:
             self._trim = zero_velocity()
@@ -124,6 +125,11 @@ class GazeboVehicle:
     def close(self) -> None:
         if self._mode != "off":
             self._send(zero_velocity(), 0.0)
+
+    def _retrim(self, dt_s: float) -> None:
+        if 0 < dt_s < SETPOINT_LIFE_S:
+            pull = self._pull() * (1, 1, self._mode != "landing")
+            self._trim = clamp_norm(self._trim + TRIM_GAIN * pull * dt_s, MOST_TRIM_M_S)
 
     def _pull(self) -> Floats:
         position = self._position + self._velocity * max(self._now_s - self._stamp_s, 0.0)

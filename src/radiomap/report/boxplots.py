@@ -30,7 +30,8 @@ def boxplots(study: Reliability, unit: str) -> bytes:
     _boxes(panels["sensor"], methods, study.by_sensor)
     panels["sensor"].set(xlabel="Sensor left out", ylabel=f"Absolute error ({unit})")
     labels = [printable(each) for each in methods]
-    for text in figure.legend(keys, labels, loc="outside upper center", ncols=8, frameon=False).get_texts():
+    above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 6, "frameon": False}
+    for text in panels["count"].legend(keys, labels, **above).get_texts():
         text.set_parse_math(False)
 
     plan, corners = panels["plan"], study.sensors.corners
