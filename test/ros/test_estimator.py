@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from radiomap.core.grid import Grid
 from radiomap.ros.common import conversions, qos
-from radiomap.ros.nodes.estimator import shapes
+from radiomap.sim import prisms
 from radiomap.sim.worlds import World, save_world
 from radiomap.store.reader import read_survey
 
@@ -146,7 +146,7 @@ def test_rviz_gets_the_uncertainty_beside_the_map_and_the_vehicle_with_its_state
 
 def test_a_roof_covers_its_building_and_not_the_courtyard():
     footprint = shapely.Polygon([(0, 0), (9, 1), (5, 4), (8, 9), (-1, 7)], [[(1, 2), (3, 3), (2, 5)]])
-    faces = shapely.polygons(shapes.roof(footprint, 5.0).reshape(-1, 3, 3))
+    faces = shapely.polygons(prisms.roof(footprint, 5.0))
     assert shapely.area(faces).sum() == pytest.approx(footprint.area)
     assert shapely.area(shapely.difference(faces, footprint)).max() < 1e-9
 

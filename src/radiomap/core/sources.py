@@ -14,9 +14,9 @@ def known_source(source: str, names: Collection[str]) -> str:
     return source
 
 
-def listed(names: Collection[str]) -> str:
-    """The first dozen names, for a message."""
-    return ", ".join(map(repr, list(names)[:12])) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+def listed(names: Collection[str], most: int = 12) -> str:
+    """The first few names, for a message."""
+    return ", ".join(map(repr, list(names)[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def most_heard(readings: Readings) -> list[str]:

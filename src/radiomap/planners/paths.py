@@ -49,7 +49,7 @@ def progress(path: Floats, position: Floats, expected_m: float) -> tuple[float, 
     """
     if len(path) < 2:
         return 0.0, float(np.linalg.norm(position - path[0]))
-    arc, (share, off) = arc_lengths(path), _project(path, position)
+    arc, (share, off) = arc_lengths(path), project(path, position)
     at = arc[:-1] + share * np.diff(arc)
     best = int((off + 0.1 * abs(at - expected_m)).argmin())
     return float(at[best]), float(off[best])
@@ -57,10 +57,10 @@ def progress(path: Floats, position: Floats, expected_m: float) -> tuple[float, 
 
 def distance(path: Floats, position: Floats) -> float:
     """The metres from the position to the nearest point of the path."""
-    return float(_project(path if len(path) > 1 else path[[0, 0]], position)[1].min())
+    return float(project(path if len(path) > 1 else path[[0, 0]], position)[1].min())
 
 
-def _project(path: Floats, position: Floats) -> tuple[Floats, Floats]:
+def project(path: Floats, position: Floats) -> tuple[Floats, Floats]:
     """For each leg, how far along it the nearest point lies, from 0 to 1, and the metres to that point."""
     legs, since = path[1:] - path[:-1], position - path[:-1]
     share = ((since * legs).sum(axis=1) / np.maximum((legs**2).sum(axis=1), 1e-18)).clip(0, 1)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
+from radiomap.core.sources import listed
 from radiomap.formats.common.files import MAX_DEPTH, too_deep
 from radiomap.formats.common.json_values import embedded
 from radiomap.formats.tables.names import Name, same, understand
@@ -188,8 +189,7 @@ def point_fields(coordinates: Sequence[Any]) -> dict[str, Any]:
 
 def listing(fields: Sequence[Field], most: int = 12) -> str:
     """The titles, for a message."""
-    titles = [repr(title[-60:]) for title in dict.fromkeys(each.title for each in fields)]
-    return ", ".join(titles[:most]) + (f" and {len(titles) - most} more" if len(titles) > most else "")
+    return listed([title[-60:] for title in dict.fromkeys(each.title for each in fields)], most)
 
 
 def _cell(value: Any) -> Any:

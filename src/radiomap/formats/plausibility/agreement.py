@@ -15,9 +15,9 @@ LEAST_CORRELATION = 0.4
 
 def doubts(readings: Readings) -> list[str]:
     """A warning of the log that agrees least with the mean of the others, square by square."""
-    heard = readings[readings.heard]
-    if len(set(heard.flight)) < 2 or readings.quantity.spread_unit != "dB":
+    if len(set(readings.flight[readings.heard])) < 2 or not readings.quantity.in_decibels:
         return []
+    heard = readings[readings.heard]
     side_m = max(float(np.ptp(np.percentile(heard.xyz[:, :2], [2, 98], axis=0), axis=0).max()) / CELLS_A_SIDE, 0.1)
     x, y, z = np.nan_to_num(heard.xyz / [side_m, side_m, 4 * HALF_LAYER_M]).round().T
     table = pd.DataFrame({"log": heard.flight, "source": heard.source, "x": x, "y": y, "z": z, "own": heard.rss_dbm})

@@ -6,6 +6,7 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.groups import runs, squares
+from radiomap.core.quantities import POWER
 from radiomap.core.readings import NOT_HEARD, Readings, groups
 from radiomap.formats.logs.log import RawLog, counted
 from radiomap.formats.plausibility.scales import APART_DB, USUAL_DBM, clusters, report_mend, spelt
@@ -14,8 +15,6 @@ STUCK_S, STUCK_M, HOVER_M = 120.0, 100.0, 3.0
 CELLS_A_SIDE = 100
 LONE_DB, SPIKE_DB = 10.0, 20.0
 """How far from all other levels a repeated value must be to be no level, and any value to be doubted."""
-FLOOR_DBM = -100.0
-"""A placeholder for not heard is no stronger than this."""
 _MOST_ASKED, _SAMPLE = 200, 200_000
 
 
@@ -34,7 +33,7 @@ def without_stuck(readings: Readings, log: RawLog) -> Readings:
 
 def without_placeholders(readings: Readings, log: RawLog) -> Readings:
     """Skips a value far above all others that recurs across the site, and takes one far below them as not heard."""
-    if readings.quantity.spread_unit != "dB":
+    if not readings.quantity.in_decibels:
         return readings
     for end in (-1, -1, 0):
         values = np.unique(readings.rss_dbm[readings.heard])
@@ -49,7 +48,7 @@ def without_placeholders(readings: Readings, log: RawLog) -> Readings:
             sentence = f"skipped {found}, as a placeholder (--not-heard {value:g} if it means no signal; --keep-all)."
             report_mend(log, rows, readings.heard.sum(), sentence)
             readings = readings[~rows]
-        elif value <= FLOOR_DBM:
+        elif value <= POWER.floor:
             log.notes.append(f"took {found}, as not heard (--keep-all).")
             readings = replace(readings, rss_dbm=np.where(rows, NOT_HEARD, readings.rss_dbm))
     return readings
@@ -59,7 +58,7 @@ def doubts(readings: Readings) -> list[str]:
     """Warnings of values that may be no levels."""
     heard = readings[readings.heard]
     found = [_constant(heard)]
-    if readings.quantity.spread_unit == "dB" and len(heard) >= 8:
+    if readings.quantity.in_decibels and len(heard) >= 8:
         found += [_recurring(heard[:: len(heard) // _SAMPLE + 1]), _spikes(heard), _mixed(heard[:_SAMPLE])]
     return [each for each in found if each]
 
@@ -70,7 +69,7 @@ def _stuck(own: Readings) -> Bools:
     stuck = np.zeros(len(own), bool)
     long = (own.time[starts + lengths - 1] - own.time[starts] >= STUCK_S) & (lengths >= 10 * np.median(lengths))
     floor = own.rss_dbm[own.heard].min(initial=np.inf)
-    full = np.inf if own.quantity.spread_unit == "dB" else own.rss_dbm.max()
+    full = np.inf if own.quantity.in_decibels else own.rss_dbm.max()
     for start, length in zip(starts[long], lengths[long], strict=True):
         if floor < own.rss_dbm[start] < full and np.ptp(own.xyz[start : start + length, :2], axis=0).max() >= STUCK_M:
             stuck[start + 1 : start + length] = True

@@ -48,9 +48,10 @@ class _Source:
 
 def without_riders(readings: Readings, wanted: Sequence[str], log: RawLog) -> Readings:
     """Leaves out the few sources that no fixed transmitter can explain, unless the user has asked for them."""
-    riders = [each for each in _steady(readings) if each.impossible and not matches(each.name, wanted)]
+    heard = readings[readings.heard]
+    riders = [each for each in _steady(heard) if each.impossible and not matches(each.name, wanted)]
     names = [each.name for each in riders]
-    if not riders or 2 * len(riders) > len(set(readings.source[readings.heard])):
+    if not riders or 2 * len(riders) > len(set(heard.source)):
         return readings
     kept = readings.of_sources(set(readings.source) - set(names))
     log.notes.append(
@@ -74,9 +75,9 @@ def doubts(readings: Readings) -> list[str]:
     return []
 
 
-def _steady(readings: Readings) -> list[_Source]:
-    heard, found = readings[readings.heard], []
-    for rows in groups(heard.source) if readings.quantity is POWER else ():
+def _steady(heard: Readings) -> list[_Source]:
+    found = []
+    for rows in groups(heard.source) if heard.quantity is POWER else ():
         if len(rows) < 4:
             continue
         rows = rows[:: len(rows) // 1000 + 1]

@@ -14,6 +14,7 @@ import pandas as pd
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError, LimitError
+from radiomap.core.sources import listed
 from radiomap.formats.tables.names import Name, is_unit, same, understand
 from radiomap.formats.tables.numbers import decimal_mark, parse_number, parse_numbers
 from radiomap.formats.tables.rows import fit_to_header, without_summary
@@ -63,7 +64,7 @@ class Table:
     def listing(self, columns: Collection[int] | None = None, most: int = 12) -> str:
         """The titles, for a message."""
         titles = [self.titles[each][:50] for each in (range(len(self.titles)) if columns is None else columns)]
-        return ", ".join(map(repr, titles[:most])) + (f" and {len(titles) - most} more" if len(titles) > most else "")
+        return listed(titles, most)
 
     def numbers(self, column: int) -> Floats:
         """The column's numbers; NaN for anything else."""

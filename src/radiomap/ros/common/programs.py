@@ -13,3 +13,8 @@ def find_executable(package: str, name: str) -> str | None:
     except PackageNotFoundError:
         return None
     return str(path) if os.access(path, os.X_OK) else None
+
+
+def has_display() -> bool:
+    """Whether a program can open a window."""
+    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))

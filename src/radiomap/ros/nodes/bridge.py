@@ -78,14 +78,13 @@ class BridgeNode(SurveyNode[Parameters]):
         with open(self._relay.stdout.fileno() if self._relay.stdout else 0, "rb", closefd=False) as lines:
             for line in lines:
                 if line.startswith(b'["') and line.endswith(b"]\n"):  # Gazebo prints its own remarks here too.
-                    self._publish(*json.loads(line))
+                    kind, stamp_s, *motion = json.loads(line)
+                    if kind == "clock":
+                        self._ticks.publish(Clock(clock=conversions.to_stamp(stamp_s)))
+                    else:
+                        self._publish_odometry(stamp_s, *motion)
 
-    def _publish(
-        self, kind: str, stamp_s: float, pose: list[float] | None = None, twist: list[float] | None = None
-    ) -> None:
-        if pose is None or twist is None:
-            self._ticks.publish(Clock(clock=conversions.to_stamp(stamp_s)))
-            return
+    def _publish_odometry(self, stamp_s: float, pose: list[float], twist: list[float]) -> None:
         message = Odometry(child_frame_id="base_link")
         message.header.stamp, message.header.frame_id = conversions.to_stamp(stamp_s), "map"
         message.pose.pose.position = Point(**_axes(pose[:3]))

@@ -13,6 +13,7 @@ from ament_index_python.packages import get_package_share_directory
 from radiomap.core.errors import InputError, RadiomapError
 from radiomap.ros.common.node import SurveyNode, run
 from radiomap.ros.common.parameters import parameter
+from radiomap.ros.common.programs import has_display
 from radiomap.ros.common.site import Site, SiteParameters, pad_of
 from radiomap.sim.gazebo_world import write_world
 
@@ -52,7 +53,7 @@ class GazeboNode(SurveyNode[Parameters]):
             name = " ".join(settings.command)
             raise InputError(f"The world is in {path}, but there is no command {name!r} to run it; install ros_gz.")
         self._processes = {"server": _start(*settings.command, "-r", "-s", str(path))}
-        if settings.gui and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        if settings.gui and has_display():
             # Without a graphics card it takes every core that it is given, and the flight needs them more.
             self._processes["window"] = _start("nice", "-n", "5", *settings.command, "-g")
         elif settings.gui:

@@ -1,7 +1,6 @@
 """`make demo` and `make gazebo`: a whole simulated survey by node processes over DDS, with no need of `ros2 launch`."""
 
 import argparse
-import os
 import signal
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from radiomap.core.errors import RadiomapError
 from radiomap.report.outputs import check_folder
 from radiomap.report.terminal import progress, say
 from radiomap.ros.common import qos
+from radiomap.ros.common.programs import has_display
 from radiomap.ros.tools.launcher import NodeLauncher
 
 SHOWS = ("page", "scene")
@@ -50,7 +50,7 @@ class Demo:
         if gazebo is None:
             graph.launch("sim", arguments, estimator=estimator)
         else:
-            window = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+            window = has_display()
             graph.launch(
                 "gazebo",
                 {**arguments, "gui": window, "autostart": True},

@@ -1,7 +1,6 @@
 """Markers for RViz, from arrays and shapely geometry."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -57,24 +56,6 @@ def edges(shapes: Iterable[BaseGeometry], z_m: float) -> Floats:
     rings = shapely.get_rings(shapely.get_parts(np.array([*shapes], object)))
     ends = np.concatenate([np.empty((0, 2)), *(shapely.get_coordinates(ring).repeat(2, 0)[1:-1] for ring in rings)])
     return np.column_stack([ends, np.full(len(ends), z_m)])
-
-
-def walls(footprint: BaseGeometry, height_m: float) -> Floats:
-    """(k, 6, 3): two triangles on each edge."""
-    ground = edges([footprint], 0.0).reshape(-1, 2, 3)
-    return np.hstack([ground, np.add(ground[:, ::-1], (0, 0, height_m))])[:, QUAD]
-
-
-def roof(footprint: BaseGeometry, height_m: float) -> Floats:
-    """(3k, 3) corners of triangles that fill it, courtyards left open: it is cut into strips at every corner."""
-    sides = edges([footprint], height_m).reshape(-1, 2, 3)
-    y, strips = sides[:, :, 1], [np.empty((0, 3))]
-    for south, north in pairwise(np.unique(y)):
-        start, end = sides[(y.min(axis=1) <= south) & (y.max(axis=1) >= north)].transpose(1, 0, 2)
-        low, high = (start + (end - start) * (at - start[:, 1:2]) / (end - start)[:, 1:2] for at in (south, north))
-        west, east = np.argsort(low[:, 0] + high[:, 0]).reshape(-1, 2).T
-        strips.append(np.stack([low[west], low[east], high[east], high[west]], axis=1)[:, QUAD].reshape(-1, 3))
-    return np.concatenate(strips)
 
 
 def _colour(rgb: Sequence[float]) -> ColorRGBA:

@@ -17,7 +17,8 @@ from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
 from radiomap.localize.fix import Fix
 from radiomap.ros.common.conversions import from_point, packed, to_point
-from radiomap.ros.nodes.estimator.shapes import QUAD, edges, marker, numbered, replacing, roof, text, triangles, walls
+from radiomap.ros.nodes.estimator.shapes import QUAD, edges, marker, numbered, replacing, text, triangles
+from radiomap.sim.prisms import roof, walls
 
 LOWEST, HIGHEST, UNKNOWN = 1, 98, -1
 """RViz's costmap palette draws 0 clear, and 99 and 100 in colours of their own."""
@@ -85,8 +86,8 @@ def obstacles(header: Header, grid: Grid, area: Area, tallest_m: float) -> Marke
         height_m = min(each.height_m, tallest_m)
         sides, top = walls(each.footprint, height_m), roof(each.footprint, height_m)
         east, north, _ = (sides[:, 1] - sides[:, 0]).T
-        corners += [sides.reshape(-1, 3), top]
-        light += [(0.45 + 0.25 * np.cos(np.arctan2(north, east)) ** 2).repeat(6), np.ones(len(top))]
+        corners += [sides.reshape(-1, 3), top.reshape(-1, 3)]
+        light += [(0.45 + 0.25 * np.cos(np.arctan2(north, east)) ** 2).repeat(3), np.ones(3 * len(top))]
     if corners:
         markers.append(triangles(header, np.concatenate(corners), np.outer(np.concatenate(light), STONE)))
     return replacing(markers)

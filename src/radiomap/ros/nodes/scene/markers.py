@@ -10,6 +10,7 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.field import Field
 from radiomap.mapping.best_server import extrapolated
+from radiomap.planners.paths import project
 from radiomap.report.figures import palette_colours
 from radiomap.sim.prisms import halved
 
@@ -70,12 +71,9 @@ def ahead_of(here: Floats, plan: Floats) -> Floats:
     """What is left of the plan from its leg nearest to the (1, 3) place; all of it if there is no place."""
     if len(plan) < 2 or not len(here) or not np.isfinite([*here, *plan]).all():
         return plan
-    legs = np.diff(plan, axis=0)
-    shares = ((here - plan[:-1]) * legs).sum(axis=1) / np.maximum((legs**2).sum(axis=1), 1e-12)
-    nearest = plan[:-1] + shares.clip(0, 1)[:, None] * legs
-    away_m = np.linalg.norm(nearest - here, axis=1)
+    shares, away_m = project(plan, here[0])
     leg = int(np.argmax(away_m <= away_m.min() + 0.5))  # A tour ends where it starts.
-    return np.vstack([nearest[leg], plan[leg + 1 :]])
+    return np.vstack([plan[leg] + shares[leg] * (plan[leg + 1] - plan[leg]), plan[leg + 1 :]])
 
 
 def _triangles(name: str, quadrangles: Floats, rgb: Sequence[float], place: str = "") -> dict[str, str]:
