@@ -11,10 +11,10 @@ from shapely.geometry.base import BaseGeometry
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
-from radiomap.core.grid import Grid
+from radiomap.core.grid import GROUND_M, Grid
 
-GROUND_M, ROOF_STEP_M = 0.5, 2.0
-"""A cell no higher than the first is open ground; roofs within one step of the second are one building."""
+ROOF_STEP_M = 2.0
+"""Roofs within one such step are one building."""
 
 
 @dataclass(frozen=True)

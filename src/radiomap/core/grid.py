@@ -10,6 +10,8 @@ from radiomap.core.arrays import Bools, Floats, Ints, as_floats, as_points
 from radiomap.core.errors import InputError, LimitError
 
 MAX_CELLS = 4096 * 4096
+GROUND_M = 0.5
+"""A cell whose roof is no higher than this is open ground."""
 
 
 class Grid:
@@ -21,14 +23,28 @@ class Grid:
         origin: (x, y) in metres of the south-west corner of the south-west cell.
         resolution: The side of a cell in metres.
         shape: (rows, columns).
-        blocked: (rows, columns) booleans, True where a cell is an obstacle; none by default. It is copied.
+        blocked: (rows, columns) booleans, True where a cell is an obstacle; by default the cells that have a roof.
+            It is copied, as the other two rasters are.
+        roofs_m: (rows, columns) height in metres of each cell's roof above the ground: 0 for none, and infinite for
+            a building of unknown height.
+        terrain_m: (rows, columns) elevation in metres of the ground, from any datum. Heights count from the ground
+            below them.
 
     Raises:
         RadiomapError: An argument is malformed, or there are more than 4096 x 4096 cells.
     """
 
+    roofs_m: Floats | None = None
+    terrain_m: Floats | None = None
+
     def __init__(
-        self, origin: Sequence[float], resolution: float, shape: Sequence[int], blocked: ArrayLike | None = None
+        self,
+        origin: Sequence[float],
+        resolution: float,
+        shape: Sequence[int],
+        blocked: ArrayLike | None = None,
+        roofs_m: ArrayLike | None = None,
+        terrain_m: ArrayLike | None = None,
     ) -> None:
         corner, side, size = as_floats(origin, "origin"), as_floats(resolution, "resolution"), as_floats(shape, "shape")
         if corner.shape != (2,) or not np.isfinite(corner).all():
@@ -45,6 +61,13 @@ class Grid:
                 f"A grid of {self.shape[0]:,} x {self.shape[1]:,} cells is past the limit of {MAX_CELLS:,} cells; "
                 "choose a coarser resolution."
             )
+        self.roofs_m, self.terrain_m = self._raster(roofs_m, "roofs_m"), self._raster(terrain_m, "terrain_m")
+        if self.roofs_m is not None and not (self.roofs_m >= 0).all():
+            raise InputError("roofs_m must be 0 or more metres above the ground in every cell; give 0 for no roof.")
+        if self.terrain_m is not None and not np.isfinite(self.terrain_m).all():
+            raise InputError("terrain_m must be a finite number of metres in every cell.")
+        if blocked is None and self.roofs_m is not None:
+            blocked = self.roofs_m > GROUND_M
         self.blocked: Bools = np.zeros(self.shape, bool) if blocked is None else np.array(blocked, dtype=bool)
         if self.blocked.shape != self.shape:
             raise InputError(f"blocked has shape {self.blocked.shape}, but the grid has shape {self.shape}.")
@@ -132,8 +155,17 @@ class Grid:
         return map_coordinates(values, cells, order=1, mode="nearest")
 
     def with_blocked(self, blocked: ArrayLike | None) -> "Grid":
-        """The same cells with other obstacles."""
-        return Grid(self.origin, self.resolution, self.shape, blocked)
+        """The same cells and terrain with other obstacles, and no roofs."""
+        return Grid(self.origin, self.resolution, self.shape, blocked, terrain_m=self.terrain_m)
+
+    def at_height(self, height_m: float | None) -> "Grid":
+        """The same grid, blocked where a roof reaches this height. An obstacle with no roof stays at every height."""
+        if self.roofs_m is None or height_m is None:
+            return self
+        blocked = np.where(self.roofs_m > GROUND_M, self.roofs_m >= height_m, self.blocked)
+        if np.array_equal(blocked, self.blocked):
+            return self
+        return Grid(self.origin, self.resolution, self.shape, blocked, self.roofs_m, self.terrain_m)
 
     def same_cells(self, other: "Grid") -> bool:
         """Whether both grids have the same cells, whatever their obstacles."""
@@ -147,3 +179,12 @@ class Grid:
 
     def __repr__(self) -> str:
         return f"Grid(origin={self.origin}, resolution={self.resolution}, shape={self.shape})"
+
+    def _raster(self, values: ArrayLike | None, name: str) -> Floats | None:
+        if values is None:
+            return None
+        raster = as_floats(values, name)
+        if raster.shape != self.shape:
+            raise InputError(f"{name} has shape {raster.shape}, but the grid has shape {self.shape}.")
+        raster.flags.writeable = False
+        return raster
