@@ -1,0 +1,1 @@
+"""The laws of radio propagation: path loss, line of sight, diffraction and antenna patterns."""
