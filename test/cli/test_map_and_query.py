@@ -116,7 +116,7 @@ def test_a_survey_that_is_still_being_recorded_can_be_asked_and_mapped(run, tmp_
     [
         (["query", "out", "--at", "48.2,11.6"], "off the map"),
         (["query", "out", "--at", "500,30"], "takes a latitude and a longitude"),
-        (["query", "out", "--at", "48.1,11.6,90"], "no map at a height of 90 m"),
+        (["query", "out", "--at", "48.1,11.6,9000"], "over 1,000 m from the readings"),
         (["query", "out", "--route", "48.1,11.6"], "two or more places"),
         (["query", "out", "--route", "absent.gpx"], "absent.gpx"),
         (["query", "out", "--occupancy", "-80"], "for one source"),

@@ -89,6 +89,7 @@ def test_a_building_blocks_only_the_heights_that_it_reaches():
     area = Area(buildings=(Building(shapely.box(100, 200, 104, 202), 20),))
     assert np.argwhere(area.radio_grid(GRID, 15).blocked).tolist() == [[0, 0], [0, 1]]
     assert not area.radio_grid(GRID, 25).blocked.any()
+    assert np.array_equal(area.radio_grid(GRID, 25).at_height(15).blocked, area.radio_grid(GRID, 15).blocked)
 
 
 def test_layers_are_where_the_log_travels_level_and_hills_make_none():

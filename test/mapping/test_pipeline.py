@@ -46,16 +46,14 @@ def test_a_flight_gives_its_map_its_error_its_model_and_a_replay():
     assert shares == sorted(shares) and 0 <= shares[0] < shares[-1] <= 1
 
 
-def test_each_height_is_a_layer_and_take_off_is_in_none():
+def test_each_height_is_a_layer_and_take_off_is_given_to_the_estimator():
     climb = flight(np.tile([-95.0, -33.0], (60, 1)), np.linspace(0, 25, 60), gain_db=-40)
     low, high = flight(height_m=30, seed=1), flight(sweep(5), height_m=70, gain_db=-8, seed=2)
     result = mapped(Readings.join([climb, low]), high)
     assert [(each.height_m, len(each.readings)) for each in result.layers] == [(30, 180), (70, 150)]
     assert error_db(result.layers[0]) < 1 and error_db(result.layers[1], -8) < 1
-    assert any("Left out 60 of the readings" in note for note in result.notes)
+    assert len(result.volume.survey.estimators["rss"]) == 390
     assert [each.height_m for each in mapped(low, high, height_m=69).layers] == [70]
-    with pytest.raises(InputError, match="layers are at 30, 70 m"):
-        mapped(low, high, height_m=50)
 
 
 def test_offsets_of_flights_and_sensors_are_found_and_taken_off():

@@ -12,6 +12,7 @@ from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import GROUND_M, Grid
+from radiomap.core.terrain import Terrain
 
 ROOF_STEP_M = 2.0
 """Roofs within one such step are one building."""
@@ -35,6 +36,7 @@ class Area:
         buildings: Obstacles to radio and to flight.
         frame: Where the metres lie on Earth; None if unknown.
         fence_parts: The shapes that were intersected to make the fence, if known; see `fences`.
+        terrain: The ground that the buildings stand on; None for level ground.
     """
 
     fence: BaseGeometry | None = None
@@ -42,6 +44,7 @@ class Area:
     buildings: tuple[Building, ...] = ()
     frame: Frame | None = None
     fence_parts: tuple[BaseGeometry, ...] = field(default=(), compare=False, repr=False, kw_only=True)
+    terrain: Terrain | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def fences(self) -> tuple[BaseGeometry, ...]:
@@ -74,7 +77,8 @@ class Area:
         move = partial(shapely.transform, transformation=lambda xy: frame.to_xy(*own.to_latlon(xy).T))
         buildings = tuple(Building(move(each.footprint), each.height_m) for each in self.buildings)
         zones, fences = tuple(map(move, self.no_fly)), tuple(map(move, self.fences))
-        return Area(move(self.fence), zones, buildings, frame, fence_parts=fences)
+        terrain = self.terrain and self.terrain.moved(own, frame)
+        return Area(move(self.fence), zones, buildings, frame, fence_parts=fences, terrain=terrain)
 
     def merged(self, other: "Area") -> "Area":
         """The intersection of two fences, with all the zones and buildings of both areas, in the same metres."""
@@ -82,11 +86,18 @@ class Area:
         if fence is not None and not fence.area:
             raise InputError("The fence lies wholly outside the site or the simulated world.")
         zones, buildings = self.no_fly + other.no_fly, self.buildings + other.buildings
-        return Area(fence, zones, buildings, self.frame or other.frame, fence_parts=self.fences + other.fences)
+        frame, terrain = self.frame or other.frame, self.terrain or other.terrain
+        return Area(fence, zones, buildings, frame, fence_parts=self.fences + other.fences, terrain=terrain)
 
     def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
-        """The grid for an estimator: blocked where a cell's centre is in a building that reaches the height."""
-        return grid.with_blocked(cells_in(grid, self._reaching(height_m, 0.0)))
+        """The grid for an estimator, with the roofs and the terrain.
+
+        It is blocked where a cell's centre is in a building that reaches the height.
+        """
+        terrain_m = self.terrain.on(grid) if self.terrain else grid.terrain_m
+        roofs_m = self._roofs_m(grid) if self.buildings else None
+        blocked = None if roofs_m is None else (roofs_m > 0) & (roofs_m >= (height_m or 0))
+        return Grid(grid.origin, grid.resolution, grid.shape, blocked, roofs_m, terrain_m)
 
     def flight_grid(self, grid: Grid, height_m: float | None = None, clearance_m: float = 0.0) -> Grid:
         """The grid for a planner: every point of a free cell is in `flyable`."""
@@ -118,6 +129,18 @@ class Area:
         # GEOS 3.11 buffers a shape to nothing by a distance that is lost in rounding.
         widened_m = clearance_m and max(clearance_m, 1e-9) / math.cos(math.pi / 32)
         return shapely.difference(fence, obstacles.buffer(widened_m, quad_segs=8))
+
+    def _roofs_m(self, grid: Grid) -> Floats:
+        """The height of the tallest building over each cell's centre."""
+        roofs_m, x, y = np.zeros(grid.shape), grid.x, grid.y
+        for each in self.buildings:
+            west, south, east, north = each.footprint.bounds
+            rows, columns = slice(*y.searchsorted((south, north))), slice(*x.searchsorted((west, east)))
+            if (window := roofs_m[rows, columns]).size:
+                shapely.prepare(each.footprint)
+                inside = shapely.intersects_xy(each.footprint, x[None, columns], y[rows, None])
+                window[inside] = np.maximum(window[inside], each.height_m)
+        return roofs_m
 
     def _reaching(self, height_m: float | None, clearance_m: float) -> BaseGeometry:
         lowest = -math.inf if height_m is None else height_m - clearance_m

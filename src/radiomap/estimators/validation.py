@@ -6,30 +6,36 @@ phylogenetic structure".
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from radiomap.core.arrays import Floats, Ints
+from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.field import Z90
 from radiomap.core.groups import shuffled, squares
-from radiomap.core.readings import Readings
+from radiomap.core.readings import Readings, groups
 from radiomap.estimators.base import Estimator
 
 BLOCKS_A_FOLD = 5
 MAX_BLOCK_S = 60.0
 MIN_HEARD = 4
+WHOLE_FOLDS = 4
+"""At most this many whole flights or heights are held out, each at the cost of one fit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """A split of readings: the `fold` of each, from 0 to `count` - 1, and in words what a `block` is."""
+    """A split of readings: the `fold` of each, from 0 to `count` - 1, and in words what a `block` is.
+
+    A reading of fold -1 is never scored. It is given to every fit, but that of the fold which `withheld` names for it.
+    """
 
     fold: Ints
     count: int
     block: str
+    withheld: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +68,10 @@ class Validation:
     def coverage_90(self) -> float:
         """The share of readings inside the stated 90% band."""
         return float((abs(self.error_db) <= Z90 * self.reading_std).sum() / self.count)
+
+    def part(self, rows: Bools) -> "Validation":
+        """The same with only these readings scored."""
+        return replace(self, error_db=np.where(rows, self.error_db, np.nan))
 
 
 def blocked_folds(readings: Readings, folds: int = 5, by: str = "auto", block_size: float | None = None) -> Folds:
@@ -97,6 +107,34 @@ def blocked_folds(readings: Readings, folds: int = 5, by: str = "auto", block_si
     return _usable(_deal(shuffled(squares(xy, metres)), readings, folds, f"a square of {metres:.3g} m"))
 
 
+def whole_flight_folds(readings: Readings, levels: Sequence[Bools] = ()) -> Folds | None:
+    """Hold out each height in turn or, if there is only one, each flight. None if there is only one of each.
+
+    A flight at one height goes with it whole, climbs included. Of more than `WHOLE_FOLDS`, some are chosen evenly.
+
+    Args:
+        readings: One source's readings.
+        levels: Which of them lie at each height, the lowest first. Others are not scored.
+    """
+    flights = [np.isin(np.arange(len(readings)), rows) for rows in groups(readings.flight)]
+    if by_height := len(levels) > 1:
+        parts = [each & np.isfinite(readings.xyz[:, 2]) for each in levels]
+    else:
+        parts = [each & levels[0] if levels else each for each in flights]
+    parts = [each for each in parts if (each & readings.heard).sum() >= MIN_HEARD]
+    if len(parts) < 2:
+        return None
+    fold, withheld = np.full((2, len(readings)), -1)
+    level = np.any(parts, axis=0)
+    chosen = np.linspace(0, len(parts) - 1, min(len(parts), WHOLE_FOLDS)).round().astype(int)
+    for number, part in enumerate(parts[each] for each in chosen):
+        fold[part] = number
+        for flight in flights:
+            if (flight & part).any() and not (flight & level & ~part).any():
+                withheld[flight] = number
+    return Folds(fold, len(chosen), "a whole height" if by_height else "a whole flight", withheld)
+
+
 def cross_validate(
     make_estimator: Callable[[], Estimator],
     readings: Readings,
@@ -112,7 +150,8 @@ def cross_validate(
     error_db, reading_std = np.full((2, len(readings)), np.nan)
     started = time.process_time()
     for fold in range(split.count):
-        given, held = readings[split.fold != fold], (split.fold == fold) & readings.heard
+        given = readings[(split.fold != fold) & (split.withheld is None or split.withheld != fold)]
+        held = (split.fold == fold) & readings.heard
         estimator = make_estimator()
         estimator.add_readings(given)
         at = estimator.predict(readings.xyz[held])

@@ -5,16 +5,17 @@ An estimator keeps silence near the weakest level, so that its map stays smooth.
 settled here, as the chance of being heard at all.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from radiomap.core.arrays import Bools
 from radiomap.core.field import Z90, Field
 from radiomap.core.grid import Grid
 from radiomap.core.groups import cell_labels
+from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings, groups
-from radiomap.estimators.base import in_layer
 from radiomap.mapping.best_server import one_a_cell
 from radiomap.mapping.silence import Silence, in_cells, outages
 
@@ -34,24 +35,40 @@ def with_dead_zones(fields: Mapping[str, Field], readings: Readings, floor: floa
     for name, own in readings.by_source().items():
         if name in marked and marked[name].heard is None:
             shared = [lost[lost.source != name] for sources, lost in unlinked if name in sources]
-            marked[name] = _marked(marked[name], in_layer(Readings.join([own, *shared]), marked[name].height_m), floor)
+            evidence = Readings.join([own, *shared])
+            marked[name] = _marked(marked[name], evidence[at_layer(evidence.xyz[:, 2], marked[name].height_m)], floor)
     return marked
 
 
+def blended(sides: Sequence[tuple[Field, float]]) -> Field:
+    """One map, marked with the dead zones of the heights below and above it, as a mean of the two by these weights."""
+    fields, weights = zip(*sides, strict=True)
+    if len(fields) == 1 or all(each.heard is None for each in fields):
+        return fields[0]
+    rasters = [(each.mean, each.std, np.ones(each.grid.shape) if each.heard is None else each.heard) for each in fields]
+    mean, std, heard = np.average(rasters, axis=0, weights=weights)
+    return replace(fields[0], mean=mean, std=std, heard=heard)
+
+
 def without_cliffs(readings: Readings, grid: Grid, floor: float | None = None) -> Readings:
-    """One layer's readings for its estimators, less the silence that would drag down strong readings beside it.
+    """One layer's readings for its estimators: those that are `clear_of_cliffs`."""
+    return readings if readings.heard.all() else readings[clear_of_cliffs(readings, grid, floor)]
+
+
+def clear_of_cliffs(readings: Readings, grid: Grid, floor: float | None = None) -> Bools:
+    """All of one layer's readings but the silence that would drag down strong readings beside it.
 
     Silence where other sources were heard stays: a scan lists only the strongest, so that source is just weaker.
     """
     heard = readings.heard
     if heard.all():
-        return readings
+        return heard
     kept, cell = np.ones(len(readings), bool), cell_labels(in_cells(readings.xyz, grid))
     for rows in groups(readings.source):
         if silence := Silence.of(readings[rows], grid, floor):
             others = np.bincount(cell, heard) > np.bincount(cell[rows], heard[rows], cell.max() + 1)
             kept[rows] = heard[rows] | others[cell[rows]] | ~silence.cut_off()
-    return readings[kept]
+    return kept
 
 
 def _marked(field: Field, readings: Readings, floor: float | None) -> Field:

@@ -5,13 +5,13 @@ constants follow by generalised least squares, so tracks need only pass near eac
 Flights at different heights meet too, in their climbs and descents over one pad.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, product
 
 import numpy as np
 
-from radiomap.core.arrays import Floats, Ints
+from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
@@ -31,11 +31,17 @@ SIGNIFICANT = 3.0
 """An offset is applied only if it is this many of its standard errors from zero."""
 
 
-def estimate_offsets(readings: Readings, heights: Sequence[float | None], reference: str | None = None) -> list[Offset]:
+def estimate_offsets(
+    readings: Readings,
+    heights: Sequence[float | None],
+    reference: str | None = None,
+    rows_at: Callable[[float | None], Bools] | None = None,
+) -> list[Offset]:
     """An offset for each sensor of each flight; none if there is only one such group, or more than `MAX_GROUPS`.
 
     Of the groups that meet, one keeps its levels: the first whose flight or sensor is named `reference`, or else the
     one that read in the middle, and the earlier of two. Its `std_db` is 0, or None if it meets no other.
+    `heights` are those of the level layers, and `rows_at` gives the readings of each; by default those within 3 m.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -52,7 +58,8 @@ def estimate_offsets(readings: Readings, heights: Sequence[float | None], refere
     for number, rows in enumerate(tracks):
         group[rows] = number
     information, score = np.zeros((len(groups), len(groups))), np.zeros(len(groups))
-    for xy, levels, member in islice(_shared_maps(readings, group, heights), MAX_MAPS):
+    layers = [rows_at(each) if rows_at else at_layer(readings.xyz[:, 2], each) for each in heights]
+    for xy, levels, member in islice(_shared_maps(readings, group, layers), MAX_MAPS):
         present, column = np.unique(member, return_inverse=True)
         more, gained = _evidence(xy, levels, np.eye(len(present))[column])
         information[np.ix_(present, present)] += more
@@ -87,18 +94,15 @@ def without_offsets(readings: Readings, offsets: Sequence[Offset]) -> Readings:
     return replace(readings, rss_dbm=rss_dbm)
 
 
-def _shared_maps(
-    readings: Readings, group: Ints, heights: Sequence[float | None]
-) -> Iterator[tuple[Floats, Floats, Ints]]:
+def _shared_maps(readings: Readings, group: Ints, layers: Sequence[Bools]) -> Iterator[tuple[Floats, Floats, Ints]]:
     """(places, levels, group) in bins, of what several groups measured: each layer of a source, and then its climbs."""
     import pandas as pd
 
     source = pd.factorize(readings.source)[0]
     for code in np.argsort(-np.bincount(source), kind="stable"):
         rows = np.flatnonzero((source == code) & readings.heard)
-        z = readings.xyz[rows, 2]
-        layers = [at_layer(z, height) for height in heights]
-        parts = [(rows[each], 2) for each in layers] + [(rows[~np.any(layers, axis=0)], 3)]
+        between = np.isfinite(readings.xyz[rows, 2]) & ~np.any([each[rows] for each in layers], axis=0)
+        parts = [(rows[each[rows]], 2) for each in layers] + [(rows[between], 3)]
         for own, axes in parts:
             if len(np.unique(group[own])) < 2:
                 continue

@@ -1,11 +1,11 @@
 """The one pipeline from readings to a finished map, for logs, the nodes and simulations alike.
 
-It drops stray fixes, takes off calibration offsets, chooses heights and a grid, maps each source, marks its dead
-zones and cross-validates.
+It drops stray fixes, takes off calibration offsets, chooses heights and a grid, gives each source's readings to one
+estimator, maps each height with its dead zones, and cross-validates.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -14,19 +14,24 @@ import numpy as np
 import shapely
 
 from radiomap.core.area import Area
+from radiomap.core.arrays import Bools
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
 from radiomap.core.readings import Readings, groups, strays
 from radiomap.core.sources import known_source, most_heard
+from radiomap.core.terrain import GROUND
 from radiomap.estimators.rescaled import Scale
-from radiomap.estimators.validation import cross_validate
-from radiomap.mapping.dead_zones import with_dead_zones, without_cliffs
+from radiomap.mapping.accuracy import validated
+from radiomap.mapping.datums import above_ground
+from radiomap.mapping.dead_zones import clear_of_cliffs, with_dead_zones
+from radiomap.mapping.flown_heights import FlownHeights
+from radiomap.mapping.layer import Layer
 from radiomap.mapping.multi_source import MAX_SOURCES, MultiSourceEstimator
 from radiomap.mapping.offsets import estimate_offsets, without_offsets
-from radiomap.mapping.result import Accuracy, Layer, MapResult, intermediate_maps, path_losses, transmitters_of
+from radiomap.mapping.result import MapResult, intermediate_maps, path_losses, transmitters_of
+from radiomap.mapping.volume import Progress, Volume
 from radiomap.store.reader import StoredSurvey
-from radiomap.store.records import Offset, Transmitter
+from radiomap.store.records import Offset
 
 MAX_MAP_CELLS = 100_000_000
 """Over all sources and heights; about 2.4 GB of maps."""
@@ -34,8 +39,6 @@ VALIDATION_COST = 4
 """Cross-validating a source takes about this many times as long as mapping it."""
 SELDOM = 100
 """A source that was heard fewer times than this has not shown how weak a level the radio can hear."""
-
-Progress = Callable[[float, str], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,24 +48,26 @@ class MapOptions:
     Attributes:
         estimator: The method's name.
         options: The method's options.
-        area: The fence, which bounds the map, and the buildings.
+        area: The fence, which bounds the map, the buildings and the terrain.
+        datums: What each flight's heights count from, where that is known: one of `DATUMS`, or an elevation.
         cover: (x, y) places that a map with no fence must reach, beside the readings.
         grid: The cells; by default ones that are chosen to cover the fence or the readings.
         resolution_m: The side of a cell; by default a round one.
-        height_m: The one height to map; by default every level layer.
+        height_m: The one height to map, flown or not; by default every layer.
         flat: Whether to ignore heights, and map all the readings as one surface.
         keep_all: Whether to keep stray fixes.
         offsets: Whether to estimate each sensor's and flight's offset, and take it off.
         reference: The flight or sensor whose levels the others are brought to; by default the middle one.
         transmitters: (x, y) or (x, y, z) of the sources whose place is known.
         max_sources: How many sources to map at most; those heard most often.
-        validate: How many sources to cross-validate at each height; those that serve the most.
+        validate: How many sources to cross-validate; those that serve the most.
         replay: Whether to map the main layer at stages along the way too.
     """
 
     estimator: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     area: Area | None = None
+    datums: Mapping[str, str | float] = field(default_factory=dict)
     cover: Sequence[Sequence[float]] = ()
     grid: Grid | None = None
     resolution_m: float | None = None
@@ -81,83 +86,106 @@ def map_readings(readings: Readings, options: MapOptions, progress: Progress | N
     """The finished maps, in the readings' frame. `progress` hears the share done, and what is under way."""
     notes: list[str] = []
     readings = readings.chronological().on_true_scale()
+    options = replace(options, area=(area := (options.area or Area()).in_frame(readings.frame)))
     corrected, heights, offsets = calibrated(readings, options, notes)
-    parts = _by_height(_chosen_sources(corrected, options, notes), heights, notes)
-    area = (options.area or Area()).in_frame(readings.frame)
+    corrected = _chosen_sources(corrected, options, notes)
+    parts = _by_height(corrected, heights, options.height_m, notes)
     grid = _grid([*parts.values()], area, options)
-    layers: list[Layer] = []
-    accuracy: list[Accuracy] = []
-    transmitters: dict[str, Transmitter] = {}
-    for number, (height, own) in enumerate(parts.items()):
+    volume = Volume(partial(_survey, corrected, heights, grid, options), corrected, heights)
+    maps = sum(len(set(each.source)) for each in parts.values())
+    share = maps / (maps + VALIDATION_COST * len(parts) * min(options.validate, len(set(corrected.source))))
 
-        def report(done: float, text: str, number: int = number) -> None:
-            if progress:
-                progress((number + done) / len(parts), text)
+    def stage(start: float, size: float) -> Progress:
+        return lambda done, text: progress(start + size * done, text) if progress else None
 
-        survey = MultiSourceEstimator(
-            area.radio_grid(grid, height), options.estimator, options.options, options.transmitters, scale=Scale.of(own)
-        )
-        survey.floors_dbm = {} if "floor_dbm" in options.options else _floors(own)
-        layer, errors = _map_layer(survey, own, height, options.validate, notes, report)
-        layers.append(replace(layer, stages=intermediate_maps(survey, own)) if options.replay and not layers else layer)
-        accuracy += errors
-        transmitters = {each.source: each for each in transmitters_of(survey, readings.quantity)} | transmitters
+    layers = [volume.layer(each, stage(share * n / len(parts), share / len(parts))) for n, each in enumerate(parts)]
+    survey = volume.survey
+    if options.replay:
+        layers[0] = replace(layers[0], stages=intermediate_maps(survey, layers[0]))
+    given = _given(corrected, heights, survey) if options.validate else corrected
+    accuracy, flight_accuracy = validated(volume, given, layers, options.validate, notes, stage(share, 1 - share))
+    transmitters = transmitters_of(survey, readings.quantity)
     return MapResult(
         layers=layers,
         readings=readings,
         area=area,
+        datums=options.datums,
         estimator=options.estimator,
+        options=options.options,
         offsets=offsets,
-        transmitters=[*transmitters.values()],
-        models=path_losses(layers, [*transmitters.values()]),
+        transmitters=transmitters,
+        models=path_losses(layers, transmitters),
         accuracy=accuracy,
+        flight_accuracy=flight_accuracy,
         notes=list(dict.fromkeys(notes)),
+        volume=volume,
     )
 
 
-def restored(stored: StoredSurvey, progress: Progress | None = None, height_m: float | None = None) -> MapResult:
-    """A survey file's finished maps; or new ones, if readings came after those or none is at `height_m`."""
-    heights = [next(iter(fields.values())).height_m for fields in stored.maps]
-    if nearest_layer(heights, height_m, HALF_LAYER_M) is None:
-        known = stored.known_transmitters(stored.frame)
-        options = MapOptions(area=stored.area, height_m=height_m, transmitters=known, validate=0, replay=False)
+def restored(stored: StoredSurvey, progress: Progress | None = None) -> MapResult:
+    """A survey file's finished maps, or new ones if readings came after those. Other heights are mapped on demand."""
+    area = (stored.area or Area()).in_frame(stored.frame)
+    options = MapOptions(
+        estimator=stored.estimator,
+        options=stored.options,
+        area=area,
+        datums=stored.datums,
+        transmitters=stored.known_transmitters(stored.frame),
+        validate=0,
+        replay=False,
+    )
+    if not stored.maps:
         return map_readings(stored.readings, options, progress)
-    corrected = without_offsets(stored.readings.chronological(), stored.offsets)
+    firsts = [next(iter(fields.values())) for fields in stored.maps]
+    grid, height_m, readings = firsts[0].grid, firsts[0].height_m, stored.readings.chronological()
+    readings = readings[~_strays(readings) | grid.contains(readings.xyz)]
+    readings, heights = _placed(readings, replace(options, flat=height_m is None, height_m=height_m), [])
+    readings = without_offsets(readings, stored.offsets).of_sources({name for each in stored.maps for name in each})
     layers = []
-    for height, fields in zip(heights, stored.maps, strict=True):
-        own = corrected[at_layer(corrected.xyz[:, 2], height)].of_sources(fields)
-        layers.append(Layer(height, with_dead_zones(fields, own), own))  # Version 1 of the file marks none.
+    for first, fields in zip(firsts, stored.maps, strict=True):
+        own, gap_m = readings[heights.rows(readings, first.height_m)].of_sources(fields), heights.gap_m(first.height_m)
+        marked = fields if gap_m else with_dead_zones(fields, own)  # Version 1 of the file marks none.
+        layers.append(Layer(first.height_m, marked, own, gap_m=gap_m))
     return MapResult(
         layers=layers,
         readings=stored.readings,
         estimator=stored.estimator,
-        area=(stored.area or Area()).in_frame(stored.frame),
+        options=stored.options,
+        area=area,
+        datums=stored.datums,
         offsets=stored.offsets,
         transmitters=stored.transmitters,
         models=stored.models,
+        flight_accuracy=stored.flight_accuracy,
+        volume=Volume(partial(_survey, readings, heights, grid, options), readings, heights, layers),
     )
 
 
 def calibrated(
     readings: Readings, options: MapOptions, notes: list[str]
-) -> tuple[Readings, list[float | None], list[Offset]]:
-    """The readings less their stray fixes and their offsets, the heights of their layers, and those offsets."""
+) -> tuple[Readings, FlownHeights, list[Offset]]:
+    """The readings above the ground, less their stray fixes and their offsets; their heights; and those offsets."""
     if not len(readings):
         raise InputError("There is no map yet, because there are no readings.")
-    stray = np.zeros(len(readings), bool)
-    for rows in () if options.keep_all else groups(readings.flight):
-        stray[rows] = strays(readings.xyz[rows, :2])
-    if stray.any():
+    if not options.keep_all and (stray := _strays(readings)).any():
         notes.append(f"Left out {stray.sum():,} of the readings as stray fixes, far from the rest (--keep-all).")
         readings = readings[~stray]
-    heights = _heights(readings, options)
-    offsets = estimate_offsets(readings, heights, options.reference) if options.offsets else []
+    readings, heights = _placed(readings, options, notes)
+    offsets = []
+    if options.offsets:
+        levels: Sequence[float | None] = () if heights.wanders else heights.layers_m or [None]
+        offsets = estimate_offsets(readings, levels, options.reference, partial(heights.rows, readings))
     if alone := [each for each in offsets if each.std_db is None]:
         notes.append(
             f"{len(alone)} of the {len(offsets)} flights and sensors meet no other closely enough to compare their "
             "calibration, so their levels are mapped as they were logged."
         )
     return without_offsets(readings, offsets), heights, offsets
+
+
+def without_strays(readings: Readings) -> Readings:
+    """The readings less the fixes that lie far from the rest of their flight."""
+    return readings[~_strays(readings)]
 
 
 def own_cells(grid: Grid | None, area: Area | None) -> Grid | None:
@@ -167,47 +195,31 @@ def own_cells(grid: Grid | None, area: Area | None) -> Grid | None:
     return None if grid.same_cells(_around_fence(area, grid.resolution)) else grid
 
 
-def _map_layer(
-    survey: MultiSourceEstimator,
-    readings: Readings,
-    height_m: float | None,
-    validate: int,
-    notes: list[str],
-    progress: Progress,
-) -> tuple[Layer, list[Accuracy]]:
-    given = without_cliffs(readings, survey.grid, survey.floor)
-    survey.add(given)
-    by_source = given.by_source()
-    total = len(by_source) + VALIDATION_COST * min(validate, len(by_source))
-
-    def step(start: int, size: int, text: str) -> Callable[[float], None]:
-        progress(start / total, text)
-        return lambda share: progress((start + size * share) / total, text)
-
-    fields, accuracy = {}, []
-    for done, (name, estimator) in enumerate(survey.estimators.items()):
-        estimator.progress = step(done, 1, f"Mapping {name}")
-        fields[name] = replace(estimator.map(), height_m=height_m)
-    layer = Layer(height_m, with_dead_zones(fields, readings, survey.floor), readings)
-    for done, name in enumerate(_most_serving(layer, by_source)[:validate]):
-        told = step(len(fields) + VALIDATION_COST * done, VALIDATION_COST, f"Cross-validating {name}")
-        try:
-            score = cross_validate(partial(survey.new_estimator, name), by_source[name], progress=told)
-        except InputError as error:
-            notes.append(f"Could not cross-validate {name!r}. {error}")
-        else:
-            block = score.folds.block
-            accuracy.append(Accuracy(name, height_m, score.rmse_db, score.coverage_90, score.count, block))
-    return layer, accuracy
+def _strays(readings: Readings) -> Bools:
+    stray = np.zeros(len(readings), bool)
+    for rows in groups(readings.flight):
+        stray[rows] = strays(readings.xyz[rows, :2])
+    return stray
 
 
-def _most_serving(layer: Layer, by_source: Mapping[str, Readings]) -> list[str]:
-    """The sources by how often they were heard where they are the best server: those that make the map come first."""
-    servers, counts = layer.servers, {}
-    for number, name in enumerate(servers.sources):
-        xyz = by_source[name].xyz[by_source[name].heard]
-        counts[name] = int((servers.index[layer.grid.index(xyz)] == number).sum()), len(xyz)
-    return sorted((name for name in counts if counts[name][1]), key=counts.__getitem__, reverse=True)
+def _survey(readings: Readings, heights: FlownHeights, grid: Grid, options: MapOptions) -> MultiSourceEstimator:
+    """An estimator for each source, with its readings at every height."""
+    grid = (options.area or Area()).radio_grid(grid, heights.chosen(None))
+    survey = MultiSourceEstimator(
+        grid, options.estimator, options.options, options.transmitters, scale=Scale.of(readings)
+    )
+    survey.floors_dbm = {} if "floor_dbm" in options.options else _floors(readings)
+    survey.add(_given(readings, heights, survey))
+    return survey
+
+
+def _given(readings: Readings, heights: FlownHeights, survey: MultiSourceEstimator) -> Readings:
+    """The readings for the estimators. A wall cuts the signal off at one height, so each layer is judged alone."""
+    kept = np.ones(len(readings), bool)
+    for height_m in () if readings.heard.all() else heights.layers_m or [None]:
+        rows = heights.rows(readings, height_m)
+        kept[rows] &= clear_of_cliffs(readings[rows], survey.grid, survey.floor)
+    return readings if kept.all() else readings[kept]
 
 
 def _floors(readings: Readings) -> dict[str, float]:
@@ -222,19 +234,21 @@ def _floors(readings: Readings) -> dict[str, float]:
     return {name: float(limit) for name, each in levels.items() if len(each) < SELDOM and limit < each.min()}
 
 
-def _heights(readings: Readings, options: MapOptions) -> list[float | None]:
-    wanted = options.height_m
-    if options.flat and wanted is not None:
+def _placed(readings: Readings, options: MapOptions, notes: list[str]) -> tuple[Readings, FlownHeights]:
+    """The readings with their heights above the ground, or with none if they are one surface; and where those lie."""
+    if options.flat and options.height_m is not None:
         raise InputError("A map is either flat or at one height; give only one of the two.")
-    layers = [] if options.flat else find_layers(readings.xyz)
-    if wanted is None:
-        return [*layers] or [None]
-    if (near := nearest_layer(layers, wanted, HALF_LAYER_M)) is not None:
-        return [layers[near]]
-    if not layers and (abs(readings.xyz[:, 2] - wanted) <= HALF_LAYER_M).any():
-        return [wanted]
-    flown = f"the layers are at {', '.join(f'{each:g}' for each in sorted(layers))} m" if layers else "it has no layers"
-    raise InputError(f"The survey did not travel at a height of {wanted:g} m; {flown}.")
+    heights, terrain = FlownHeights(), options.area.terrain if options.area else None
+    if not options.flat:
+        readings, datums = above_ground(readings, terrain, options.datums, notes) if terrain else (readings, {})
+        by_altitude = any(each != GROUND for each in datums.values())
+        heights = FlownHeights.of(readings, options.height_m is not None, terrain, by_altitude)
+    if heights.layers_m:
+        return readings, heights
+    if options.height_m is not None:
+        raise InputError(f"The readings have no heights, so there is no map at {options.height_m:g} m (--column).")
+    # Without heights, no estimator finds a layer of its own in one source's share of a hilly drive.
+    return replace(readings, xyz=readings.xyz * [1, 1, np.nan]), heights
 
 
 def _chosen_sources(readings: Readings, options: MapOptions, notes: list[str]) -> Readings:
@@ -254,23 +268,21 @@ def _chosen_sources(readings: Readings, options: MapOptions, notes: list[str]) -
     return readings.of_sources(set(heard[: options.max_sources]))
 
 
-def _by_height(readings: Readings, heights: Sequence[float | None], notes: list[str]) -> dict[float | None, Readings]:
-    levels = [height for height in heights if height is not None]
-    if not levels:
-        # Without heights, no estimator finds a layer of its own in one source's share of a hilly drive.
-        return {None: replace(readings, xyz=readings.xyz * [1, 1, np.nan])}
-    members = {height: at_layer(readings.xyz[:, 2], height) for height in levels}
-    unused = int((~np.any([*members.values()], axis=0)).sum())
-    if unused:
-        notes.append(
-            f"Left out {unused:,} of the readings, taken more than {HALF_LAYER_M:g} m above or below "
-            f"{', '.join(f'{each:g}' for each in sorted(levels))} m, as in take-off and landing; --flat keeps them."
-        )
-    parts: dict[float | None, Readings] = {
-        height: readings[rows] for height, rows in members.items() if readings.heard[rows].any()
-    }
+def _by_height(
+    readings: Readings, heights: FlownHeights, wanted_m: float | None, notes: list[str]
+) -> dict[float | None, Readings]:
+    """The heights to map, each with the readings behind it."""
+    mapped: Sequence[float | None] = heights.layers_m if wanted_m is None else [heights.chosen(wanted_m)]
+    members = {height_m: heights.rows(readings, height_m) for height_m in mapped or [None]}
+    parts = {height_m: readings[rows] for height_m, rows in members.items() if readings.heard[rows].any()}
     if not parts:
-        raise InputError(f"Nothing was heard at a height of {levels[0]:g} m; --flat maps the readings of all heights.")
+        raise InputError(f"Nothing was heard at a height of {mapped[0]:g} m; --flat maps the readings of all heights.")
+    if remark := heights.remark(wanted_m):
+        notes.append(remark)
+    elif heights.wanders and wanted_m is None:
+        notes.append(f"The readings fill the heights from {heights}, so mapped a few round ones (--height, --flat).")
+    if heights.terrain:
+        notes.append(f"Each level flight is mapped at its median height above the ground: {heights} (--height).")
     return parts
 
 

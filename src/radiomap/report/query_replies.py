@@ -19,7 +19,6 @@ from radiomap.core import parsing
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
-from radiomap.core.heights import HALF_LAYER_M, nearest_layer
 from radiomap.core.quantities import POWER, Quantity
 from radiomap.core.sources import known_source
 from radiomap.formats.areas import read_route
@@ -221,13 +220,10 @@ class SurveyQuery:
         return restored(self._stored, self._progress)
 
     def _layer(self, height_m: float | None) -> Layer:
-        heights = [layer.height_m for layer in self._result.layers]
-        if (index := nearest_layer(heights, height_m, HALF_LAYER_M)) is None:
-            mapped = ", ".join(map(formatting.height, heights))
-            raise InputError(f"There is no map at a height of {height_m:g} m; the survey has maps at {mapped}.")
-        if height_m is not None and heights == [None] and NO_HEIGHTS not in self.notes:
+        layer = self._result.layer_at(height_m, self._progress)
+        if height_m is not None and layer.height_m is None and NO_HEIGHTS not in self.notes:
             self.notes.append(NO_HEIGHTS)
-        return self._result.layers[index]
+        return layer
 
 
 def _waypoints(route: str | Path | Sequence[parsing.Place], frame: Frame | None) -> ArrayLike:

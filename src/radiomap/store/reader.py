@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
@@ -23,7 +23,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.grid import MAX_CELLS, Grid
 from radiomap.core.quantities import POWER, QUANTITIES, Quantity
 from radiomap.core.readings import Readings
-from radiomap.store.records import APPLICATION_ID, Offset, PathLossRecord, Transmitter, explained, version_of
+from radiomap.store.records import APPLICATION_ID, Accuracy, Offset, PathLossRecord, Transmitter, explained, version_of
 
 T = TypeVar("T")
 _CURRENT = "FROM maps JOIN sources ON source = sources.id WHERE last_reading = (SELECT max(id) FROM readings)"
@@ -38,9 +38,12 @@ class StoredSurvey:
         maps: For each height, each source's finished map. Empty if readings came after they were made.
         grid: The cells of those maps, which is known even where they were not asked for.
         estimator: The method that made them.
-        area: The fence, no-fly zones and buildings, if any were saved.
+        area: The fence, no-fly zones, buildings and terrain, if any were saved.
         notes: What the reader had to assume.
         warnings: Doubts about the logs that the readings came from, each with the flag that settles it.
+        options: The options of the method that made the maps.
+        datums: What each flight's heights count from, where that is known: one of `DATUMS`, or an elevation.
+        flight_accuracy: The maps' error with whole heights or flights held out.
     """
 
     readings: Readings
@@ -53,6 +56,9 @@ class StoredSurvey:
     area: Area | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    datums: dict[str, str | float] = field(default_factory=dict)
+    flight_accuracy: list[Accuracy] = field(default_factory=list)
 
     @property
     def frame(self) -> Frame | None:

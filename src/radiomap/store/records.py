@@ -47,6 +47,23 @@ class PathLossRecord:
     shadowing_db: float
 
 
+@dataclass(frozen=True)
+class Accuracy:
+    """A map's error on `readings` that it had not seen, and the share of them inside its 90% band.
+
+    `block` says in words what was held out at a time. Where that was a whole height, `gap_m` is how far those readings
+    typically lay above or below the rest.
+    """
+
+    source: str
+    height_m: float | None
+    rmse_db: float
+    band_share: float
+    readings: int
+    block: str = ""
+    gap_m: float = 0.0
+
+
 def version_of(database: sqlite3.Connection, path: Path) -> int:
     """The survey's version; 0 while the database is empty. Refuses any other that we cannot read."""
     owner, version, tables = database.execute(
