@@ -16,9 +16,10 @@ from radiomap.sim.simulation import Simulation
 from radiomap.sim.worlds import gudmundson, load_world
 
 
-def simulated(world, budget, **settings):
+def simulated(world, budget, heights_m=(), **settings):
     survey = MultiSourceEstimator(world.grid, "idw")
-    navigator = Navigator(world.grid, world.area(), [world.altitude_m], clearance_m=2, replan_m=150, **settings)
+    heights_m = heights_m or [world.altitude_m]
+    navigator = Navigator(world.grid, world.area(), heights_m, clearance_m=2, replan_m=150, **settings)
     return Simulation(world, survey, navigator, Limits(Budget.parse(budget), speed_m_s=6)).run()
 
 
@@ -31,6 +32,15 @@ def test_among_buildings_it_keeps_clear_lands_at_home_and_its_error_falls():
     np.testing.assert_allclose(flight.track[-1], flight.track[0], atol=0.5)
     assert 630 < flight.checkpoints[-1].flown_m <= 700
     assert flight.checkpoints[-1].rmse_db < 0.8 * flight.checkpoints[0].rmse_db
+
+
+def test_each_layer_is_heard_and_scored_at_its_own_height():
+    world = gudmundson(transmitters=1, shadowing_db=0)
+    flight = simulated(world, "1000m", [30, 100])
+    distance_m = np.linalg.norm(flight.readings.xyz - world.tx_xyz, axis=1)
+    np.testing.assert_allclose(flight.readings.rss_dbm, 10 - 40.05 - 20 * np.log10(distance_m), atol=0.1)
+    assert (flight.readings.xyz[:, 2] > 99).sum() > 50
+    assert flight.checkpoints[-1].rmse_db < 1  # The maps at 30 and at 100 m are 6 dB apart.
 
 
 @pytest.mark.parametrize("budget", ["4min", "20%"])

@@ -15,7 +15,10 @@ MIN_SIDE, MIN_FREE = 8, 32
 
 
 def read_worlds(paths: Sequence[str | Path]) -> list[World]:
-    """The maps in site files, GeoTIFFs and folders of them; "demo" is the site that comes with the package."""
+    """The maps in site files, GeoTIFFs and folders of them; "demo" is the site that comes with the package.
+
+    Training takes each site at its main height.
+    """
     files: list[str | Path] = []
     for path in paths:
         if Path(path).is_dir():

@@ -9,7 +9,8 @@ import numpy as np
 
 from radiomap.core.errors import InputError
 from radiomap.core.grid import Grid
-from radiomap.sim.worlds import World, _shadowing_spectrum
+from radiomap.sim.shadowing import shadowing_spectrum
+from radiomap.sim.worlds import World
 
 ABSORPTION = 1.8
 """The factor by which power falls each kilometre, at 5 kHz."""
@@ -56,7 +57,7 @@ def acoustic(
     for (x, y), emitted in zip(places, rng.exponential(1.0, sources), strict=True):
         distance_km = np.sqrt((grid.x - x) ** 2 + (grid.y[:, None] - y) ** 2 + depth_m**2) / 1000
         power += emitted * distance_km**-1.5 * ABSORPTION**-distance_km
-    amplitude, (rows, columns) = _shadowing_spectrum(grid, SHADOWING_M * math.log(2)), grid.shape
+    amplitude, (rows, columns) = shadowing_spectrum(grid, SHADOWING_M * math.log(2)), grid.shape
     shadow = np.fft.ifft2(amplitude * np.fft.fft2(rng.normal(size=amplitude.shape))).real[:rows, :columns]
     level = 10 * np.log10(power + 10 ** (shadowing_db * shadow / 10))
     return World(grid, level[None], np.column_stack([places, np.full(sources, ALTITUDE_M - depth_m)]), ALTITUDE_M)

@@ -48,7 +48,7 @@ class Flight:
 
 
 class Simulation:
-    """Takes off, surveys and lands. The world's maps hold at every height.
+    """Takes off, surveys and lands. Each layer is scored against the truth at its own height.
 
     Args:
         world: What the radio hears.
@@ -128,8 +128,10 @@ class Simulation:
         return list(self._survey.fields(self._navigator.height_m).values())
 
     def _checkpoint(self, fields: list[Field]) -> Checkpoint:
-        where = self._navigator.reachable & ~self._world.grid.blocked
-        errors = [rmse(field, truth, where) for field, truth in zip(fields, self._world.rss_dbm, strict=True)]
+        world, height_m = self._world, self._navigator.height_m
+        where = self._navigator.reachable & ~world.grid_at(height_m).blocked
+        truths = world.maps_on(world.grid, height_m).values()
+        errors = [rmse(field, truth, where) for field, truth in zip(fields, truths, strict=True)]
         return Checkpoint(
             self._pilot.flown_m,
             self._pilot.flown_m / max(self._pilot.flown_m + self._pilot.remaining_m, 1.0),

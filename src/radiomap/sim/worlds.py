@@ -1,10 +1,10 @@
 """Radio worlds whose true map is known: Gudmundson's model, and ray-traced sites."""
 
 import math
-import zipfile
-import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -13,29 +13,36 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats, as_points
-from radiomap.core.errors import InputError, LimitError
-from radiomap.core.files import atomic
+from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+from radiomap.sim.model import ALTITUDE_M, MAST_M, TX_M, Model
+from radiomap.sim.shadowing import shadowing
+from radiomap.sim.site_file import read_site, write_site
+from radiomap.sim.volume import Volume
 
 DEMO_SITE = Path(__file__).parent / "demo.npz"
 DEMO_CREDIT = "Buildings © OpenStreetMap contributors (ODbL); radio traced with Sionna RT."
-SITE_VERSION = 1
-MAX_SITE_BYTES = 2**30
-LIGHT_M_S = 299_792_458.0
+UNKNOWN_ROOF_M = 15.0
+"""How high a building is to the signal, if its file does not say."""
+
+Layers = dict[float, Floats]
+"""For each height in metres, (sources, rows, columns) dBm."""
 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """The true power of each source at one height.
+    """The true power of each source at a main height, and at any other.
 
     Attributes:
         grid: The cells; blocked where a building reaches `altitude_m`.
-        rss_dbm: (sources, rows, columns).
+        rss_dbm: (sources, rows, columns) at `altitude_m`.
         tx_xyz: (transmitters, 3) metres: one a source, unless the sources were `summed`.
-        altitude_m: The height at which the maps hold.
+        altitude_m: The main height.
         height_m: The roof height in each cell; None if buildings are taller than any flight.
         credit: Whom to name beside a picture of this world.
+        others: Gives the maps at other heights, when they are first needed. With none, `rss_dbm` holds at every height.
+        drawn: Whether the roofs were taken from an area, whose exact buildings `area` then does not repeat.
     """
 
     grid: Grid
@@ -44,43 +51,75 @@ class World:
     altitude_m: float
     height_m: Floats | None = None
     credit: str = ""
+    others: Callable[[], Layers] = dict
+    drawn: bool = False
 
     @property
     def sources(self) -> list[str]:
         """The sources' names, in the order of `rss_dbm`."""
         return [f"tx{number + 1}" for number in range(len(self.rss_dbm))]
 
+    @cached_property
+    def layers(self) -> Layers:
+        """The maps at every height that has its own, the lowest first."""
+        return dict(sorted({**self.others(), self.altitude_m: self.rss_dbm}.items()))
+
+    def grid_at(self, height_m: float) -> Grid:
+        """The cells with the world's roofs, blocked where they reach this height."""
+        if self.height_m is None:
+            return self.grid
+        grid = Grid(self.grid.origin, self.grid.resolution, self.grid.shape, self.grid.blocked, self.height_m.clip(0))
+        return grid if height_m == self.altitude_m else grid.at_height(height_m)
+
     def area(self, frame: Frame | None = None) -> Area:
         """The world's outline as a fence, and its buildings, those below `altitude_m` too."""
+        if self.drawn:
+            return Area(shapely.box(*self.grid.bounds), frame=frame)
         return Area.of_grid(self.grid, self.height_m, frame)
 
     def only(self, *sources: int) -> "World":
         """The same world with only the sources of these indices."""
-        return replace(self, rss_dbm=self.rss_dbm[list(sources)], tx_xyz=self.tx_xyz[list(sources)])
+        return replace(self._through(itemgetter(list(sources))), tx_xyz=self.tx_xyz[list(sources)])
 
     def summed(self) -> "World":
         """The same world as one source, as a radio that cannot tell the transmitters apart hears it."""
-        return replace(self, rss_dbm=10 * np.log10((10 ** (self.rss_dbm / 10)).sum(axis=0, keepdims=True)))
+        return self._through(_power_sum)
 
     def measure(self, xy: ArrayLike, rng: np.random.Generator | None = None, noise_db: float = 0.0) -> Floats:
-        """(n, sources) dBm at the points, interpolated bilinearly, with independent Gaussian noise."""
+        """(n, sources) dBm at (n, 2) or (n, 3) points, with independent Gaussian noise.
+
+        A point with no height, or NaN for it, is at the main height. `Volume` tells how the maps are interpolated.
+        """
         points = as_points(xy)
-        levels = np.column_stack([self.grid.sample(layer, points) for layer in self._outdoors])
+        z = np.where(np.isnan(points[:, 2]), self.altitude_m, points[:, 2])
+        levels = (self._main if (z == self.altitude_m).all() else self._volume).at(points[:, :2], z)
         if noise_db:
             levels += (rng or np.random.default_rng()).normal(0, noise_db, levels.shape)
         return levels
 
-    def maps_on(self, grid: Grid) -> dict[str, Floats]:
-        """Each source's true map, sampled at the cells of any grid."""
-        return dict(zip(self.sources, self.measure(grid.centres()).T.reshape(-1, *grid.shape), strict=True))
+    def maps_on(self, grid: Grid, height_m: float | None = None) -> dict[str, Floats]:
+        """Each source's true map at the cells of any grid, at any height; by default the main one."""
+        points = np.insert(grid.centres(), 2, np.nan if height_m is None else height_m, axis=1)
+        return dict(zip(self.sources, self.measure(points).T.reshape(-1, *grid.shape), strict=True))
 
     @cached_property
-    def _outdoors(self) -> Floats:
-        """The maps with each blocked cell taken from the nearest free one, so that no wall leaks into a reading."""
-        from scipy.ndimage import distance_transform_edt
+    def _main(self) -> Volume:
+        return Volume({self.altitude_m: (self.grid, self.rss_dbm)}, self.tx_xyz)
 
-        rows, columns = distance_transform_edt(self.grid.blocked, return_distances=False, return_indices=True)
-        return self.rss_dbm[:, rows, columns]
+    @cached_property
+    def _volume(self) -> Volume:
+        return Volume({height: (self.grid_at(height), maps) for height, maps in self.layers.items()}, self.tx_xyz)
+
+    def _through(self, change: Callable[[Floats], Floats]) -> "World":
+        return replace(self, rss_dbm=change(self.rss_dbm), others=partial(_changed, self.others, change))
+
+
+def _changed(layers: Callable[[], Layers], change: Callable[[Floats], Floats]) -> Layers:
+    return {height_m: change(maps) for height_m, maps in layers().items()}
+
+
+def _power_sum(rss_dbm: Floats) -> Floats:
+    return 10 * np.log10((10 ** (rss_dbm / 10)).sum(axis=0, keepdims=True))
 
 
 def gudmundson(
@@ -90,43 +129,39 @@ def gudmundson(
     seed: int | np.random.Generator = 0,
     shadowing_db: float = math.sqrt(10),
     correlation_m: float = 50.0,
+    vertical_m: float = 20.0,
     tx_dbm: float = 10.0,
     frequency_hz: float = 2.4e9,
+    obstructed: bool = False,
 ) -> World:
     """Free-space loss and log-normal shadowing whose correlation halves every `correlation_m` (Gudmundson, 1991).
 
-    Transmitters stand at random, 20 m below the flight. The defaults, with 32 x 32 cells of 3 m, are those of
-    Shrestha, Romero and Chepuri, "Spectrum Surveying".
+    In height it halves every `vertical_m`. Transmitters stand at random, 10 m high and 20 m below the main height.
+    There the defaults, with 32 x 32 cells of 3 m, are those of Shrestha, Romero and Chepuri, "Spectrum Surveying".
+    If `obstructed`, the grid's roofs and terrain cast shadows, and a transmitter on a building stands above its roof.
     """
-    if transmitters < 1 or not 0 < correlation_m < math.inf or not 0 <= shadowing_db < math.inf:
+    if transmitters < 1 or not (0 < correlation_m < math.inf and vertical_m > 0) or not 0 <= shadowing_db < math.inf:
         raise InputError("A model world needs a transmitter, a positive correlation distance and no negative spread.")
     grid, rng = grid or Grid((0.0, 0.0), 3.0, (32, 32)), np.random.default_rng(seed)
     places = rng.uniform(grid.bounds[:2], grid.bounds[2:], (transmitters, 2))
-    amplitude, (rows, columns) = _shadowing_spectrum(grid, correlation_m), grid.shape
-    maps = []
-    for x, y in places:
-        distance_m = np.sqrt((grid.x - x) ** 2 + (grid.y[:, None] - y) ** 2 + 20.0**2)
-        shadow = np.fft.ifft2(amplitude * np.fft.fft2(rng.normal(size=amplitude.shape))).real[:rows, :columns]
-        maps.append(tx_dbm - 20 * np.log10(4 * np.pi * distance_m * frequency_hz / LIGHT_M_S) + shadowing_db * shadow)
-    return World(grid, np.array(maps), np.column_stack([places, np.full(transmitters, 10.0)]), 30.0)
-
-
-def _shadowing_spectrum(grid: Grid, correlation_m: float) -> Floats:
-    """The filter that colours white noise, on a torus so wide that its wrap does not show (circulant embedding)."""
-    from scipy.fft import next_fast_len
-
-    sides = [next_fast_len(n + max(n, min(int(12 * correlation_m / grid.resolution), 2048))) for n in grid.shape]
-    north, east = (np.minimum(np.arange(n), n - np.arange(n)) * grid.resolution for n in sides)
-    return np.sqrt(np.fft.fft2(2 ** (-np.hypot(north[:, None], east) / correlation_m)).real.clip(0))
+    tx_xyz = np.insert(places, 2, TX_M, axis=1)
+    if obstructed and grid.roofs_m is not None:
+        tx_xyz[:, 2] = np.maximum(TX_M, grid.roofs_m[grid.index(places)] + MAST_M)
+    shadow = shadowing(grid, correlation_m, transmitters, rng)
+    model = Model(grid, tx_xyz, shadow, shadowing_db, correlation_m, vertical_m, tx_dbm, frequency_hz, obstructed)
+    return World(grid, model.maps(ALTITUDE_M, shadow), tx_xyz, ALTITUDE_M, others=model.others)
 
 
 def world_among(area: Area, seed: int = 0) -> World:
-    """A `gudmundson` world that covers the area's fence, or else its buildings. They cast no shadows in it."""
+    """A `gudmundson` world that covers the area's fence, or else its buildings, with their shadows."""
     shapes = [area.fence] if area.fence is not None else [each.footprint for each in area.buildings]
     if not shapes:
         raise InputError("A world needs a fence or buildings to cover, and this file holds neither.")
     corners = np.reshape(shapely.total_bounds(shapes), (2, 2))
-    return gudmundson(Grid.around(corners, cells=96, margin=0.05), seed=seed)
+    grid = area.radio_grid(Grid.around(corners, cells=96, margin=0.05))
+    roofs_m = None if grid.roofs_m is None else np.nan_to_num(grid.roofs_m, posinf=UNKNOWN_ROOF_M)
+    grid = Grid(grid.origin, grid.resolution, grid.shape, None, roofs_m, grid.terrain_m).at_height(ALTITUDE_M)
+    return replace(gudmundson(grid, seed=seed, obstructed=True), height_m=roofs_m, drawn=True)
 
 
 def load_world(name: str | Path, seed: int = 0) -> World:
@@ -142,52 +177,20 @@ def load_world(name: str | Path, seed: int = 0) -> World:
 
 def save_world(world: World, path: Path) -> None:
     """Write a site file that `load_world` reads."""
-    with atomic(Path(path)) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(
-            file,
-            version=SITE_VERSION,
-            rss_dbm=world.rss_dbm.astype(np.float32),
-            tx_xyz=world.tx_xyz,
-            blocked=world.grid.blocked,
-            height_m=np.where(world.grid.blocked, np.inf, 0) if world.height_m is None else world.height_m,
-            cell_m=world.grid.resolution,
-            origin_m=world.grid.origin,
-            altitude_m=world.altitude_m,
-        )
+    write_site(
+        Path(path),
+        world.layers,
+        tx_xyz=world.tx_xyz,
+        blocked=world.grid.blocked,
+        height_m=np.where(world.grid.blocked, np.inf, 0) if world.height_m is None else world.height_m,
+        cell_m=world.grid.resolution,
+        origin_m=world.grid.origin,
+        altitude_m=world.altitude_m,
+    )
 
 
 def _read_site(path: Path) -> World:
-    site = _numbers_in(path)
-    if (site.get("version", np.zeros(1)) > SITE_VERSION).any():
-        raise InputError(f"{path} was written by a newer radiomap; upgrade to read it.")
-    missing = [key for key in ("rss_dbm", "tx_xyz", "blocked", "cell_m", "altitude_m") if key not in site]
-    if missing:
-        raise InputError(f"{path} is not a site: it lacks {', '.join(missing)}.")
-    rss, places, roofs = site["rss_dbm"], site["tx_xyz"], site.get("height_m")
-    cells = site["blocked"].shape
-    sound = {
-        "rss_dbm": rss.ndim == 3 and rss.size > 0 and rss.shape[1:] == cells and (abs(rss) < 1000).all(),
-        "tx_xyz": places.ndim == 2 and places.shape[1] == 3 and len(places) > 0 and np.isfinite(places).all(),
-        "blocked": np.isin(site["blocked"], (0, 1)).all() and not site["blocked"].all(),
-        "height_m": roofs is None or (roofs.shape == cells and not np.isnan(roofs).any()),
-        "cell_m": site["cell_m"].shape == () and 0 < site["cell_m"] < math.inf,
-        "altitude_m": site["altitude_m"].shape == () and 0 < site["altitude_m"] < math.inf,
-    }
-    for key, good in sound.items():
-        if not good:
-            raise InputError(f"{path} is not a site: its {key} has the wrong shape or an impossible value.")
-    grid = Grid(site.get("origin_m", np.zeros(2)).tolist(), float(site["cell_m"]), cells, site["blocked"])
-    return World(grid, rss, places, float(site["altitude_m"]), roofs)
-
-
-def _numbers_in(path: Path) -> dict[str, Floats]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked <= MAX_SITE_BYTES:
-            with np.load(path, allow_pickle=False) as file:
-                arrays = {key: np.asarray(file[key]) for key in file.files}
-            return {key: array.astype(float) for key, array in arrays.items() if array.dtype.kind in "biuf"}
-    except (OSError, ValueError, EOFError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"Cannot read {path} as a site's .npz file ({error}).") from error
-    raise LimitError(f"{path} unpacks to {unpacked:,} bytes, past the limit of {MAX_SITE_BYTES:,} for a site.")
+    layers, site = read_site(path)
+    altitude_m, blocked = float(site["altitude_m"]), site["blocked"]
+    grid = Grid(site.get("origin_m", np.zeros(2)).tolist(), float(site["cell_m"]), blocked.shape, blocked)
+    return World(grid, layers.pop(altitude_m), site["tx_xyz"], altitude_m, site.get("height_m"), others=layers.copy)

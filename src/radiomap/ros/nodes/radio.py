@@ -94,7 +94,7 @@ class RadioNode(SurveyNode[Parameters]):
             self._publisher.publish(conversions.to_rss(header, each.sensor, each.source, each.rss_dbm))
 
     def _simulate(self, pose: PoseStamped) -> None:
-        """The world's maps hold at the survey's heights only. The poses keep the time, so any speed works."""
+        """Hears the world at each pose, from the lowest layer up. The poses keep the time, so any speed works."""
         stamp_s, place = conversions.from_stamp(pose.header.stamp), conversions.from_point(pose.pose.position)
         world = self._site.world
         if world is None or not np.isfinite(place).all() or place[2] < self._site.heights_m[0] - HALF_LAYER_M / 2:

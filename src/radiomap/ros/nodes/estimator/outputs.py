@@ -38,7 +38,8 @@ class OutputWriter:
 
     def note(self, snapshot: Snapshot, flown_m: float) -> None:
         """Add a point to the curve: the map after this much of the present flight."""
-        truth = self._site.world.maps_on(snapshot.pooled.grid) if self._site.world else {}
+        world, layer = self._site.world, snapshot.pooled
+        truth = world.maps_on(layer.grid, layer.height_m) if world else {}
         if errors := [rmse(field, truth[name]) for name, field in snapshot.fields.items() if name in truth]:
             self.error_db = float(np.sqrt(np.mean(np.square(errors))))
         if flown_m < self._last_m:
