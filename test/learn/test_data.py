@@ -86,7 +86,9 @@ def test_a_town_has_buildings_and_streets_and_differs_by_seed():
     assert (built[0] != built[2]).mean() > 0.1
 
 
-@pytest.mark.parametrize("options", [{"scene": "paris"}, {"frequencies_ghz": [2400]}, {"altitudes_m": [np.nan]}])
+@pytest.mark.parametrize(
+    "options", [{"scene": "paris"}, {"frequencies_ghz": [2400]}, {"altitudes_m": [np.nan]}, {"layers_m": [5, 0]}]
+)
 def test_wrong_trace_settings_are_refused(options):
     with pytest.raises(InputError):
         TraceSettings(**options)
@@ -94,9 +96,12 @@ def test_wrong_trace_settings_are_refused(options):
 
 @pytest.mark.skipif(not find_spec("sionna"), reason="needs Sionna RT: pip install 'radiomap[trace]'")
 def test_a_traced_site_follows_friis_near_its_transmitter(radiomap_cli, tmp_path):
-    radiomap_cli("trace", "--out", tmp_path, "--sites", 1, "--transmitters", 1, "--rays", 20_000, "--frequency", 3.5)
+    flags = "--sites", 1, "--transmitters", 1, "--rays", 20_000, "--frequency", 3.5, "--layer", 50, "--layer", 2
+    radiomap_cli("trace", "--out", tmp_path, *flags)
     (world,) = read_worlds([tmp_path])
-    apart_m = np.linalg.norm(np.insert(world.grid.centres(), 2, world.altitude_m, axis=1) - world.tx_xyz[0], axis=1)
-    excess_db = world.rss_dbm[0].ravel() - 20 + 20 * np.log10(4 * np.pi * apart_m * 3.5e9 / 299_792_458)
-    near = (apart_m < 45) & ~world.grid.blocked.ravel()
-    assert -1 < np.quantile(excess_db[near], 0.8) < 3
+    assert (world.altitude_m, list(world.layers)) == (15, [2, 15, 50])
+    for height_m in (15, 50):
+        apart_m = np.linalg.norm(np.insert(world.grid.centres(), 2, height_m, axis=1) - world.tx_xyz[0], axis=1)
+        excess_db = world.layers[height_m][0].ravel() - 20 + 20 * np.log10(4 * np.pi * apart_m * 3.5e9 / 299_792_458)
+        near = (apart_m < 45) & ~world.grid_at(height_m).blocked.ravel()
+        assert -1 < np.quantile(excess_db[near], 0.8) < 3

@@ -25,11 +25,15 @@ def run(
     rays: Annotated[int, typer.Option(min=1000, max=10**9, help="Rays for each map.")] = 2_000_000,
     diffraction: Annotated[bool, typer.Option(help="Bend rays around edges; three times as slow.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same sites.")] = 0,
+    layer: Annotated[
+        list[float] | None, typer.Option(help="Another height in metres to map every site at; may be repeated.")
+    ] = None,
 ) -> None:
     """Ray-trace sites for `radiomap train` and `radiomap simulate`, with Sionna RT."""
     from radiomap.learn.tracing import TraceSettings, trace_sites
 
     choices = altitude or [15], frequency or [2.4], resolution or [3]
+    settings = TraceSettings(scene, *choices, transmitters, rays, diffraction, seed, layer or ())
     with progress("Tracing") as update:
-        trace_sites(TraceSettings(scene, *choices, transmitters, rays, diffraction, seed), sites, out, update)
+        trace_sites(settings, sites, out, update)
     say(f"{sites} sites are in {out}.")
