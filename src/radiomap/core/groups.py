@@ -9,8 +9,11 @@ from radiomap.core.arrays import Floats, Ints
 
 
 def cell_labels(cells: Floats) -> Ints:
-    """(n,) the label of the unit cell that holds each of the (n, 2) points, ordered by x and then by y."""
-    return np.unique(np.floor(cells).astype(np.int64) @ [2**32, 1], return_inverse=True)[1]
+    """(n,) the label of the unit cell that holds each of the (n, 2) or (n, 3) points, ordered by x, y and z."""
+    whole = np.floor(cells).astype(np.int64)
+    label = np.unique(whole[:, :2] @ [2**32, 1], return_inverse=True)[1]
+    varied = whole.shape[1] > 2 and len(whole) and np.ptp(whole[:, 2])
+    return cell_labels(np.column_stack([label, whole[:, 2]])) if varied else label
 
 
 def squares(xy: Floats, side_m: float) -> Ints:

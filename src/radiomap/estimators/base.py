@@ -13,10 +13,12 @@ from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import UNKNOWN_DBM, UNKNOWN_STD_DB, Field, Prediction
 from radiomap.core.grid import Grid
-from radiomap.core.heights import at_layer, find_layers, nearest_layer
+from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
 from radiomap.core.readings import ReadingBuffer, Readings, checked
 
 MAX_READINGS = 20_000_000
+ACROSS_LAYERS_DB, ACROSS_LAYERS_M = 8.0, 40.0
+"""How much the levels of two heights differ when they are far apart, and over what distance they come to."""
 DEFAULT_NAMES = np.array([["rss"], ["radio"], ["flight"]], object)
 """The source, sensor and flight that `Readings.of` would give; it takes twice as long over a single reading."""
 
@@ -24,7 +26,8 @@ DEFAULT_NAMES = np.array([["rss"], ["radio"], ["flight"]], object)
 class Estimator(ABC):
     """A spatial estimator of one source's signal strength and its uncertainty, fitted incrementally.
 
-    Create one with `radiomap.estimator`. Readings at distinct flight heights form layers, each mapped on its own.
+    Create one with `radiomap.estimator`. `auto`, `gp` and `hybrid` model all heights at once. The other methods map
+    each level layer on its own, and answer for any other height from the nearest, with a wider band.
     `add` may run on one thread, `map` and `predict` on a second, and `refit` on a third. An estimator can be pickled
     while no thread is using it; the copy has no `progress` callback.
 
@@ -98,33 +101,35 @@ class Estimator(ABC):
         """Estimate the signal strength in every cell of the grid.
 
         Args:
-            height_m: The layer nearest to this height is mapped; by default the fullest layer.
+            height_m: Metres above the ground, flown or not; by default the height of the fullest layer.
 
         Returns:
             A `Field`, whose `mean` in dB(m) and `std` in dB are shaped like the grid. Until something is heard, it is
             a wide prior.
         """
-        layer = self._layer(height_m)
+        layer = self._layer(None if height_m is None else checked_height(height_m))
+        height_m = layer if height_m is None or layer is None else height_m
         readings = self._prepare(layer)
+        unflown = 0.0 if height_m is None or layer is None else between_layers(height_m - layer)
         at = self._predict_ready(readings, self.grid.centres())
         xy = readings.xyz[self.grid.contains(readings.xyz), :2]
         first = np.unique(np.ravel_multi_index(self.grid.index(xy), self.grid.shape), return_index=True)[1]
         return Field(
-            self.grid,
+            self.grid.at_height(height_m),
             at.mean.reshape(self.grid.shape),
-            at.std.reshape(self.grid.shape),
+            np.hypot(at.std, np.sqrt(unflown)).reshape(self.grid.shape),
             correlation_m=self._correlation_m() if readings.heard.any() else None,
             visited=xy[np.sort(first)],
             noise_db=float(np.sqrt(max(np.median(at.reading_std**2 - at.std**2), 0.0))),
             readings=len(readings),
-            height_m=layer,
+            height_m=height_m,
         )
 
     def predict(self, xy: ArrayLike) -> Prediction:
         """Estimate the signal strength at any points, on the grid or off it.
 
         Args:
-            xy: (n, 2) or (n, 3) metres. A point takes the layer nearest to its height, or else the fullest.
+            xy: (n, 2) or (n, 3) metres, at any height. A point with none lies in the fullest layer.
 
         Returns:
             A `Prediction` of (n,) arrays: the `mean` in dB(m), its `std` in dB, and the `reading_std` of one new
@@ -138,6 +143,8 @@ class Estimator(ABC):
         for index in np.unique(nearest):
             at = self._predict_layer(layers[index] if layers else None, points[nearest == index, :2])
             columns[:, nearest == index] = at.mean, at.std, at.reading_std
+        if layers:
+            columns[1:] = np.hypot(columns[1:], np.sqrt(between_layers(points[:, 2] - np.take(layers, nearest))))
         return Prediction(*columns)
 
     def refit(self) -> None:  # noqa: B027 - most methods learn all that they need in `_fit`
@@ -155,8 +162,6 @@ class Estimator(ABC):
         return None
 
     def _layer(self, height_m: float | None) -> float | None:
-        if height_m is not None and not np.isfinite(height_m):
-            raise InputError(f"The height must be a finite number of metres, not {height_m}.")
         layers = self.heights()
         index = nearest_layer(layers, height_m)
         return None if index is None else layers[index]
@@ -175,6 +180,18 @@ class Estimator(ABC):
 
     def _predict_ready(self, readings: Readings, xy: Floats) -> Prediction:
         return self._predict(xy) if readings.heard.any() else unknown(len(xy), silent=len(readings) > 0)
+
+
+def checked_height(height_m: float) -> float:
+    """A caller's height."""
+    if not np.isfinite(height_m):
+        raise InputError(f"The height must be a finite number of metres, not {height_m}.")
+    return float(height_m)
+
+
+def between_layers(gap_m: Floats | float) -> Floats:
+    """The variance in dB² that a map gains when it is taken for one so far above or below its own layer."""
+    return -(ACROSS_LAYERS_DB**2) * np.expm1(-np.fmax(abs(gap_m) - HALF_LAYER_M, 0) / ACROSS_LAYERS_M)
 
 
 def in_layer(readings: Readings, height_m: float | None) -> Readings:

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from radiomap.core.arrays import Floats
 from radiomap.core.field import Field, Prediction
 from radiomap.estimators.gp.estimator import Correction
-from radiomap.estimators.gp.posterior import TiledPosterior
+from radiomap.estimators.gp.slice import Slice
 from radiomap.estimators.learned.correction import Adjustment, NetworkOutput, correct, run_network
 from radiomap.estimators.learned.gate import cross_validate_gate
 from radiomap.estimators.learned.inputs import network_input
@@ -40,7 +40,7 @@ class NetworkCorrection(Correction):
     _output: NetworkOutput | None = None
     _adjustment: Adjustment | None = None
 
-    def fit(self, posterior: TiledPosterior) -> "NetworkCorrection":
+    def fit(self, posterior: Slice) -> "NetworkCorrection":
         new = replace(self, _output=None, _adjustment=None)
         if not self.gated:
             new.trust = 1.0
@@ -50,7 +50,7 @@ class NetworkCorrection(Correction):
         new.update(posterior)
         return new
 
-    def update(self, posterior: TiledPosterior) -> None:
+    def update(self, posterior: Slice) -> None:
         if not self.trust:
             return
         raster = self._adjustment.raster if self._adjustment else Raster(posterior.grid)

@@ -18,7 +18,7 @@ def gp(
     without: Collection[str] = (),
 ) -> GaussianProcess:
     """A Gaussian process about a log-distance trend. `LogDistanceTrend` and `GaussianProcess` describe the options."""
-    trend = LogDistanceTrend(transmitter, path_loss="trend" not in checked_parts(without))
+    trend = LogDistanceTrend(transmitter, checked_parts(without))
     return GaussianProcess(grid, trend, Correction(), floor_dbm, without)
 
 
@@ -32,10 +32,10 @@ def _corrected(
 ) -> GaussianProcess:
     """The same with the network's correction. `weights` is a hybrid.onnx from `radiomap train`."""
     left_out = checked_parts(without)
-    trend = LogDistanceTrend(transmitter, path_loss="trend" not in left_out)
+    trend = LogDistanceTrend(transmitter, left_out)
     learned = NetworkCorrection(None if weights is None else network("hybrid", weights), trend.known_xy, gated)
     correction = Correction() if gated and "obstacles" in left_out else learned
-    return GaussianProcess(grid, trend, correction, floor_dbm, without)
+    return GaussianProcess(grid, trend, correction, floor_dbm, left_out if gated else left_out | {"shadows"})
 
 
 hybrid = partial(_corrected, False)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
 from radiomap.core.field import UNKNOWN_DBM, Field, Prediction
@@ -67,12 +68,12 @@ class Rescaled(Estimator):
     def refit(self) -> None:
         self._ready().refit()
 
-    def _predict(self, xy: Floats) -> Prediction:
-        return self._predict_layer(self._layer(None), xy)
-
-    def _predict_layer(self, layer: float | None, xy: Floats) -> Prediction:
-        at, per_db = self._ready()._predict_layer(layer, xy), self._scale.per_db
+    def predict(self, xy: ArrayLike) -> Prediction:
+        at, per_db = self._ready().predict(xy), self._scale.per_db
         return Prediction(self._scale.levels(at.mean), at.std * per_db, at.reading_std * per_db)
+
+    def _predict(self, xy: Floats) -> Prediction:
+        return self.predict(xy)
 
     def _ready(self) -> Estimator:
         self._inner.auto_refit, self._inner.progress = self.auto_refit, self.progress

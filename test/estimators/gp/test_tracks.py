@@ -35,7 +35,7 @@ def two_drones(label):
 
 
 def samples_of(readings):
-    return prepare(readings, GRID, None, ["screening"])[0]
+    return prepare(readings, np.zeros(len(readings)), GRID, None, ["screening"])[0]
 
 
 @LABELS
@@ -69,7 +69,7 @@ def test_thinning_a_long_log_keeps_both_of_two_alternating_tracks(monkeypatch):
 @LABELS
 def test_simultaneous_tracks_share_no_drift(label):
     both = two_drones(label)[1]
-    block, clusters = summarize(samples_of(both), GRID.resolution, timed=True)[0][0], ReadingClusters.of(both)
+    block, clusters = summarize(samples_of(both), GRID.resolution, timed=True).blocks[0], ReadingClusters.of(both)
     for time, west in (block.time, block.xy[:, 0] < 200), (clusters.time, clusters.xyz[:, 0] < 200):
         assert abs(time[west, None] - time[~west]).min() > 0.99 * PAUSE_S
         assert np.ptp(time[west]) == pytest.approx(120, rel=0.4)

@@ -1,6 +1,6 @@
 """Block averages: the few hundred rows to which hyperparameters are fitted, however many readings there are."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,26 +10,31 @@ from radiomap.core.tracks import PAUSE_S
 from radiomap.estimators.gp.samples import Samples
 
 OVERVIEW = 384
-DETAIL, DETAILS = 96, 6
+DETAIL, DETAIL_OF_VOLUME, DETAILS = 96, 160, 6
 VISIT_S = 10.0
+MEMBERS = 3
+FLATTER = 4.0
+"""A box of the overview is this many times as wide as it is high."""
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Averages of readings over a square and a span of time, one a row.
+    """Averages of readings over a box and a span of time, one a row.
 
     Attributes:
-        xy: (n, 2) centres.
-        spread: The variance of the places about the centre, in m².
+        xyz: (n, 3) centres.
+        spread: (n, 2) the variance in m² of the places about the centre, sideways and in height.
         time: The mean time.
         time_spread: Its variance.
         heading: (n, 2) the mean heading.
         level: The mean level.
         readings: How many readings were averaged.
         visits: How many visits to a cell they came from.
+        flight: The number of the flight, where flights are told apart.
+        members: (n, k, 3) a few of the places, over which to average what changes within a box.
     """
 
-    xy: Floats
+    xyz: Floats
     spread: Floats
     time: Floats
     time_spread: Floats
@@ -37,6 +42,8 @@ class Block:
     level: Floats
     readings: Floats
     visits: Floats
+    flight: Ints
+    members: Floats
 
     def __len__(self) -> int:
         return len(self.level)
@@ -44,39 +51,68 @@ class Block:
     def __getitem__(self, rows: Ints) -> "Block":
         return Block(*(getattr(self, column.name)[rows] for column in fields(self)))
 
-    def merged(self, side_m: float, span_s: float) -> tuple["Block", Floats]:
-        """One row for each square and span of time, and the variance of the levels that went into it."""
-        label = cell_labels(np.column_stack([cell_labels(self.xy / side_m), self.time // span_s]))
-        columns = np.column_stack([self.xy, self.time, self.heading, self.level])
+    @property
+    def xy(self) -> Floats:
+        """(n, 2) centres."""
+        return self.xyz[:, :2]
+
+    def merged(self, box: Ints, span_s: float) -> tuple["Block", Floats, Ints]:
+        """One row for each box, flight and span of time; the variance of its levels; and each old row's new one."""
+        label = cell_labels(np.column_stack([box, self.time // span_s, self.flight]))
+        columns = np.column_stack([self.xyz, self.time, self.heading, self.level])
         mean, variance = moments(label, columns, self.visits)
         visits = np.bincount(label, self.visits).astype(float)
-        spread, time_spread, inverse = (
+        across, up, time_spread, inverse = (
             np.bincount(label, self.visits * column) / visits
-            for column in (self.spread, self.time_spread, self.visits / self.readings)
+            for column in (*self.spread.T, self.time_spread, self.visits / self.readings)
         )
-        spread, time_spread = spread + variance[:, :2].sum(axis=1), time_spread + variance[:, 2]
-        rows = Block(mean[:, :2], spread, mean[:, 2], time_spread, mean[:, 3:5], mean[:, 5], visits / inverse, visits)
-        return rows, variance[:, 5]
+        spread = np.column_stack([across + variance[:, :2].sum(axis=1), up + variance[:, 2]])
+        flight = np.empty(len(visits), np.intp)
+        flight[label] = self.flight
+        xyz, time, heading, level = mean[:, :3], mean[:, 3], mean[:, 4:6], mean[:, 6]
+        time_spread += variance[:, 3]
+        rows = Block(xyz, spread, time, time_spread, heading, level, visits / inverse, visits, flight, xyz[:, None])
+        return rows, variance[:, 6], label
 
 
-def summarize(samples: Samples, cell_m: float, timed: bool) -> tuple[list[Block], float]:
-    """Blocks, and the variance of the readings within one visit to a cell.
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The readings as the fit sees them.
 
-    The first block covers the whole area. If it had to average cells to do so, others follow that keep the detail
-    of a few small parts.
+    Attributes:
+        blocks: The first covers the whole area. If it had to average cells to do so, others follow that keep the
+            detail of a few columns of air.
+        spots: Single visits, spread over the whole area.
+        white: The variance of the readings within one visit to a cell.
     """
-    zeros, ones = np.zeros(len(samples.level)), np.ones(len(samples.level))
+
+    blocks: list[Block]
+    spots: Block
+    white: float
+
+
+def summarize(samples: Samples, cell_m: float, timed: bool) -> Summary:
+    """The summary of samples on a grid of such cells."""
+    zeros, ones, xyz = np.zeros(len(samples.level)), np.ones(len(samples.level)), samples.xyz
     time = _seconds(samples.time) if timed else zeros
-    each = Block(samples.xy, zeros, time, zeros, samples.heading, samples.level, ones, ones)
-    visits, variance = each.merged(cell_m, VISIT_S)
+    flight = samples.flight * samples.in_volume
+    each = Block(xyz, 0 * xyz[:, :2], time, zeros, samples.heading, samples.level, ones, ones, flight, xyz[:, None])
+    visits, variance, _ = each.merged(_boxes(xyz, cell_m, min(cell_m, 3.0)), VISIT_S)
     white = float(variance @ visits.readings / (len(each) - len(visits) + 1))
     visits.visits[:] = 1
     if len(visits) <= OVERVIEW:
-        return [visits], white
-    overview = _overview(visits, cell_m)
+        return Summary([visits], visits, white)
+    overview, spots = _overview(visits, cell_m)
     centres = overview.xy[((np.arange(DETAILS) + 0.5) * len(overview) / DETAILS).astype(int)]
-    nearest = (np.argpartition(((visits.xy - centre) ** 2).sum(axis=1), DETAIL)[:DETAIL] for centre in centres)
-    return [overview, *(visits[rows] for rows in nearest)], white
+    count = DETAIL_OF_VOLUME if samples.in_volume else DETAIL
+    nearest = (np.argpartition(((visits.xy - centre) ** 2).sum(axis=1), count)[:count] for centre in centres)
+    return Summary([overview, *(visits[rows] for rows in nearest)], spots, white)
+
+
+def _boxes(xyz: Floats, side_m: float, high_m: float) -> Ints:
+    """The label of each place's box. The usual height lies in the middle of one, so a level flight is not cut."""
+    usual_m = np.median(xyz[:: len(xyz) // 1000 + 1, 2])
+    return cell_labels((xyz - (0, 0, usual_m - high_m / 2)) / (side_m, side_m, high_m))
 
 
 def _seconds(time: Floats) -> Floats:
@@ -87,14 +123,21 @@ def _seconds(time: Floats) -> Floats:
     return seconds
 
 
-def _overview(visits: Block, cell_m: float) -> Block:
-    """Averages over squares. Passes stay apart, and where there are too many, each square keeps its share."""
-    thinned = visits.xy[:: len(visits) // 5000 + 1]
-    side_m = cell_m
-    while (occupied := cell_labels(thinned / side_m).max() + 1) > 0.7 * OVERVIEW:
+def _overview(visits: Block, cell_m: float) -> tuple[Block, Block]:
+    """Averages over boxes, and one visit of each. Passes stay apart; of too many, each box keeps its share."""
+
+    def boxes(xyz: Floats) -> Ints:
+        return _boxes(xyz, side_m, max(side_m / FLATTER, 3.0))
+
+    thinned, side_m = visits.xyz[:: len(visits) // 5000 + 1], cell_m
+    while (occupied := boxes(thinned).max() + 1) > 0.7 * OVERVIEW:
         side_m *= max((occupied / OVERVIEW) ** 0.4, 1.15)
-    merged = visits.merged(side_m, 3 * VISIT_S)[0]
-    square = cell_labels(merged.xy / side_m)
-    order = np.lexsort((np.random.default_rng(0).random(len(merged)) / merged.visits, square))
-    turn = np.arange(len(order)) - np.searchsorted(square[order], square[order])
-    return merged[np.sort(order[np.argsort(turn, kind="stable")[:OVERVIEW]])]
+    merged, _, label = visits.merged(boxes(visits.xyz), 3 * VISIT_S)
+    box = boxes(merged.xyz)
+    order = np.lexsort((np.random.default_rng(0).random(len(merged)) / merged.visits, box))
+    turn = np.arange(len(order)) - np.searchsorted(box[order], box[order])
+    kept = np.sort(order[np.argsort(turn, kind="stable")[:OVERVIEW]])
+    first = (np.cumsum(merged.visits) - merged.visits)[kept, None]
+    places = first + merged.visits[kept, None] * (np.arange(MEMBERS) + 0.5) / MEMBERS
+    members = np.argsort(label, kind="stable")[places.astype(int)]
+    return replace(merged[kept], members=visits.xyz[members]), visits[members[:, MEMBERS // 2]]

@@ -1,26 +1,28 @@
-"""The Gaussian process estimator: a posterior for each height layer, updated as readings come and refitted at times."""
+"""The Gaussian process estimator: one posterior over all heights, updated as readings come and refitted at times."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
-from radiomap.core.arrays import Floats, Ints, as_floats
+from radiomap.core.arrays import Floats, Ints, as_floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field, Prediction
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M
+from radiomap.core.heights import HALF_LAYER_M, at_layer, nearest_layer
 from radiomap.core.readings import Readings
 from radiomap.core.threads import one_blas_thread
-from radiomap.estimators.base import Estimator, in_layer, unknown
+from radiomap.estimators.base import Estimator, checked_height, unknown
 from radiomap.estimators.gp.model import learn
-from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.posterior import TiledPosterior
-from radiomap.estimators.gp.samples import local_xy, prepare
+from radiomap.estimators.gp.samples import local, prepare
+from radiomap.estimators.gp.slice import Slice
 from radiomap.estimators.gp.trend import LogDistanceTrend
 
 PARTS = ("trend", "scales", "drift", "heading", "screening", "silence", "obstacles", "roughness")
+PARTS += ("pattern", "shadows", "offsets")
 GROWTH = 1.1
 """The model is learnt anew when the readings have grown by this factor."""
 FEW = 200
@@ -29,10 +31,16 @@ CONTEXT = 400
 """Between fits, new readings are screened along with so many earlier ones of their track, and of the whole log."""
 FIT_SHARE = 0.3
 """The part of the progress that goes to learning."""
+SLICES = 2
+"""The maps at so many heights are kept up to date."""
+HAND_M = 1.5
+"""The height of readings that have none."""
 
 
 class Correction:
-    """A correction applied on top of a Gaussian process's posterior. This base class changes nothing.
+    """A correction applied on top of a Gaussian process's posterior, at a height that was flown level.
+
+    This base class changes nothing.
 
     Attributes:
         trust: The share of the correction that is applied, from 0 to 1.
@@ -40,11 +48,11 @@ class Correction:
 
     trust = 0.0
 
-    def fit(self, posterior: TiledPosterior) -> "Correction":
+    def fit(self, posterior: Slice) -> "Correction":
         """The correction of a layer that has been refitted. This one may still be in use, so it must not change."""
         return self
 
-    def update(self, posterior: TiledPosterior) -> None:
+    def update(self, posterior: Slice) -> None:
         """Follow the readings that the posterior has taken since `fit`."""
 
     def on_grid(self, field: Field) -> Field:
@@ -57,29 +65,44 @@ class Correction:
 
 
 @dataclass
-class _Layer:
-    """One height's fit.
+class _Fit:
+    """The posterior under one learnt model, and what has been worked out from it.
 
     Attributes:
-        learnt_from: How many of the layer's readings the model was learnt from.
-        readings: How many of them the posterior holds.
+        learnt_from: How many readings the model was learnt from.
         tails: The rows of the log that hold each track's last `CONTEXT` readings, up to the last that was taken.
+        offsets_db: The offset of each of those rows' flights.
+        usual_m: The height that is given to a reading with none.
+        slices: The last few that were asked for, the newest last.
+        corrections: Each layer's, and how many readings it has followed; 0 if it is left from an earlier model.
     """
 
-    height_m: float | None
     posterior: TiledPosterior
-    correction: Correction
     floor_dbm: float
     learnt_from: int
-    readings: int
     tails: Ints
+    offsets_db: Floats
+    usual_m: float
+    slices: list[Slice] = field(default_factory=list)
+    corrections: dict[float, tuple[Correction, int]] = field(default_factory=dict)
+
+    @property
+    def readings(self) -> int:
+        return int(self.tails[-1]) + 1
+
+    def slice(self, height_m: float) -> Slice:
+        found = next((each for each in self.slices if each.height_m == height_m), None) or Slice(
+            self.posterior, height_m
+        )
+        self.slices = [*(each for each in self.slices if each is not found), found][-SLICES:]
+        return found
 
 
 class GaussianProcess(Estimator):
     """Gaussian process regression that learns its shadowing and its errors from the readings; see docs/estimator.md.
 
     Args:
-        grid: The cells, and the obstacles to radio.
+        grid: The cells, the obstacles to radio, and the terrain.
         trend: The model of the mean.
         correction: What is applied on top of the posterior.
         floor_dbm: The weakest level that the radio can hear; by default taken from the weakest readings.
@@ -100,120 +123,173 @@ class GaussianProcess(Estimator):
             raise InputError(f"floor_dbm must be a level in dB(m), not {floor_dbm!r}.")
         self._floor_dbm = None if floor_dbm is None else float(floor)
         self._trend, self._correction, self._without = trend, correction, checked_parts(without)
-        self._layers: list[_Layer] = []
+        self._last: _Fit | None = None
+        self._layers: tuple[int, list[float]] = 0, []
 
     @property
     def transmitter(self) -> tuple[float, float] | None:
-        """The (x, y) around which the fullest layer's trend falls off; None if the readings show no trend."""
-        posterior = self.posterior()
-        place = None if posterior is None else posterior.model.trend.transmitter
+        """The (x, y) around which the trend falls off; None if the readings show no trend."""
+        fit = self._current()
+        place = None if fit is None else fit.posterior.model.trend.transmitter
         return None if place is None else tuple((place + self.grid.origin).tolist())
 
     @property
     def trust(self) -> float:
         """The share of the correction in the fullest layer's map, from 0 to 1."""
-        layer = self._current(self._layer(None))
-        return 0.0 if layer is None else layer.correction.trust
+        with self._mapping, one_blas_thread:
+            fit = self._current()
+            return 0.0 if fit is None else self._corrected(fit, self._level_m(fit, None)).trust
 
-    def posterior(self) -> TiledPosterior | None:
-        """The fullest layer's posterior, before any correction; None if nothing was heard there."""
-        layer = self._current(self._layer(None))
-        return None if layer is None else layer.posterior
+    def heights(self) -> list[float]:
+        """The heights in metres of the level layers, the fullest first. One that has hardly moved keeps its height."""
+        if self._layers[0] != (count := len(self)):
+            old, found = self._layers[1] * (not self.auto_refit), super().heights()
+            near = [nearest_layer(old, height_m, HALF_LAYER_M / 3) for height_m in found]
+            self._layers = count, [new if index is None else old[index] for new, index in zip(found, near, strict=True)]
+        return list(self._layers[1])
+
+    def posterior(self) -> Slice | None:
+        """The posterior at the fullest layer, before any correction; None if nothing was heard."""
+        with self._mapping:
+            fit = self._current()
+            return None if fit is None else fit.slice(self._level_m(fit, None))
 
     def map(self, height_m: float | None = None) -> Field:
-        """The map at the layer nearest to `height_m`; by default at the layer with the most readings."""
-        height_m = self._layer(height_m)
+        """The map at any height; by default at the fullest layer, or along the readings if they form none."""
+        height_m = self._layer(None) if height_m is None else checked_height(height_m)
         with self._mapping, one_blas_thread:
-            layer = self._current(height_m)
-            if layer is None:
+            fit = self._current()
+            if fit is None:
                 return super().map(height_m)
-            mean, variance, scale = layer.posterior.on_grid(self._kriging_progress)
-            model, visited = layer.posterior.model, layer.posterior.visited + self.grid.origin
+            level, model = fit.slice(self._level_m(fit, height_m)), fit.posterior.model
+            if height_m is None and model.has_heights:
+                xy = self.grid.centres() - self.grid.origin
+                at = fit.posterior.at(np.column_stack([xy, _along(fit, xy)]), self._kriging_progress)
+                (mean, variance, scale), visited = at.reshape(3, *self.grid.shape), fit.posterior.visited[:, :2]
+            else:
+                (mean, variance, scale), visited = level.on_grid(self._kriging_progress), level.visited
+            visited, shade = visited + self.grid.origin, level.shade**2
             field = Field(
-                self.grid,
+                level.grid,
                 mean,
                 np.sqrt(variance),
-                correlation_m=model.kernel.half_distance_m(),
+                correlation_m=model.kernel.half_distance_m(
+                    float(shade.mean(where=~level.grid.blocked | level.grid.blocked.all()))
+                ),
                 visited=visited[self.grid.contains(visited)],
                 noise_db=float(np.sqrt(model.noise)),
-                prior_std=np.sqrt(model.kernel.sill * scale),
-                readings=layer.readings,
-                height_m=height_m,
+                prior_std=np.sqrt((model.kernel.sill + model.kernel.shade * shade) * scale),
+                readings=fit.readings,
+                height_m=height_m if model.has_heights else None,
             )
-            return layer.correction.on_grid(field)
+            return self._corrected(fit, level.height_m).on_grid(field)
+
+    def predict(self, xy: ArrayLike) -> Prediction:
+        """The map at any points. One with no height lies where `map` would put it."""
+        points = as_points(xy)
+        with self._mapping, one_blas_thread:
+            fit = self._current()
+            if fit is None or not len(points):
+                return unknown(len(points), silent=len(self) > 0)
+            xyz, model, layers = local(points, self.grid), fit.posterior.model, self._level_layers(fit)
+            if not model.has_heights:
+                xyz[:, 2] = fit.usual_m
+            elif (missing := np.isnan(xyz[:, 2])).any():
+                xyz[missing, 2] = layers[0] if layers else _along(fit, xyz[missing, :2])
+            mean, variance, scale = fit.posterior.at(xyz, self._kriging_progress)
+            columns = np.array([mean, np.sqrt(variance), np.sqrt(variance + scale * model.noise)])
+            for height_m in layers:
+                if (own := at_layer(xyz[:, 2], height_m)).any():
+                    at = self._corrected(fit, height_m).at(points[own, :2], Prediction(*columns[:, own]))
+                    columns[:, own] = at.mean, at.std, at.reading_std
+            return Prediction(*columns)
 
     def refit(self) -> None:
-        """Learn the model anew for each layer in use that has grown enough. Maps are served meanwhile."""
-        heights: Sequence[float | None] = [*self.heights()] or [None]
-        for height_m in heights:
-            old = self._found(height_m)
-            if old is None or len(in_layer(self._log.read(), height_m)) >= GROWTH * old.learnt_from:
-                with one_blas_thread:
-                    layer = self._learn(height_m)
-                    if layer is not None:
-                        layer.posterior.on_grid()
-                        self._keep(layer)
+        """Learn the model anew if the readings have grown enough. Maps are served meanwhile."""
+        old = self._last
+        if old is None or len(self) >= GROWTH * old.learnt_from:
+            with one_blas_thread:
+                if (fit := self._learn()) is not None:
+                    height_m = old.slices[-1].height_m if old and old.slices else None
+                    level = fit.slice(self._level_m(fit, height_m))
+                    level.on_grid()
+                    self._corrected(fit, level.height_m)
+                    with self._mapping:
+                        self._last = fit
 
     def _predict(self, xy: Floats) -> Prediction:
-        return self._predict_layer(self._layer(None), xy)
+        return self.predict(xy)
 
-    def _predict_layer(self, layer: float | None, xy: Floats) -> Prediction:
-        with self._mapping, one_blas_thread:
-            found = self._current(layer)
-            if found is None:
-                return unknown(len(xy), silent=len(in_layer(self._log.read(), layer)) > 0)
-            mean, variance, scale = found.posterior.at(local_xy(xy, self.grid), self._kriging_progress)
-            noise = scale * found.posterior.model.noise
-            return found.correction.at(xy, Prediction(mean, np.sqrt(variance), np.sqrt(variance + noise)))
+    def _level_layers(self, fit: _Fit) -> list[float]:
+        return self.heights() if fit.posterior.model.has_heights else [fit.usual_m]
 
-    def _current(self, height_m: float | None) -> _Layer | None:
-        """The layer with every reading so far; None if nothing was heard there."""
+    def _level_m(self, fit: _Fit, height_m: float | None) -> float:
+        if height_m is None or not fit.posterior.model.has_heights:
+            return (self._level_layers(fit) or [fit.usual_m])[0]
+        return float(local(np.array([[0, 0, height_m]]), self.grid)[0, 2])
+
+    def _corrected(self, fit: _Fit, height_m: float) -> Correction:
+        """The correction of the layer at this height, up to date. There is none off the layers, or beside shadows."""
+        layers = self._level_layers(fit)
+        if (index := nearest_layer(layers, height_m, HALF_LAYER_M)) is None or fit.posterior.model.trend.shadows:
+            return Correction()
+        known = [*fit.corrections]
+        found = nearest_layer(known, layers[index], HALF_LAYER_M / 3)
+        height_m = layers[index] if found is None else known[found]
+        correction, followed = fit.corrections.get(height_m, (self._correction, 0))
+        if not followed:
+            correction = correction.fit(fit.slice(height_m))
+        elif followed < fit.readings and correction.trust:
+            correction.update(fit.slice(height_m))
+        fit.corrections[height_m] = correction, fit.readings
+        return correction
+
+    def _current(self) -> _Fit | None:
+        """The fit with every reading so far; None if nothing was heard."""
         with self._mapping, one_blas_thread:
-            layer, log = self._found(height_m), self._log.read()
-            if layer is not None and (taken := layer.tails[-1] + 1) < len(log):
-                new = len(in_layer(log[taken:], layer.height_m))
-                count = layer.readings + new
-                if new and self.auto_refit and (count <= FEW or count >= GROWTH * layer.learnt_from):
-                    layer = None
+            fit, log = self._last, self._log.read()
+            if fit is not None and fit.readings < len(log):
+                if self.auto_refit and (len(log) <= FEW or len(log) >= GROWTH * fit.learnt_from):
+                    fit = None
                 else:
-                    self._extend(layer, log, new)
-            if layer is None and (layer := self._learn(height_m)) is not None:
-                self._keep(layer)
-            return layer
+                    self._extend(fit, log)
+            if fit is None:
+                fit = self._last = self._learn()
+            return fit
 
-    def _extend(self, layer: _Layer, log: Readings, new: int) -> None:
-        """Give the layer the end of the log under its present model; `new` of those readings are at its height."""
-        taken = layer.tails[-1] + 1
-        rows = np.append(layer.tails, np.arange(taken, len(log)))
-        tracks = [rows[each] for each in log[rows].tracks()]
-        context = np.concatenate([rows[rows >= taken - CONTEXT], *(each for each in tracks if each[-1] >= taken)])
-        recent = in_layer(log[np.unique(context)], layer.height_m)
-        layer.posterior.add(prepare(recent, self.grid, layer.floor_dbm, self._without)[0].usable(len(recent) - new))
-        layer.readings, layer.tails = layer.readings + new, _tails(tracks)
-        if new:
-            layer.correction.update(layer.posterior)
+    def _extend(self, fit: _Fit, log: Readings) -> None:
+        """Give the fit the end of the log under its present model."""
+        taken, new = fit.readings, len(log) - fit.readings
+        rows, offsets_db = np.append(fit.tails, np.arange(taken, len(log))), np.append(fit.offsets_db, np.zeros(new))
+        tracks = log[rows].tracks()
+        needed = [np.flatnonzero(rows >= taken - CONTEXT), *(each for each in tracks if rows[each[-1]] >= taken)]
+        context = np.unique(np.concatenate(needed))
+        recent = log[rows[context]]
+        heights_m = (
+            _filled(recent, fit.usual_m) if fit.posterior.model.has_heights else np.full(len(recent), fit.usual_m)
+        )
+        samples = prepare(recent, heights_m, self.grid, fit.floor_dbm, self._without)[0]
+        of_flight = np.zeros(samples.flight.max() + 1)
+        of_flight[samples.flight[:-new]] = offsets_db[context[:-new]]
+        offsets_db[context] = of_flight[samples.flight]
+        fit.posterior.add(replace(samples, level=samples.level - offsets_db[context]).usable(len(recent) - new))
+        fit.tails, fit.offsets_db = rows[_tails(tracks)], offsets_db[_tails(tracks)]
 
-    def _learn(self, height_m: float | None) -> _Layer | None:
-        old, log = self._found(height_m), self._log.read()
-        readings = in_layer(log, height_m)
-        if not readings.heard.any():
+    def _learn(self) -> _Fit | None:
+        old, log = self._last, self._log.read()
+        if not log.heard.any():
             return None
-        samples, floor_dbm = prepare(readings, self.grid, self._floor_dbm, self._without)
+        has_heights, layers = bool(np.isfinite(log.xyz[:, 2]).any()), self.heights()
+        usual_m = layers[0] if layers else float(np.nanmedian(log.xyz[:, 2])) if has_heights else HAND_M
+        samples, floor_dbm = prepare(log, _filled(log, usual_m), self.grid, self._floor_dbm, self._without)
         self.progress(FIT_SHARE / 2)
-        samples, fit_trend = samples.usable(), partial(self._trend.fit, grid=self.grid, height_m=height_m)
-        embedding = ObstacleEmbedding(self.grid.with_blocked(None) if "obstacles" in self._without else self.grid)
-        model = learn(samples, self.grid, embedding, fit_trend, self._without)
-        posterior = TiledPosterior(self.grid, model, embedding, samples)
-        correction = (old.correction if old else self._correction).fit(posterior)
-        return _Layer(height_m, posterior, correction, floor_dbm, len(readings), len(readings), _tails(log.tracks()))
-
-    def _found(self, height_m: float | None) -> _Layer | None:
-        return next((layer for layer in self._layers if _same(layer.height_m, height_m)), None)
-
-    def _keep(self, new: _Layer) -> None:
-        with self._mapping:
-            wanted = [height for height in self.heights() if not _same(height, new.height_m)]
-            self._layers = [new, *filter(None, map(self._found, wanted))]
+        grid = self.grid.at_height(usual_m if has_heights else None)
+        model = learn(samples.usable(), grid, has_heights, self._trend, self._without)
+        offsets_db = np.append(model.offsets_db, 0).take(samples.flight, mode="clip")
+        posterior = TiledPosterior(self.grid, model, replace(samples, level=samples.level - offsets_db).usable())
+        tails = _tails(log.tracks())
+        corrections = {height_m: (each, 0) for height_m, (each, _) in [*old.corrections.items()]} if old else {}
+        return _Fit(posterior, floor_dbm, len(log), tails, offsets_db[tails], usual_m, corrections=corrections)
 
     def _kriging_progress(self, done: float) -> None:
         self.progress(FIT_SHARE + (1 - FIT_SHARE) * done)
@@ -231,6 +307,13 @@ def _tails(tracks: list[Ints]) -> Ints:
     return np.sort(np.concatenate([rows[-CONTEXT:] for rows in tracks]))
 
 
-def _same(one_m: float | None, other_m: float | None) -> bool:
-    """A layer's height wanders a little as readings come."""
-    return one_m is other_m if one_m is None or other_m is None else abs(one_m - other_m) < HALF_LAYER_M / 3
+def _filled(readings: Readings, usual_m: float) -> Floats:
+    return np.nan_to_num(readings.xyz[:, 2], nan=usual_m)
+
+
+def _along(fit: _Fit, xy: Floats) -> Floats:
+    """The height of the surface through the readings at (n, 2) places, by inverse distance."""
+    visited = fit.posterior.visited
+    distance_m, nearest = cKDTree(visited[:, :2]).query(xy, range(1, min(len(visited), 8) + 1))
+    weight = 1 / (distance_m**2 + fit.posterior.grid.resolution**2)
+    return (weight * visited[nearest, 2]).sum(axis=1) / weight.sum(axis=1)

@@ -1,4 +1,4 @@
-"""The covariance function: two scales of shadowing, a nugget, and drift in time."""
+"""The covariance function: two scales of shadowing, a third in shadows, a nugget, and errors that last a while."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from radiomap.core.arrays import Floats
 
 SELF_DISTANCE = 0.75
 """The mean distance between two members of a group, as a share of the root of their mean squared distance."""
+ABSENT = 1e-9
+"""The variance of a part that the model does not have."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,12 @@ class Kernel:
         nugget: The variance of the error that the readings of one visit to a cell share.
         drift: The variance of the error that is correlated in time.
         drift_s: Its correlation time.
-        detour: How much farther apart two places count for each metre of detour around the obstacles.
+        detour: How much farther apart two places count for each unit by which their extra coordinates differ.
+        rough_rise: How many metres sideways a metre of height counts for in the rough scale.
+        smooth_rise: The same in the smooth scale, and in shadows.
+        shade: The variance that a usual shadow adds, with an exponential covariance.
+        shade_m: Its range.
+        offset: The variance of the error that a whole flight shares.
     """
 
     rough: float
@@ -33,32 +40,57 @@ class Kernel:
     drift: float
     drift_s: float
     detour: float
+    rough_rise: float = 1.0
+    smooth_rise: float = 1.0
+    shade: float = ABSENT
+    shade_m: float = 1.0
+    offset: float = ABSENT
 
     @property
     def sill(self) -> float:
-        """The variance of the shadowing."""
+        """The variance of the shadowing in the open."""
         return self.rough + self.smooth
 
-    def covariance(self, distance_m: Floats) -> Floats:
-        """The covariance of the shadowing, in the precision of the distances."""
-        scaled = distance_m * (-1 / self.smooth_m)
+    @property
+    def rise(self) -> float:
+        """How many metres sideways a metre of height counts for, over the scales by how fast each changes."""
+        slopes = np.array([self.rough / self.rough_m, self.smooth / self.smooth_m / 2, self.shade / self.shade_m])
+        return float(slopes @ [self.rough_rise, self.smooth_rise, self.smooth_rise] / slopes.sum())
+
+    def covariance(self, rough_m: Floats, smooth_m: Floats | None = None, shade: Floats | None = None) -> Floats:
+        """The covariance of the shadowing, in the precision of the distances.
+
+        Args:
+            rough_m: The distances as the rough scale counts them.
+            smooth_m: As the others do; the same at one height.
+            shade: The product of the two places' depths of shadow, if there are any.
+        """
+        smooth_m = rough_m if smooth_m is None else smooth_m
+        scaled = smooth_m * (-1 / self.smooth_m)
         total = np.exp(scaled)
         scaled *= -self.smooth
         scaled += self.smooth
         total *= scaled
-        np.exp(np.multiply(distance_m, -1 / self.rough_m, out=scaled), out=scaled)
+        np.exp(np.multiply(rough_m, -1 / self.rough_m, out=scaled), out=scaled)
         scaled *= self.rough
         total += scaled
+        if shade is not None:
+            np.exp(np.multiply(smooth_m, -1 / self.shade_m, out=scaled), out=scaled)
+            scaled *= shade
+            scaled *= self.shade
+            total += scaled
         return total
 
-    def semivariance(self, distance_m: float) -> float:
-        """Half the variance of the difference between two places so far apart."""
-        return float(self.sill - self.covariance(np.array([distance_m]))[0])
+    def semivariance(self, distance_m: float, shade: float = 0.0) -> float:
+        """Half the variance of the difference between two places so far apart, with this squared depth of shadow."""
+        return float(-np.diff(self.covariance(np.array([0, distance_m], float), shade=np.array(shade)))[0])
 
-    def half_distance_m(self) -> float:
-        """The distance at which the correlation falls to a half."""
-        distances = np.geomspace(2 * max(self.rough_m, self.smooth_m), min(self.rough_m, self.smooth_m) / 2, 64)
-        return float(np.interp(self.sill / 2, self.covariance(distances), distances))
+    def half_distance_m(self, shade: float = 0.0) -> float:
+        """The distance at which the correlation falls to a half, with this squared depth of shadow."""
+        ranges = [self.rough_m, self.smooth_m, *[self.shade_m] * (shade > 0)]
+        distances = np.geomspace(2 * max(ranges), min(ranges) / 2, 64)
+        covariance = self.covariance(distances, shade=np.array(shade))
+        return float(np.interp((self.sill + shade * self.shade) / 2, covariance, distances))
 
 
 def squared_gaps(points: Floats, spread: Floats) -> Floats:

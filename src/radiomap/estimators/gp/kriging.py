@@ -23,8 +23,8 @@ class Kriging:
     Args:
         model: What was learnt.
         weight: (t, k) the precision of each tile's groups of cells.
-        groups: (t, k, m) their averages of x, y, x² + y², the extra coordinates, the share of dead zone, and the
-            level less each of the trend's draws.
+        groups: (t, k, m) their averages of x, y, z, x² + y², z², the share of dead zone, and the model's `terms`, with
+            the residual in place of each of the trend's.
         centres: (t, 2) the middle of each tile.
         local_m: The radius within which residuals speak for the field's variance.
         level: The `level` of a solve over the whole area. Tiles that share it agree where there are no readings.
@@ -37,12 +37,19 @@ class Kriging:
         self, model: Model, weight: Floats, groups: Floats, centres: Floats, local_m: float, level: Floats | None = None
     ) -> None:
         self._model, kernel = model, model.kernel
-        censored = groups.shape[2] - len(model.trend.weights) - 1
-        places = np.delete(groups[..., :censored], 2, axis=2)
-        spread = abs(groups[..., 2] - groups[..., 0] ** 2 - groups[..., 1] ** 2)
-        squared = squared_gaps(places, spread).astype(np.float32)
-        whiten = kernel.covariance(np.sqrt(squared)).astype(float)
-        np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * kernel.sill
+        xy, z, across, up, censored, extra, shade, residuals = np.split(
+            groups, np.cumsum([2, 1, 1, 1, 1, model.coordinates, 1]), axis=2
+        )
+        places = np.dstack([z, xy, extra])
+        across, up = abs(across - (xy**2).sum(axis=2, keepdims=True))[..., 0], abs(up - z**2)[..., 0]
+        squares = [squared_gaps(places[..., 1:], across).astype(np.float32)]
+        if model.has_heights:
+            above = squared_gaps(z, up).astype(np.float32)
+            squares = [squares[0] + rise**2 * above for rise in model.rises]
+        self._shade = shade.astype(np.float32) if model.trend.shadows else None
+        shaded = None if self._shade is None else self._shade * self._shade.swapaxes(1, 2)
+        whiten = kernel.covariance(*map(np.sqrt, squares), shade=shaded).astype(float)
+        np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * (kernel.sill + kernel.shade * shade[..., 0] ** 2)
         for each in whiten:
             each[:] = lapack.dtrtri(cholesky(each), lower=1, overwrite_c=1)[0]
 
@@ -51,12 +58,12 @@ class Kriging:
         pull = ones @ whiten
         level_variance = 1 / (ones**2).sum(axis=2)
         mean_of = level_variance[..., None] * pull
-        values = groups[..., censored - 1 :].transpose(0, 2, 1).copy()
-        mixed = model.trend.weights[None] @ values[:, 2:]
+        values = np.dstack([censored, censored, residuals]).transpose(0, 2, 1).copy()
+        mixed = model.trend.weights[None] @ values[:, 2 : 2 + len(model.trend.weights)]
         left_out = _solved(whiten, mixed - (mean_of * mixed).sum(axis=2, keepdims=True))[:, 0]
         precision = np.maximum(np.einsum("tij,tij->tj", whiten, whiten) - (mean_of * pull)[:, 0], 1e-12)
         telling = (1 - model.drift_share * precision / weight).clip(0) ** 2 * model.varied
-        values[:, 0] = _log_scale(left_out**2 / precision, telling, squared, local_m)
+        values[:, 0] = _log_scale(left_out**2 / precision, telling, squares[-1], local_m)
         self.level = np.hstack([(mean_of * values).sum(axis=2), level_variance])
         if level is not None:
             self.level[:] = level
@@ -66,42 +73,54 @@ class Kriging:
         )
         self._rows = np.hstack([_solved(whiten, values - self.level[:, :-1, None]), pull, whiten], dtype=np.float32)
 
-        self._origins = np.hstack([centres, places[:, :, 2:].mean(axis=1)])
+        # One product of `_far` with a point's powers gives its squared distances, as each scale counts them.
+        self._origins = places.mean(axis=1)
+        self._origins[:, 1:3] = centres
         places -= self._origins[:, None]
-        reach = (places**2).sum(axis=2) + spread
-        self._far = np.dstack([np.ones_like(reach), reach, -2 * places]).astype(np.float32)
+        z, sideways, ones = places[..., 0], places[..., 1:], np.ones(across.shape)
+        reach = (sideways**2).sum(axis=2) + across
+        far = [
+            np.dstack([ones, k * k * ones, reach + k * k * (z * z + up), -2 * k * k * z, -2 * sideways])
+            for k in model.rises
+        ]
+        self._far = np.stack(far, axis=1, dtype=np.float32)
 
-    def at(self, tile: Ints, points: Floats, trends: Floats) -> Floats:
+    def at(self, tile: Ints, xyz: Floats, terms: Floats) -> Floats:
         """(3, n) the mean, its variance, and the variance of the field around each point over that of the kernel.
 
         Args:
             tile: The tile of each point, ascending.
-            points: (n, d) x, y and the extra coordinates.
-            trends: (m, n) the trend's draws there.
+            xyz: (n, 3) the points.
+            terms: (m, n) the model's there.
         """
-        kernel, weights = self._model.kernel, self._model.trend.weights
-        near = np.ones((points.shape[1] + 2, len(points)), np.float32)
-        near[2:] = (points - self._origins.take(tile, axis=0)).T
-        near[0] = np.einsum("ij,ij->j", near[2:], near[2:])
-        kriged, explained = np.empty((self.level.shape[1], len(points))), np.empty(len(points))
+        model, kernel, weights = self._model, self._model.kernel, self._model.trend.weights
+        shade, trends = terms[model.coordinates], terms[model.coordinates + 1 :]
+        near = np.ones((model.coordinates + 6, len(xyz)), np.float32)
+        near[3:] = np.vstack([xyz.T[[2, 0, 1]], terms[: model.coordinates]]) - self._origins.take(tile, axis=0).T
+        near[0], near[1] = np.einsum("ij,ij->j", near[4:], near[4:]), near[3] ** 2
+        kriged, explained = np.empty((self.level.shape[1], len(xyz))), np.empty(len(xyz))
         edges = np.searchsorted(tile, np.arange(len(self._rows) + 1)).tolist()
         for index, (first, last) in enumerate(pairwise(edges)):
             for start in range(first, last, CHUNK):
                 part = slice(start, min(start + CHUNK, last))
-                distance = self._far[index] @ near[:, part]
-                product = self._rows[index] @ kernel.covariance(np.sqrt(np.abs(distance, out=distance), out=distance))
+                distances = self._far[index] @ near[:, part]
+                np.sqrt(np.abs(distances, out=distances), out=distances)
+                shaded = self._shade[index] * shade[part] if self._shade is not None and shade[part].any() else None
+                product = self._rows[index] @ kernel.covariance(distances[0], distances[-1], shaded)
                 kriged[:, part], white = product[: len(kriged)], product[len(kriged) :]
                 explained[part] = np.einsum("ij,ij->j", white, white)
             kriged[:-1, first:last] += self.level[index, :-1, None]
 
-        scale, draws = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales))), kriged[2:-1]
-        draws += trends
+        scale = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales)))
+        kriged[2:-1] += trends
+        draws, unsure = np.split(kriged[2:-1], [len(weights)])
         mean = weights @ draws
         draws -= mean
         doubt = weights @ np.square(draws, out=draws) + (CENSORED_STD_DB * kriged[1].clip(0, 1)) ** 2
-        variance = np.maximum(kernel.sill - explained, JITTER * kernel.sill)
-        variance += self.level[tile, -1] * (1 - kriged[-1]) ** 2
-        return np.array([mean, self._model.caution * scale * variance + doubt, scale])
+        doubt += np.einsum("ij,ij->j", unsure, unsure)
+        sill = kernel.sill + kernel.shade * shade**2
+        variance = np.maximum(sill - explained, JITTER * sill) + self.level[tile, -1] * (1 - kriged[-1]) ** 2
+        return np.array([mean, model.caution * scale * variance + doubt, scale])
 
 
 def _solved(whiten: Floats, rows: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """Maximum a posteriori hyperparameters, by average-information steps (Gilmour and others, 1995)."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cho_solve, lapack
 
 from radiomap.core.arrays import Floats
 from radiomap.estimators.gp.blocks import Block
@@ -15,6 +15,7 @@ JITTER = 4e-6
 MAX_STEP = 1.5
 SETTLED = 0.05
 """A step that promises less gain than this in log-probability is not taken."""
+PLACE = {each.name: index for index, each in enumerate(fields(Kernel))}
 
 
 class Likelihood:
@@ -22,13 +23,17 @@ class Likelihood:
 
     Args:
         block: The averages.
-        embedded: Their (n, m) coordinates in the obstacle embedding.
+        embedded: Their (n, m) extra coordinates.
         white: The variance of the noise that is independent from reading to reading.
+        shade: Their (n,) depth of shadow, if the model has shadows.
     """
 
-    def __init__(self, block: Block, embedded: Floats, white: float) -> None:
+    def __init__(self, block: Block, embedded: Floats, white: float, shade: Floats | None = None) -> None:
         self.block, self._white = block, white / block.readings
-        self._apart = squared_gaps(block.xy, block.spread)
+        self._apart = squared_gaps(block.xy, block.spread[:, 0])
+        self._above = squared_gaps(block.xyz[:, 2:], block.spread[:, 1]) if np.ptp(block.xyz[:, 2]) > 1e-6 else None
+        self._shade = None if shade is None else np.outer(shade, shade)
+        self._together = (block.flight[:, None] == block.flight) * 1.0 if np.ptp(block.flight) else None
         self._around = squared_gaps(embedded, np.zeros(len(block))) if embedded.size else None
         self._lag = np.sqrt(squared_gaps(block.time[:, None], block.time_spread)) if block.time.any() else None
         self._distance = np.sqrt(self._apart)
@@ -44,6 +49,11 @@ class Likelihood:
         """The matrix that makes the shadowing, the errors and an unknown level white."""
         return lapack.dtrtri(cholesky(self._covariance(kernel)[0] + LEVEL_VARIANCE), lower=1)[0]
 
+    def offsets(self, kernel: Kernel, flights: int) -> Floats:
+        """The posterior mean of each flight's offset, about what was last `explain`ed."""
+        weights = cho_solve((cholesky(self._covariance(kernel)[0] + self._fixed), True), self._residual)
+        return kernel.offset * np.bincount(self.block.flight, weights, flights)
+
     def score(self, kernel: Kernel) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient in the logarithms of the parameters, and the information about them."""
         covariance, slopes = self._covariance(kernel)
@@ -52,35 +62,51 @@ class Likelihood:
         half = lapack.dpotri(lower, lower=1, overwrite_c=1)[0].T
         half.flat[:: len(half) + 1] /= 2
         weights = half @ self._residual + self._residual @ half
-        pushes, traces = np.zeros((8, len(half))), np.zeros(8)
-        for index, (factor, slope) in slopes.items():
+        pushes, traces = np.zeros((len(PLACE), len(half))), np.zeros(len(PLACE))
+        slopes["nugget"] = kernel.nugget, np.diag(1 / self.block.visits)
+        for name, (factor, slope) in slopes.items():
+            index = PLACE[name]
             pushes[index], traces[index] = factor * (slope @ weights), 2 * factor * np.vdot(half, slope)
-        nugget = kernel.nugget / self.block.visits
-        pushes[4], traces[4] = nugget * weights, 2 * half.diagonal() @ nugget
         information = pushes @ half @ pushes.T
         return value - self._residual @ weights / 2, (pushes @ weights - traces) / 2, (information + information.T) / 2
 
-    def _covariance(self, kernel: Kernel) -> tuple[Floats, dict[int, tuple[float, Floats]]]:
-        """The covariance, and its derivatives by the position of the parameter, each as a factor and a matrix."""
-        distance = self._distance if self._around is None else np.sqrt(self._apart + kernel.detour**2 * self._around)
-        rough, decay = np.exp(distance * (-1 / kernel.rough_m)), np.exp(distance * (-1 / kernel.smooth_m))
-        far = decay * distance
+    def _covariance(self, kernel: Kernel) -> tuple[Floats, dict[str, tuple[float, Floats]]]:
+        """The covariance, and its derivatives by the logarithm of each parameter, as a factor and a matrix."""
+        across = self._apart if self._around is None else self._apart + kernel.detour**2 * self._around
+        rough_m = smooth_m = self._distance if self._around is None else np.sqrt(across)
+        if self._above is not None:
+            rough_m, smooth_m = (np.sqrt(across + k**2 * self._above) for k in (kernel.rough_rise, kernel.smooth_rise))
+        rough, decay = np.exp(rough_m * (-1 / kernel.rough_m)), np.exp(smooth_m * (-1 / kernel.smooth_m))
+        far = decay * smooth_m
         smooth = decay + far / kernel.smooth_m
         total = kernel.rough * rough + kernel.smooth * smooth
         rough_slope, smooth_slope = kernel.rough / kernel.rough_m, kernel.smooth / kernel.smooth_m**2
         slopes = {
-            0: (kernel.rough, rough),
-            1: (rough_slope, rough * distance),
-            2: (kernel.smooth, smooth),
-            3: (smooth_slope, far * distance),
+            "rough": (kernel.rough, rough),
+            "rough_m": (rough_slope, rough * rough_m),
+            "smooth": (kernel.smooth, smooth),
+            "smooth_m": (smooth_slope, far * smooth_m),
         }
+        if self._shade is not None:
+            shade, shade_slope = self._shade * np.exp(smooth_m * (-1 / kernel.shade_m)), kernel.shade / kernel.shade_m
+            total += kernel.shade * shade
+            slopes |= {"shade": (kernel.shade, shade), "shade_m": (shade_slope, shade * smooth_m)}
+        if self._around is not None or self._above is not None:
+            steep_rough, steep_smooth = rough_slope * rough / (rough_m + 1e-12), smooth_slope * decay
+            if self._shade is not None:
+                steep_smooth += shade_slope * shade / (smooth_m + 1e-12)
+            if self._around is not None:
+                slopes["detour"] = -(kernel.detour**2), (steep_rough + steep_smooth) * self._around
+            if self._above is not None:
+                slopes["rough_rise"] = -(kernel.rough_rise**2), steep_rough * self._above
+                slopes["smooth_rise"] = -(kernel.smooth_rise**2), steep_smooth * self._above
         if self._lag is not None:
             drift = np.exp(np.maximum(self._lag * (-1 / kernel.drift_s), -50))
             total += kernel.drift * drift
-            slopes |= {5: (kernel.drift, drift), 6: (kernel.drift / kernel.drift_s, drift * self._lag)}
-        if self._around is not None:
-            steepness = rough_slope * rough / (distance + 1e-12) + smooth_slope * decay
-            slopes[7] = -(kernel.detour**2), steepness * self._around
+            slopes |= {"drift": (kernel.drift, drift), "drift_s": (kernel.drift / kernel.drift_s, drift * self._lag)}
+        if self._together is not None:
+            total += kernel.offset * self._together
+            slopes["offset"] = kernel.offset, self._together
         total.flat[:: len(total) + 1] += self._white + kernel.nugget / self.block.visits + JITTER * kernel.sill
         return total, slopes
 
@@ -103,10 +129,15 @@ class Prior:
     width: Kernel
     shortest_m: float
 
+    def log_density(self, kernel: Kernel) -> float:
+        """Less that at the median."""
+        off = np.log(np.divide(astuple(kernel), astuple(self.median))) / astuple(self.width)
+        return float(-off @ off / 2)
+
 
 def most_probable(parts: list[Likelihood], start: Kernel, prior: Prior, steps: int) -> Kernel:
     """The best kernel found in at most `steps` from `start`."""
-    least = np.log([1e-12, prior.shortest_m, 1e-12, prior.shortest_m, *[1e-12] * 4])
+    least = np.log([prior.shortest_m if name.endswith("_m") else 1e-12 for name in PLACE])
     centre, precision = np.log(astuple(prior.median)), np.array(astuple(prior.width)) ** -2.0
 
     def score(logs: Floats) -> tuple[float, Floats, Floats]:

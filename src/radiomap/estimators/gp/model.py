@@ -1,19 +1,23 @@
 """Fitting the Gaussian process's hyperparameters and trend, under priors that keep a handful of readings sane."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
-from radiomap.estimators.gp.blocks import Block, summarize
-from radiomap.estimators.gp.kernel import Kernel
+from radiomap.estimators.gp.blocks import Block, Summary, summarize
+from radiomap.estimators.gp.kernel import ABSENT, Kernel
+from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
 from radiomap.estimators.gp.likelihood import Likelihood, Prior, most_probable
 from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.trend import GAIN_STD_DB, Trend
+from radiomap.estimators.gp.shadows import likely_transmitters
+from radiomap.estimators.gp.trend import GAIN_STD_DB, LogDistanceTrend, Trend
+from radiomap.propagation.sight import Skyline
 
 PASSES, STEPS = 5, 5
 """The most turns of kernel and trend, and the most steps for the kernel in each."""
@@ -25,7 +29,12 @@ MOMENT_S = 6.0
 PASS_S = 6.0
 """Drift slower than this does not average out along one pass, so counting it as more noise only blurs the map."""
 CAUTION = 1.85
-ABSENT = 1e-9
+SHADOW_ODDS = 30.0
+"""The prior odds that roofs and hills cast shadows. Readings from above them cannot tell."""
+HEIGHT_AMONG_SHADOWS = 0.3
+"""The share of the usual change with height that is left to explain when shadows are modelled."""
+RAYS = 65_536
+"""So many points' terms are worked out at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,66 +43,153 @@ class Model:
 
     Attributes:
         kernel: The covariance of the shadowing and of the errors.
-        trend: Path loss, and the gain by heading.
+        trend: Path loss, shadows, the antenna's pattern, and the gain by heading.
+        embedding: The obstacles' extra coordinates. A trend with shadows has the loss in them as its one instead.
         white: The variance of the noise that is independent from reading to reading.
         heading: The variance of the gain by heading.
         drift_share: The part of a cell's error that it shares with its neighbours along the track.
         caution: The factor on the map's variance for having learnt all this from the same readings.
         varied: Whether the variance of the shadowing may differ across the area.
+        has_heights: Whether the readings had any. If not, all places are at one height.
+        offsets_db: What each flight of the samples read too high.
     """
 
     kernel: Kernel
     trend: Trend
+    embedding: ObstacleEmbedding
     white: float
     heading: float
     drift_share: float
     caution: float
     varied: bool
+    has_heights: bool = False
+    offsets_db: Floats = field(default_factory=lambda: np.zeros(1))
 
     @property
     def noise(self) -> float:
         """The variance of one reading about the map."""
-        return self.white + self.kernel.nugget + self.kernel.drift + self.heading
+        return self.white + self.kernel.nugget + self.kernel.drift + self.kernel.offset + self.heading
+
+    @property
+    def rises(self) -> tuple[float, ...]:
+        """How many metres sideways a metre of height counts for in each scale that counts it differently."""
+        return (self.kernel.rough_rise, self.kernel.smooth_rise) if self.has_heights else (0.0,)
+
+    @property
+    def coordinates(self) -> int:
+        """How many extra coordinates a place has."""
+        return 1 if self.trend.shadows else len(self.embedding)
+
+    def terms(self, xyz: Floats) -> Floats:
+        """(m, n) the extra coordinates, the depth of shadow, and the trend's draws and doubts at (n, 3) points."""
+        if len(xyz) > RAYS:
+            return np.hstack([self.terms(xyz[start : start + RAYS]) for start in range(0, len(xyz), RAYS)])
+        trend = self.trend(xyz)
+        extra = trend[:1] if self.trend.shadows else self.embedding(xyz[:, :2]).T
+        return np.vstack([self.kernel.detour * extra, trend[1:]], dtype=np.float32)
 
     def weights(self, step_s: Floats) -> Floats:
         """The precision of readings so far apart in time."""
         return 1 / (self.white + ABSENT + _drift_as_white(self.kernel, step_s))
 
 
-def learn(
-    samples: Samples,
-    grid: Grid,
-    embedding: ObstacleEmbedding,
-    fit_trend: Callable[[Block, Floats], Trend],
-    without: Collection[str],
-) -> Model:
-    """Fit the kernel and the trend in turn. `fit_trend` takes a block and the whitener of its covariance."""
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One hypothesis: its kernel and trend, the likelihood of the overview, and its log-probability."""
+
+    kernel: Kernel
+    trend: Trend
+    overview: Likelihood
+    evidence: float
+
+
+def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTrend, without: Collection[str]) -> Model:
+    """Fit a model of the open air and, if the grid casts shadows, one with them. The more probable is kept."""
     timed = bool(np.isfinite(samples.step_s).any())
-    blocks, white = summarize(samples, grid.resolution, timed)
+    summary = summarize(samples, grid.resolution, timed)
+    blocks, white = summary.blocks, summary.white
     span_m = max(grid.shape) * grid.resolution
-    prior = Prior(*_prior(span_m, timed, without), _shortest_m(samples, grid.resolution, span_m))
+    offsets = bool(np.ptp(blocks[0].flight)) and "offsets" not in without
+    prior = Prior(*_prior(span_m, timed, offsets, without), _shortest_m(samples, grid.resolution, span_m))
+    embedding = ObstacleEmbedding(grid.with_blocked(None) if "obstacles" in without else grid)
     parts = [Likelihood(block, embedding(block.xy), white) for block in blocks]
-    for part in parts:
-        part.explain(np.zeros(len(part.block)), GAIN_STD_DB * part.block.heading)
-    kernel = _start(blocks, prior.median)
-    for turn in range(PASSES):
-        before, kernel = kernel, most_probable(parts, kernel, prior, STEPS)
-        trend = fit_trend(blocks[0], parts[0].whitener(kernel))
-        flat = not timed and np.var(trend.weights @ trend(blocks[0].xy)) < kernel.sill / 10
-        if (flat and len(blocks) > 1) or (turn and kernel.sill > before.sill / 2):
-            break
-        for part in parts:
-            block = part.block
-            mean = trend.weights @ trend(block.xy, block.spread)
-            doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), GAIN_STD_DB * block.heading])
-            part.explain(mean + trend.heading_db(block.xy, block.heading), doubts)
-    some = slice(None, None, len(samples.level) // 5000 + 1)
-    heading = float(np.mean(trend.heading_db(samples.xy[some], samples.heading[some]) ** 2))
+    fit = _in_turn(parts, prior, partial(trends.fit, grid=grid, has_heights=has_heights), timed)
+    skyline = Skyline(grid if has_heights else grid.with_blocked(None))
+    if skyline.present and not {"trend", "obstacles", "shadows"} & set(without):
+        shaded = _with_shadows(summary, grid, skyline, trends, prior, fit.trend, has_heights)
+        fit = max(fit, shaded, key=lambda each: each.evidence)
+
+    kernel, trend, some = fit.kernel, fit.trend, slice(None, None, len(samples.level) // 5000 + 1)
+    heading = float(np.mean(trend.heading_db(samples.xyz[some], samples.heading[some]) ** 2))
     blur = np.median(_drift_as_white(kernel, samples.step_s[some]))
     per_visit = np.median(blocks[0].readings / blocks[0].visits)
     drift_share = float((blur - kernel.drift) / (blur + white + kernel.nugget * per_visit))
-    caution = 1 + CAUTION / sum(map(len, blocks)) ** 0.5
-    return Model(kernel, trend, white, heading, drift_share, caution, "roughness" not in without)
+    caution, flights = 1 + CAUTION / sum(map(len, blocks)) ** 0.5, int(samples.flight.max()) + 1
+    offsets_db = fit.overview.offsets(kernel, flights) if offsets else np.zeros(flights)
+    varied = "roughness" not in without
+    return Model(kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, offsets_db)
+
+
+def _in_turn(
+    parts: list[Likelihood],
+    prior: Prior,
+    fit_trend: Callable[[Block, Floats], Trend],
+    timed: bool,
+    first: Trend | None = None,
+) -> _Fit:
+    """Fit the kernel and the trend in turn. `fit_trend` takes a block and the whitener of its covariance."""
+    blocks = [part.block for part in parts]
+    for part in parts:
+        _explain(part, first)
+    kernel = prior.median if first else _start(blocks, prior.median)
+    for turn in range(PASSES):
+        before, kernel = kernel, most_probable(parts, kernel, prior, STEPS)
+        trend = fit_trend(blocks[0], parts[0].whitener(kernel))
+        flat = not timed and np.var(trend.mean_db(blocks[0])) < kernel.sill / 10
+        if (flat and len(blocks) > 1) or (turn and kernel.sill > before.sill / 2):
+            break
+        for part in parts:
+            _explain(part, trend)
+    _explain(parts[0], trend)
+    return _Fit(kernel, trend, parts[0], trend.evidence + prior.log_density(kernel))
+
+
+def _explain(part: Likelihood, trend: Trend | None) -> None:
+    block = part.block
+    turning = GAIN_STD_DB * block.heading
+    if trend is None:
+        part.explain(np.zeros(len(block)), turning)
+    else:
+        mean = trend.mean_db(block)
+        doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), turning])
+        part.explain(mean + trend.heading_db(block.xyz, block.heading), doubts)
+
+
+def _with_shadows(
+    summary: Summary,
+    grid: Grid,
+    skyline: Skyline,
+    trends: LogDistanceTrend,
+    prior: Prior,
+    hint: Trend,
+    has_heights: bool,
+) -> _Fit:
+    overview, laws = summary.blocks[0], Laws(HEIGHT_AMONG_SHADOWS * has_heights, skyline=skyline)
+    masts = partial(trends.places, block=overview, grid=grid, has_heights=has_heights, as_mast=True)
+    hints = hint.places[np.argsort(-hint.weights)[:4], :2]
+    places, share = likely_transmitters(summary.spots, grid, skyline, masts, hints, trends.patterned)
+    parts = []
+    for block in summary.blocks:
+        loss_db = (
+            usual_loss_db(laws.features(places, block.members.reshape(-1, 3))).mean(axis=0).reshape(len(block), -1)
+        )
+        shade = depth_of_shadow(loss_db).mean(axis=1)
+        parts.append(Likelihood(block, loss_db.mean(axis=1, keepdims=True), summary.white, shade))
+    prior = replace(prior, **dict(zip(("median", "width"), _among_shadows(prior.median, prior.width), strict=True)))
+    fit_trend = partial(trends.fit_at, places, laws=laws)
+    first = fit_trend(overview, parts[0].whitener(prior.median))
+    fit = _in_turn(parts, prior, fit_trend, True, first)
+    return replace(fit, evidence=fit.evidence + share + np.log(SHADOW_ODDS))
 
 
 def _drift_as_white(kernel: Kernel, step_s: Floats) -> Floats:
@@ -125,14 +221,20 @@ def _start(blocks: list[Block], prior: Kernel) -> Kernel:
     return replace(prior, smooth_m=smooth_m, nugget=nugget, drift=nugget if prior.drift > ABSENT else ABSENT)
 
 
-def _prior(span_m: float, timed: bool, without: Collection[str]) -> tuple[Kernel, Kernel]:
+def _prior(span_m: float, timed: bool, offsets: bool, without: Collection[str]) -> tuple[Kernel, Kernel]:
     """The median of each parameter, and the standard deviation of its logarithm.
 
     Ranges grow with the root of the area's side: people map at the scale on which the signal changes, but only roughly.
     """
     root = float(np.sqrt(span_m))
-    prior = Kernel(12.0, 6.0 * root, 2.0, 2.5 * root, nugget=0.015, drift=0.1, drift_s=8.0, detour=1.0)
-    widths = Kernel(1.2, 0.8, 1.5, 0.8, nugget=2.5, drift=2.0, drift_s=0.7, detour=0.7)
-    absent = {"drift": "drift" in without or not timed, "smooth": "scales" in without}
+    prior = Kernel(12.0, 6.0 * root, 2.0, 2.5 * root, 0.015, 0.1, PASS_S, 1.0, 4.0, 1.5, offset=1.0)
+    widths = Kernel(1.2, 0.8, 1.5, 0.8, 2.5, 2.0, 0.03, 0.7, 0.7, 0.7, 0.01, 0.01, offset=1.2)
+    absent = {"drift": "drift" in without or not timed, "smooth": "scales" in without, "offset": not offsets}
     gone = [name for name, left_out in absent.items() if left_out]
     return replace(prior, **dict.fromkeys(gone, ABSENT)), replace(widths, **dict.fromkeys(gone, 0.01))
+
+
+def _among_shadows(median: Kernel, width: Kernel) -> tuple[Kernel, Kernel]:
+    """The same where shadows explain much of the shadowing. Their own part is that of ray-traced sites in Munich."""
+    median = replace(median, rough=3.0, smooth=median.smooth / 4, shade=25.0, shade_m=30.0, nugget=0.1)
+    return median, replace(width, rough=1.8, shade=0.4, shade_m=0.5)

@@ -33,6 +33,9 @@ class ObstacleEmbedding:
             share = padded.reshape(len(padded) // stride, stride, -1, stride).mean(axis=(1, 3))
             self._layers = _layers(share.tobytes(), share.shape) * self._cell_m
 
+    def __len__(self) -> int:
+        return len(self._layers)
+
     def __call__(self, xy: Floats) -> Floats:
         """(n, m) metres at points given from the grid's origin."""
         cells = xy[:, ::-1].T / self._cell_m - 0.5

@@ -7,8 +7,9 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.grid import Grid
+from radiomap.core.heights import HALF_LAYER_M
 from radiomap.core.readings import Readings
-from radiomap.core.tracks import serial_times
+from radiomap.core.tracks import flight_labels, serial_times
 from radiomap.estimators.gp.screening import depth_db, is_censored, outliers
 
 FLOOR_SHARE = 0.01
@@ -16,6 +17,9 @@ FLOOR_SHARE = 0.01
 HEADING_WINDOW_S = 1.0
 MAX_STEP_S = 15.0
 MOVING_M_S = 0.5
+HIGHEST_M = 50_000.0
+NEIGHBOURS_RISE = 3.0
+"""How many metres sideways a metre of height counts for when a reading is compared with its neighbours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,28 +27,40 @@ class Samples:
     """Screened readings in local metres, one row a reading.
 
     Attributes:
-        xy: (n, 2) metres from the grid's origin.
+        xyz: (n, 3) metres from the grid's origin, and above the ground.
         level: dB(m); NaN for a reading that is not to be used.
         censored: Whether the level stands in for "not heard".
         time: Seconds on the `serial_times` clock; NaN where unknown.
         step_s: The time between readings around this one; infinite where unknown.
         heading: (n, 2) the unit vector of travel; zero where unknown or at rest.
         track: The number of the trajectory, which is one sensor on one flight.
+        flight: The number of the stretch of a trajectory between long pauses.
     """
 
-    xy: Floats
+    xyz: Floats
     level: Floats
     censored: Bools
     time: Floats
     step_s: Floats
     heading: Floats
     track: Ints
+    flight: Ints
 
     @classmethod
-    def untimed(cls, xy: Floats, level: Floats) -> "Samples":
-        """Heard levels at (n, 2) places, with no times and no headings."""
-        zeros = np.zeros(len(xy), np.intp)
-        return cls(xy, level, zeros > 0, np.full(len(xy), np.nan), np.full(len(xy), np.inf), np.zeros_like(xy), zeros)
+    def untimed(cls, xyz: Floats, level: Floats) -> "Samples":
+        """Heard levels at (n, 3) places, with no times and no headings."""
+        zeros, unknown = np.zeros(len(xyz), np.intp), np.full(len(xyz), np.nan)
+        return cls(xyz, level, zeros > 0, unknown, np.full(len(xyz), np.inf), 0 * xyz[:, :2], zeros, zeros)
+
+    @property
+    def xy(self) -> Floats:
+        """(n, 2) metres from the grid's origin."""
+        return self.xyz[:, :2]
+
+    @property
+    def in_volume(self) -> bool:
+        """Whether the heights differ by more than those of one level flight do."""
+        return bool(np.ptp(self.xyz[:, 2]) > HALF_LAYER_M)
 
     def usable(self, start: int = 0) -> "Samples":
         """The rows that have a level, from the `start`th on."""
@@ -52,31 +68,37 @@ class Samples:
         return Samples(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
-def local_xy(points: Floats, grid: Grid) -> Floats:
-    """(n, 2) metres from the grid's origin. Very distant points are drawn in, so that sums keep their digits."""
-    reach_m = grid.resolution * (8 * max(grid.shape) + 20_000)
-    return (points[:, :2] - grid.origin).clip(-reach_m, reach_m)
+def local(points: Floats, grid: Grid) -> Floats:
+    """(n, 2) or (n, 3) metres from the grid's origin. Very distant points are drawn in, so sums keep their digits."""
+    reach_m, axes = grid.resolution * (8 * max(grid.shape) + 20_000), points.shape[1]
+    limit_m = np.array([reach_m, reach_m, HIGHEST_M])[:axes]
+    return (points - (*grid.origin, 0)[:axes]).clip(-limit_m, limit_m)
 
 
-def prepare(readings: Readings, grid: Grid, floor_dbm: float | None, without: Collection[str]) -> tuple[Samples, float]:
-    """The samples, and the floor: the one given, or the one that the weak readings show."""
-    xy, heard, tracks = local_xy(readings.xyz, grid), readings.heard, readings.tracks()
+def prepare(
+    readings: Readings, heights_m: Floats, grid: Grid, floor_dbm: float | None, without: Collection[str]
+) -> tuple[Samples, float]:
+    """The samples at these heights, and the floor: the one given, or the one that the weak readings show."""
+    xyz = local(np.column_stack([readings.xyz[:, :2], heights_m]), grid)
+    xy, heard, tracks = xyz[:, :2], readings.heard, readings.tracks()
+    near = (xyz - (0, 0, xyz[:, 2].min())) * (1, 1, NEIGHBOURS_RISE) if np.ptp(xyz[:, 2]) > HALF_LAYER_M else xy
     level = np.where(heard, readings.rss_dbm, np.nan)
     if heard.any() and "screening" not in without:
-        level[np.flatnonzero(heard)[outliers(xy[heard], level[heard], grid)]] = np.nan
+        level[np.flatnonzero(heard)[outliers(near[heard], level[heard], grid)]] = np.nan
     floor_dbm = float(np.nanquantile(level, FLOOR_SHARE, method="lower")) if floor_dbm is None else floor_dbm
     silent = np.zeros(len(xy), bool)
     if "silence" not in without:
         believed = np.isfinite(level) | ~heard
-        silent[believed] = is_censored(xy[believed], level[believed], grid.resolution, floor_dbm)
+        silent[believed] = is_censored(near[believed], level[believed], grid.resolution, floor_dbm)
     if silent.any():
         kept = np.isfinite(level)
-        level[silent] = floor_dbm - depth_db(xy[silent], xy[kept], level[kept], floor_dbm)
+        level[silent] = floor_dbm - depth_db(near[silent], near[kept], level[kept], floor_dbm)
     step_s, heading, track = np.empty(len(xy)), np.empty_like(xy), np.empty(len(xy), np.intp)
     for number, rows in enumerate(tracks):
         (step_s[rows], heading[rows]), track[rows] = _motion(xy[rows], readings.time[rows]), number
     time = serial_times(readings.time, tracks)
-    return Samples(xy, level, silent, time, step_s, heading * ("heading" not in without), track), floor_dbm
+    heading *= "heading" not in without
+    return Samples(xyz, level, silent, time, step_s, heading, track, flight_labels(readings.time, tracks)), floor_dbm
 
 
 def _motion(xy: Floats, time: Floats) -> tuple[Floats, Floats]:

@@ -21,14 +21,17 @@ SIGMAS_A_MAD = 1.4826
 
 
 def outliers(xy: Floats, level: Floats, grid: Grid) -> Bools:
-    """Whether each heard reading is far from the cells around it, and neither they nor a building bear it out."""
+    """Whether each heard reading is far from the cells around it, and neither they nor a building bear it out.
+
+    Here and below, places are (n, 2) or (n, 3).
+    """
     cell = cell_labels(xy / grid.resolution)
     means = moments(cell, np.column_stack([xy, level]), np.ones(len(xy)))[0]
     if len(means) <= NEIGHBOURS:
         hovering = np.bincount(cell)[cell] > NEIGHBOURS
-        return hovering & (abs(level - means[cell, 2]) > _limit(np.median(abs(level - np.median(level)))))
-    near = _nearest(means[:, :2], means[:, :2], NEIGHBOURS)[:, 1:]
-    around = means[near, 2]
+        return hovering & (abs(level - means[cell, -1]) > _limit(np.median(abs(level - np.median(level)))))
+    near = _nearest(means[:, :-1], means[:, :-1], NEIGHBOURS)[:, 1:]
+    around = means[near, -1]
     centre = np.sort(around, axis=1)[:, NEIGHBOURS // 2 - 1]
     scatter = np.sort(abs(around - centre[:, None]), axis=1)[:, NEIGHBOURS // 2]
     off = level - centre[cell]
@@ -38,8 +41,8 @@ def outliers(xy: Floats, level: Floats, grid: Grid) -> Bools:
     far[far] = likewise.sum(axis=1) < 2
     if far.any() and grid.blocked.any():
         walls = (np.argwhere(grid.blocked & ~binary_erosion(grid.blocked))[:, ::-1] + 0.5) * grid.resolution
-        witness_m = np.linalg.norm(means[near[cell[far], 3], :2] - xy[far], axis=1)
-        far[far] = cKDTree(walls, balanced_tree=False).query(xy[far])[0] > witness_m
+        witness_m = np.linalg.norm(means[near[cell[far], 3], :-1] - xy[far], axis=1)
+        far[far] = cKDTree(walls, balanced_tree=False).query(xy[far, :2])[0] > witness_m
     return far
 
 
@@ -50,13 +53,13 @@ def is_censored(xy: Floats, level: Floats, cell_m: float, floor_dbm: float) -> B
         return ~heard
     cell = cell_labels(xy / cell_m)
     means = moments(cell, np.column_stack([xy, ~heard, np.where(heard, level, 0)]), np.ones(len(xy)))[0]
-    silence, asked = means[:, 2], np.flatnonzero(means[:, 2])
-    near = _nearest(means[:, :2], means[asked, :2], NEIGHBOURS)
-    places, levels = means[silence < 1, :2], means[silence < 1, 3] / (1 - silence[silence < 1])
-    weak = levels[_nearest(places, means[asked, :2], 4)].mean(axis=1) < floor_dbm + (levels.max() - floor_dbm) / 6
+    centres, silence, asked = means[:, :-2], means[:, -2], np.flatnonzero(means[:, -2])
+    near = _nearest(centres, centres[asked], NEIGHBOURS)
+    places, levels = centres[silence < 1], means[silence < 1, -1] / (1 - silence[silence < 1])
+    weak = levels[_nearest(places, centres[asked], 4)].mean(axis=1) < floor_dbm + (levels.max() - floor_dbm) / 6
 
     strong = places[levels >= np.median(levels)]
-    beside = silence[_nearest(means[:, :2], strong[:: len(strong) // 500 + 1], 3)]
+    beside = silence[_nearest(centres, strong[:: len(strong) // 500 + 1], 3)]
     failure_rate = (1.5 * beside.sum() + 0.1) / (beside.size + 5)
     others = np.arange(1, near.shape[1])
     silent = np.cumsum(silence[near[:, 1:]] > 0.5, axis=1)

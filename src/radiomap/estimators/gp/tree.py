@@ -1,4 +1,4 @@
-"""A linear quadtree: with cells in Z-order, a square is a run of rows, and its average a difference of sums."""
+"""A linear octree: with cells in Z-order, a cube is a run of rows, and its average a difference of sums."""
 
 from collections.abc import Callable
 
@@ -15,49 +15,58 @@ HIDDEN = 0.08
 MIN_SIDE = 8
 RINGS, SECTORS, MERGED = 3, 4, 6
 """The farthest groups lie in so many rings of so many sectors, and each is merged from so many runs."""
+_AROUND, _WITHIN = (np.indices((count,) * 3).reshape(3, -1).T[:, ::-1] - first for count, first in ((4, 1), (2, 0)))
 
 
 def z_order(cells: Ints | Floats) -> Ints:
-    """The bits of (..., 2) columns and rows below 2**31, interleaved."""
+    """The bits of (..., 3) columns, rows and levels below 2**21, interleaved."""
     bits = cells.astype(np.int64)
-    for shift, mask in ((16, 0x0000FFFF0000FFFF), (8, 0x00FF00FF00FF00FF), (4, 0x0F0F0F0F0F0F0F0F)):
+    for shift, mask in ((32, 0x1F00000000FFFF), (16, 0x1F0000FF0000FF), (8, 0x100F00F00F00F00F)):
         bits = (bits | bits << shift) & mask
-    for shift, mask in ((2, 0x3333333333333333), (1, 0x5555555555555555)):
+    for shift, mask in ((4, 0x10C30C30C30C30C3), (2, 0x1249249249249249)):
         bits = (bits | bits << shift) & mask
-    return bits[..., 0] | bits[..., 1] << 1
+    return bits[..., 0] | bits[..., 1] << 1 | bits[..., 2] << 2
 
 
-class Quadtree:
-    """Weighted averages of cells over the squares and half squares of a quadtree.
+class Octree:
+    """Weighted averages of cells over the cubes of an octree, and over their halves and quarters.
 
     Args:
         codes: The cells' `z_order`, ascending.
-        cells: Their (n, 2) columns and rows.
+        cells: Their (n, 3) columns, rows and levels.
         weight: The precision of each.
-        columns: (n, m) what is averaged; first x, y and the mean of x² + y².
+        columns: (n, m) what is averaged; first x, y, z and the means of x² + y² and of z².
+        rise: How many metres sideways a metre of height counts for.
     """
 
-    def __init__(self, codes: Ints, cells: Ints, weight: Floats, columns: Floats) -> None:
+    def __init__(self, codes: Ints, cells: Ints, weight: Floats, columns: Floats, rise: float = 1.0) -> None:
         self._codes, self._cells = codes, cells.T.copy()
+        self._lowest, self._highest = cells[:, 2].min(), cells[:, 2].max()
         self._running = np.zeros((len(codes) + 1, columns.shape[1] + 1))
         self._running[1:, 0] = weight
         np.multiply(columns, weight[:, None], out=self._running[1:, 1:])
         np.cumsum(self._running, axis=0, out=self._running)
-        self._places = np.ascontiguousarray(self._running[:, :4].T)
+        total, x, y, z, across, up = self._running[:, :6].T
+        self._axes = 2 if self._lowest == self._highest else 3
+        self._places = np.array(
+            [total, across, x, y] if self._axes == 2 else [total, across + rise**2 * up, x, y, rise * z]
+        )
 
-    def tiles(self, side: int, low: Floats, high: Floats, semivariance: Callable[[float], float]) -> Ints:
-        """(t, 4) column, row, side and number of neighbours of the squares that split the root near the box of cells.
+    def tiles(self, side: int, low: Floats, high: Floats, levels: Ints, semivariance: Callable[[float], float]) -> Ints:
+        """(t, 5) column, row, level, side and number of neighbours of the cubes that hold the `levels` near a box.
 
-        A square is split until it and its surroundings hold few enough cells for one solve, or until noise hides what
+        A cube is split until it and its surroundings hold few enough cells for one solve, or until noise hides what
         the field does within one group of cells; `semivariance` says what it does over so many cells.
         """
-        found, corners = [], np.zeros((1, 2), np.int64)
-        around = np.stack(np.meshgrid(*[np.arange(-1, 3)] * 2), axis=-1).reshape(-1, 2)
+        found, corners = [], np.unique(levels // side)[:, None] * np.array([0, 0, side])
         while len(corners):
             half = side // 2
-            parts = corners[:, None] + half * around
+            floors = corners[:, 2] + half * _AROUND[:, 2:]
+            parts = (
+                corners[:, None] + half * _AROUND[((floors <= self._highest) & (floors + half > self._lowest)).any(1)]
+            )
             first = z_order(parts.clip(0))
-            start, stop = np.searchsorted(self._codes, [first, first + half * half * (parts >= 0).all(axis=2)])
+            start, stop = np.searchsorted(self._codes, [first, first + half**3 * (parts >= 0).all(axis=2)])
             weight = (self._places[0, stop] - self._places[0, start]).sum(axis=1)
             crowded = (stop - start).sum(axis=1) > CROWD
             split = crowded & (side > MIN_SIDE) & (weight / CROWD * semivariance(side / 8) > HIDDEN)
@@ -65,19 +74,21 @@ class Quadtree:
                 crowded | (len(self._codes) <= MOST_NEIGHBOURS), min(len(self._codes), MOST_NEIGHBOURS), NEIGHBOURS
             )
             found.append(np.column_stack([corners, np.full(len(corners), side), groups])[~split])
-            corners, side = parts[split][:, [5, 6, 9, 10]].reshape(-1, 2), half
-            corners = corners[((corners - overlap(side) < high) & (corners + side + overlap(side) > low)).all(axis=1)]
+            corners, side = (corners[split, None] + half * _WITHIN).reshape(-1, 3), half
+            xy, asked = corners[:, :2], np.isin(corners[:, 2], levels // max(side, 1) * side)
+            corners = corners[asked & ((xy - overlap(side) < high) & (xy + side + overlap(side) > low)).all(axis=1)]
         return np.vstack(found)
 
     def neighbours(self, centres: Floats, radius: Floats, count: int, merged: int = MERGED) -> Ints:
         """(2, t, r) all the cells as runs of rows for each centre: short ones near it, and long ones far off.
 
-        Each step halves the runs that look largest from there. Large squares take many steps to get close, so there
+        Each step halves the runs that look largest from there. Large cubes take many steps to get close, so there
         are more runs than `count`; the farthest come last, ring by ring and in order of bearing, for `averages`.
         """
         each, total = np.arange(len(centres))[:, None], len(self._codes)
         if count == total:
             return np.tile([np.arange(total), np.arange(total) + 1], (len(centres), 1, 1)).transpose(1, 0, 2)
+        centres = centres.clip((-np.inf, -np.inf, self._lowest + 0.5), (np.inf, np.inf, self._highest + 0.5))
         far = RINGS * SECTORS
         merged = min(merged, (total - count) // far + 1)
         start, stop = runs = np.zeros((2, len(centres), count + far * (merged - 1)), np.intp)
@@ -91,8 +102,10 @@ class Quadtree:
             stop[each, chosen], start[:, fresh], stop[:, fresh] = cuts[1], cuts[1], last
             size[each, chosen], size[:, fresh] = self._apparent_size(cuts, centres[..., None], radius[:, None])
             made += halved
-        east, north = self._cells[:, (start + stop) // 2] + 0.5 - centres.T[..., None]
-        order = np.argsort(np.maximum(abs(east), abs(north)) + np.hypot(east, north), axis=1)
+        east, north, up = self._cells[:, (start + stop) // 2] + 0.5 - centres.T[..., None]
+        order = np.argsort(
+            np.maximum(np.maximum(abs(east), abs(north)), abs(up)) + np.sqrt(east**2 + north**2 + up**2), axis=1
+        )
         rings = order[:, count - far :].reshape(len(centres), RINGS, -1)
         bearing = np.take_along_axis(np.arctan2(north, east)[:, None], rings, axis=2)
         order[:, count - far :] = np.take_along_axis(rings, bearing.argsort(axis=2), axis=2).reshape(len(centres), -1)
@@ -116,12 +129,13 @@ class Quadtree:
     def _apparent_size(self, cuts: Ints, centres: Floats, radius: Floats) -> Floats:
         running = self._places.take(cuts, axis=1)
         totals = running[:, 1:] - running[:, :-1]
-        x, y, square = totals[1:] / totals[0]
-        spread = abs(square - x * x - y * y)
+        means = totals[1:] / totals[0]
+        spread = abs(means[0] - (means[1:] ** 2).sum(axis=0))
         bits = np.frexp(self._codes[cuts[:-1]] ^ self._codes[cuts[1:] - 1])[1]
         away = radius**2
-        for cells, centre, free in zip(self._cells, centres.swapaxes(0, 1), ((bits + 1) // 2, bits // 2), strict=True):
-            low = (cells[cuts[:-1]] >> free << free) - centre
+        for axis in range(self._axes):
+            free = (bits + 2 - axis) // 3
+            low = (self._cells[axis, cuts[:-1]] >> free << free) - centres[:, axis]
             away = away + np.maximum(np.maximum(low, -low - (1 << free)) - radius / 2, 0) ** 2
         size = spread / (away * away * away)
         return np.where(cuts[1:] - cuts[:-1] > 1, size, -1)

@@ -1,8 +1,8 @@
-"""The Gaussian process's trend: path loss and gain by heading, averaged over the transmitter's position."""
+"""The Gaussian process's trend: path loss, the other `Laws` and gain by heading, averaged over transmitters."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
@@ -10,13 +10,17 @@ from scipy.special import log_ndtr, ndtri, softmax
 from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.grid import Grid
+from radiomap.core.heights import HALF_LAYER_M
 from radiomap.estimators.gp.blocks import Block
-from radiomap.estimators.gp.samples import local_xy
+from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
+from radiomap.estimators.gp.samples import local
 
 EXPONENT, EXPONENT_STD = 2.0, 0.8
 GAIN_STD_DB = 2.0
 TREND_ODDS = 3.0
 """The prior odds that there is a trend at all."""
+PATTERNS_DB, PATTERN_ODDS = (0.0, 2.0, 5.0), (1.0, 0.03, 0.03)
+"""The strengths of antenna pattern that are tried, and their prior odds."""
 KEPT, KEPT_OF_MANY, MANY_ROWS = 24, 8, 150
 """How many draws are kept; fewer where so many rows leave little doubt, since each costs time at every cell."""
 ROUNDS = 8
@@ -24,6 +28,10 @@ SOUND = 12
 """Sampling stops early once the draws weigh as much as so many independent ones."""
 SCALE_DOF = 6.0
 """How many readings' worth of trust the kernel's overall scale gets when transmitters are compared."""
+MAST_M, MAST_SPREAD = 15.0, 0.9
+"""The median height of a transmitter, and the standard deviation of its logarithm."""
+CEILING_M = 150.0
+"""Readings that are all higher than this do not count from the ground."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,28 +39,47 @@ class Trend:
     """Weighted posterior draws of the trend.
 
     Attributes:
-        places: (m, 4) metres: x, y, the height between transmitter and flight, and the distance at which the
-            receiver's own noise takes over.
+        places: (m, 5) metres: the transmitter's x, y and z, the distance at which the receiver's own noise takes over,
+            and the error of the roofs.
         exponents: The path-loss exponent of each draw; zero for the hypothesis that there is no trend.
         weights: Their probabilities.
         gains: (m, 4) dB for the heading east, north, towards the transmitter and across that line.
+        laws: The other terms.
+        coefficients: (m, k) theirs.
+        doubts: (r, k) independent standard errors of those.
+        evidence: The log-probability of the levels, less a constant.
     """
 
     places: Floats
     exponents: Floats
     weights: Floats
     gains: Floats
+    laws: Laws = field(default_factory=Laws)
+    coefficients: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    doubts: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    evidence: float = 0.0
 
-    def __call__(self, xy: Floats, spread: Floats | float = 0.0) -> Floats:
-        """(m, n) dB of each draw, up to a constant of its own."""
-        return self.exponents[:, None].astype(np.float32) * _path_gain(self.places, xy, spread)
+    @property
+    def shadows(self) -> bool:
+        """Whether roofs or terrain cast any."""
+        return self.laws.skyline is not None
 
-    def heading_db(self, xy: Floats, heading: Floats) -> Floats:
+    def __call__(self, xyz: Floats) -> Floats:
+        """(2 + m + r, n): the usual loss in shadows, their depth, each draw up to a constant, and each of `doubts`."""
+        return self._terms(path_gain(self.places, xyz), self.laws.features(self.places, xyz))
+
+    def mean_db(self, block: Block) -> Floats:
+        """The mean over the draws in each row, up to a constant."""
+        gain = path_gain(self.places, block.xyz, block.spread.sum(axis=1))
+        terms = self._terms(gain, self.laws.averaged(self.places, block.members))
+        return self.weights @ terms[2 : 2 + len(self.weights)]
+
+    def heading_db(self, xyz: Floats, heading: Floats) -> Floats:
         """What the heading adds to each reading."""
-        total = np.zeros(len(xy))
+        total = np.zeros(len(xyz))
         if heading.any():
             for place, gain in zip(self.places, self.gains * self.weights[:, None], strict=True):
-                total += gain @ _heading_features(place[None], xy, heading)[0]
+                total += gain @ _heading_features(place[None], xyz, heading)[0]
         return total
 
     @property
@@ -64,39 +91,97 @@ class Trend:
         xy = self.places[:, :2]
         return xy[(np.sqrt(np.linalg.norm(xy[:, None] - xy, axis=2)) @ weights).argmin()]
 
+    def _terms(self, gain: Floats, features: Floats) -> Floats:
+        terms = np.zeros((2 + len(gain) + len(self.doubts), gain.shape[1]), np.float32)
+        draws = np.multiply(self.exponents[:, None].astype(np.float32), gain, out=terms[2 : 2 + len(gain)])
+        if len(self.laws):
+            draws += (self.coefficients[:, None].astype(np.float32) @ features)[:, 0]
+            usual = np.tensordot(self.weights.astype(np.float32), features, 1)
+            terms[2 + len(gain) :] = self.doubts.astype(np.float32) @ usual
+            if self.shadows:
+                terms[0] = usual_loss_db(usual)
+                terms[1] = depth_of_shadow(terms[0])
+        return terms
+
 
 class LogDistanceTrend:
     """The trend model of a Gaussian process: log-distance path loss from one transmitter, and a gain by heading.
 
     Args:
         transmitter: (x, y) or (x, y, z) in metres; by default it is inferred from the readings.
-        path_loss: False leaves only the gain by heading.
+        without: The parts of the model that are left out: "trend" leaves only the gain by heading and by height.
 
     Attributes:
         known_xy: (2,) the given transmitter's metres; None if there is none.
     """
 
-    def __init__(self, transmitter: Sequence[float] | None = None, path_loss: bool = True) -> None:
+    def __init__(self, transmitter: Sequence[float] | None = None, without: Collection[str] = ()) -> None:
         known = as_points([] if transmitter is None else transmitter, "transmitter")
         if transmitter is not None and len(known) != 1:
             raise InputError(f"transmitter must be one place, (x, y) or (x, y, z), not {transmitter!r}.")
         self.known_xy: Floats | None = known[0, :2] if len(known) else None
         self._known_z = float(known[0, 2]) if len(known) else math.nan
-        self._path_loss = path_loss
+        self._path_loss = "trend" not in without
+        self.patterned = self._path_loss and "pattern" not in without
 
-    def fit(self, block: Block, whitener: Floats, grid: Grid, height_m: float | None) -> Trend:
-        """Posterior draws for a layer at `height_m`, by adaptive importance sampling (Cornuet and others, 2012)."""
-        level = whitener @ (block.level - block.level.mean())
+    def fit(self, block: Block, whitener: Floats, grid: Grid, has_heights: bool) -> Trend:
+        """Posterior draws in the open, with a pattern if the likeliest of them calls for one."""
+        laws = Laws(height=float(has_heights))
+        trend = self._sampled(block, whitener, grid, laws)
+        if self.patterned and trend.transmitter is not None:
+            chosen = _with_pattern(trend.places[[trend.weights.argmax()]], block, whitener, laws)[0]
+            if chosen.pattern_db:
+                return self._sampled(block, whitener, grid, chosen)
+        return trend
+
+    def fit_at(self, places: Floats, block: Block, whitener: Floats, laws: Laws) -> Trend:
+        """The trend from transmitters that are equally likely."""
+        odds = 0.0
+        if self.patterned:
+            laws, odds = _with_pattern(places[:1], block, whitener, laws)
+        evidence, weights, precision = _regress(places, block, whitener, laws)
+        shares = np.full(len(places), 1 / len(places))
+        return _trend(
+            places, weights, shares, laws, precision[0], odds + np.logaddexp.reduce(evidence + np.log(shares))
+        )
+
+    def places(self, normal: Floats, block: Block, grid: Grid, has_heights: bool, as_mast: bool = False) -> Floats:
+        """The transmitter's prior, as a map from (m, 4) standard normal numbers to rows of `Trend.places`.
+
+        It is most likely within the area but has long tails, and is heard well beyond. It stands on a mast, unless
+        all was flown level: then only its distance from that level tells, which also blurs several into one.
+        """
+        size_m = np.array(grid.shape[::-1]) * grid.resolution
+        span_m, low_m, level_m = float(size_m.max()), float(block.xyz[:, 2].min()), float(np.median(block.xyz[:, 2]))
+        if self.known_xy is None:
+            xy = size_m / 2 + 0.6 * span_m * np.sinh(0.7 * normal[:, :2])
+        else:
+            xy = local(self.known_xy[None], grid).repeat(len(normal), axis=0)
+        usual_m, known = min(1.5 * np.sqrt(span_m), span_m / 5), has_heights and math.isfinite(self._known_z)
+        if as_mast or np.ptp(block.xyz[:, 2]) > HALF_LAYER_M:
+            ground_m = low_m - usual_m if low_m > CEILING_M else min(low_m, 0)
+            z = ground_m + min(MAST_M, usual_m) * np.exp(MAST_SPREAD * normal[:, 2])
+            z = np.full(len(normal), self._known_z) if known else z
+        elif known:
+            below_m = level_m - self._known_z
+            z = level_m - math.copysign(max(abs(below_m), grid.resolution), below_m) * np.exp(0.2 * normal[:, 2])
+        else:
+            below_m = usual_m * np.exp(0.6 * normal[:, 2])
+            z = np.where(below_m < level_m + HALF_LAYER_M, level_m - below_m, level_m + below_m)
+        return np.column_stack([xy, z, 3 * span_m * np.exp(1.2 * normal[:, 3]), np.ones(len(z))])
+
+    def _sampled(self, block: Block, whitener: Floats, grid: Grid, laws: Laws) -> Trend:
+        """Draws by adaptive importance sampling (Cornuet and others, 2012)."""
         count = int(np.clip(16_000 // len(block), 96, 384))
         centre: Floats = np.zeros(4)
         root: Floats = np.eye(4)
-        normal, evidence, weights = np.empty((0, 4)), np.empty(0), np.empty((0, 5))
+        normal, evidence, weights = np.empty((0, 4)), np.empty(0), np.empty((0, 5 + len(laws)))
         proposals = []
         for turn in range(ROUNDS if self._path_loss else 1):
             proposals.append((centre, root))
-            drawn = centre + _even_normals(turn * count, count) @ root.T
-            places = self._places(drawn, grid, height_m)
-            more_evidence, more_weights = _regress(places, block, whitener, level, self._path_loss)
+            drawn = centre + even_normals(turn * count, count) @ root.T
+            places = self.places(drawn, block, grid, bool(laws.height))
+            more_evidence, more_weights, _ = _regress(places, block, whitener, laws, self._path_loss)
             normal, weights = np.vstack([normal, drawn]), np.vstack([weights, more_weights])
             evidence = np.append(evidence, more_evidence)
             proposed = np.logaddexp.reduce([_log_density(normal, *each) for each in proposals], axis=0) + np.log(count)
@@ -105,81 +190,99 @@ class LogDistanceTrend:
                 break
             centre, root = _next_proposal(normal, share)
 
-        places = self._places(normal, grid, height_m)
+        places = self.places(normal, block, grid, bool(laws.height))
         best = places[[share.argmax()]]
-        without, its_weights = _regress(best, block, whitener, level, path_loss=False)
-        probability = softmax(np.append(share + np.log(TREND_ODDS), without))
+        without, its_weights, precision = _regress(best, block, whitener, laws, path_loss=False)
+        shares = np.append(share + np.log(TREND_ODDS), without) - np.log1p(TREND_ODDS)
         order = np.append(np.lexsort((normal[:, 1], np.floor(2 * normal[:, 0]))), len(normal))
         resampled = KEPT if len(block) < MANY_ROWS else KEPT_OF_MANY
-        picks = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(resampled) + 0.5) / resampled)]
+        picks = order[np.searchsorted(np.cumsum(softmax(shares)[order]), (np.arange(resampled) + 0.5) / resampled)]
         kept, times = np.unique(picks, return_counts=True)
-        weights = np.vstack([weights, its_weights])[kept]
-        return Trend(np.vstack([places, best])[kept], weights[:, 0], times / resampled, weights[:, 1:])
-
-    def _places(self, normal: Floats, grid: Grid, height_m: float | None) -> Floats:
-        """The transmitter's prior, as a map from (m, 4) standard normal numbers to rows of `Trend.places`.
-
-        It is most likely within the area but has long tails, lies some way below the flight, and is heard well beyond.
-        """
-        size_m = np.array(grid.shape[::-1]) * grid.resolution
-        span_m, below_m = float(size_m.max()), np.nan if height_m is None else abs(height_m - self._known_z)
-        if self.known_xy is None:
-            xy = size_m / 2 + 0.6 * span_m * np.sinh(0.7 * normal[:, :2])
-        else:
-            xy = local_xy(self.known_xy[None], grid).repeat(len(normal), axis=0)
-        usual_m = min(1.5 * np.sqrt(span_m), span_m / 5)
-        below_m, spread = (usual_m, 0.6) if np.isnan(below_m) else (max(below_m, grid.resolution), 0.2)
-        return np.column_stack([xy, below_m * np.exp(spread * normal[:, 2]), 3 * span_m * np.exp(1.2 * normal[:, 3])])
+        places, weights = np.vstack([places, best])[kept], np.vstack([weights, its_weights])[kept]
+        odds = np.log(PATTERN_ODDS[PATTERNS_DB.index(laws.pattern_db)])
+        return _trend(places, weights, times / resampled, laws, precision[0], odds + np.logaddexp.reduce(shares))
 
 
-def _regress(places: Floats, block: Block, whitener: Floats, level: Floats, path_loss: bool) -> tuple[Floats, Floats]:
-    """For each place, the log evidence and the posterior mean of the exponent and the four gains."""
-    gain = _path_gain(places, block.xy, block.spread) * path_loss
-    features = ((gain - gain.mean(axis=1, keepdims=True)) @ whitener.T)[:, None]
-    residual = level - EXPONENT * features[:, 0]
-    features = features * EXPONENT_STD
-    if block.heading.any():
-        turning = _heading_features(places, block.xy, block.heading) * GAIN_STD_DB
-        features = np.hstack([features, (turning.reshape(-1, len(block)) @ whitener.T).reshape(turning.shape)])
-    precision = features @ features.transpose(0, 2, 1) + np.eye(features.shape[1])
-    pull = features @ residual[..., None]
-    solved = np.linalg.solve(precision, pull)
-    misfit = (residual**2).sum(axis=1) - (pull * solved).sum(axis=(1, 2))
-    evidence = -(np.linalg.slogdet(precision)[1] + (len(block) + SCALE_DOF) * np.log(SCALE_DOF + misfit)) / 2
-    weights = np.zeros((len(places), 5))
-    weights[:, : features.shape[1]] = solved[..., 0]
-    weights = weights * [EXPONENT_STD, *[GAIN_STD_DB] * 4] + [EXPONENT * path_loss, 0, 0, 0, 0]
-    if path_loss:
-        evidence += log_ndtr(weights[:, 0] * np.sqrt(precision[:, 0, 0]) / EXPONENT_STD)
-    weights[:, 0] = weights[:, 0].clip(0)
-    return evidence, weights
-
-
-def _path_gain(places: Floats, xy: Floats, spread: Floats | float) -> Floats:
+def path_gain(places: Floats, xyz: Floats, spread: Floats | float = 0.0) -> Floats:
     """(m, n) dB for an exponent of one; in single precision, since it is wanted at every cell for every draw."""
-    (x, y, height_m, floor_m), (east, north) = places.T[..., None].astype(np.float32), xy.T.astype(np.float32, "C")
+    (x, y, z, floor_m), (east, north, up) = places.T[:4, :, None].astype(np.float32), xyz.T.astype(np.float32, "C")
     squared = np.square(east - x)
     squared += np.square(north - y)
-    squared += height_m**2
+    squared += np.square((up if np.ptp(up) else up[:1]) - z) + 1e-7 * floor_m**2
     squared += np.float32(spread)
     gain = np.log1p(np.divide(floor_m**2, squared, out=squared), out=squared)
     gain *= 5 / math.log(10)
     return gain
 
 
-def _heading_features(places: Floats, xy: Floats, heading: Floats) -> Floats:
+def even_normals(start: int, count: int, dimensions: int = 4) -> Floats:
+    """Normal points from an additive low-discrepancy sequence."""
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return ndtri(
+        (0.5 + np.arange(start + 1, start + count + 1)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1
+    )
+
+
+def _trend(places: Floats, weights: Floats, shares: Floats, laws: Laws, precision: Floats, evidence: float) -> Trend:
+    """From what `_regress` gives."""
+    doubts = np.zeros((len(laws.reaching), len(laws)))
+    if len(laws):
+        own, root = slice(-laws.root.shape[1], None), laws.root[laws.reaching]
+        variances, directions = np.linalg.eigh(root @ np.linalg.inv(precision)[own, own] @ root.T)
+        doubts[:, laws.reaching] = (directions * np.sqrt(variances.clip(0))).T
+    return Trend(places, weights[:, 0], shares, weights[:, 1:5], laws, weights[:, 5:], doubts, evidence)
+
+
+def _with_pattern(place: Floats, block: Block, whitener: Floats, laws: Laws) -> tuple[Laws, float]:
+    """The laws with the likeliest strength of pattern from one place, and the logarithm of its prior odds."""
+    tried, odds = [replace(laws, pattern_db=each) for each in PATTERNS_DB], np.log(PATTERN_ODDS)
+    best = int(np.argmax(odds + [_regress(place, block, whitener, each)[0][0] for each in tried]))
+    return tried[best], odds[best]
+
+
+def _regress(
+    places: Floats, block: Block, whitener: Floats, laws: Laws, path_loss: bool = True
+) -> tuple[Floats, Floats, Floats]:
+    """For each place: the log evidence; the posterior mean of the exponent, the four gains and the laws' coefficients;
+    and the precision of the standard normal numbers behind those."""
+
+    def white(rows: Floats) -> Floats:
+        centred = rows - rows.mean(axis=-1, keepdims=True)
+        return (centred.reshape(-1, len(block)) @ whitener.T).reshape(rows.shape)
+
+    gain = white(path_gain(places, block.xyz, block.spread.sum(axis=1)) * path_loss)
+    residual, parts = white(block.level) - EXPONENT * gain, [gain[:, None] * EXPONENT_STD]
+    if turns := bool(block.heading.any()):
+        parts.append(white(_heading_features(places, block.xyz, block.heading) * GAIN_STD_DB))
+    if len(laws):
+        moving = laws.pattern_db or laws.skyline
+        own = white(laws.averaged(places if moving else places[:1], block.members))
+        residual -= laws.mean @ own
+        parts.append(np.broadcast_to(laws.root.T @ own, (len(places), laws.root.shape[1], len(block))))
+    features = np.hstack(parts)
+    precision = features @ features.transpose(0, 2, 1) + np.eye(features.shape[1])
+    pull = features @ residual[..., None]
+    solved = np.linalg.solve(precision, pull)
+    misfit = (residual**2).sum(axis=1) - (pull * solved).sum(axis=(1, 2))
+    evidence = -(np.linalg.slogdet(precision)[1] + (len(block) + SCALE_DOF) * np.log(SCALE_DOF + misfit)) / 2
+    exponent, gains, others = np.split(solved[..., 0], [1, 1 + 4 * turns], axis=1)
+    exponent = EXPONENT * path_loss + EXPONENT_STD * exponent
+    if path_loss:
+        evidence += log_ndtr(exponent[:, 0] * np.sqrt(precision[:, 0, 0]) / EXPONENT_STD)
+    gains = GAIN_STD_DB * gains if turns else np.zeros((len(places), 4))
+    weights = np.hstack([exponent.clip(0), gains, laws.mean + others @ laws.root.T])
+    return evidence + np.log(whitener.diagonal()).sum(), weights, precision
+
+
+def _heading_features(places: Floats, xyz: Floats, heading: Floats) -> Floats:
     """(m, 4, n). The bearing fades out overhead, where it means nothing."""
-    east, north = places[:, :1] - xy[:, 0], places[:, 1:2] - xy[:, 1]
-    slant_m = np.sqrt(east**2 + north**2 + places[:, 2:3] ** 2)
+    east, north, up = places.T[:3, :, None] - xyz.T[:, None]
+    slant_m = np.sqrt(east**2 + north**2 + up**2 + 1e-6)
     towards = (heading[:, 0] * east + heading[:, 1] * north) / slant_m
     across = (heading[:, 0] * north - heading[:, 1] * east) / slant_m
     return np.stack(np.broadcast_arrays(*heading.T, towards, across), axis=1)
-
-
-def _even_normals(start: int, count: int) -> Floats:
-    """Four-dimensional normal points from an additive low-discrepancy sequence."""
-    steps = 1.1673039782614187 ** -np.arange(1.0, 5)
-    return ndtri((0.5 + np.arange(start + 1, start + count + 1)[:, None] * steps) % 1)
 
 
 def _log_density(points: Floats, centre: Floats, root: Floats) -> Floats:

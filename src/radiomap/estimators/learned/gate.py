@@ -7,6 +7,7 @@ from radiomap.core.arrays import Floats, Ints
 from radiomap.core.groups import cell_labels, shuffled
 from radiomap.estimators.gp.posterior import TiledPosterior
 from radiomap.estimators.gp.samples import Samples
+from radiomap.estimators.gp.slice import Slice
 from radiomap.estimators.learned.correction import correct, run_network
 from radiomap.estimators.learned.inputs import network_input
 from radiomap.estimators.learned.raster import Raster, distance_to
@@ -22,9 +23,7 @@ LEAST_TRUST = 0.1
 """Below this the network is not run at all."""
 
 
-def cross_validate_gate(
-    network: Network, raster: Raster, posterior: TiledPosterior, transmitter: Floats | None
-) -> float | None:
+def cross_validate_gate(network: Network, raster: Raster, posterior: Slice, transmitter: Floats | None) -> float | None:
     """The share of the network's correction to apply, from 0 to 1; None with too few readings to hold any out.
 
     The process keeps the parameters that it learnt from all the readings, which tilts the test towards it.
@@ -39,7 +38,8 @@ def cross_validate_gate(
     fold = shuffled(block) % FOLDS
     error, shift, size = np.empty((3, len(rows)))
     for held in fold == np.arange(FOLDS)[:, None]:
-        part = TiledPosterior(grid, posterior.model, posterior.embedding, Samples.untimed(local[~held], level[~held]))
+        given = Samples.untimed(posterior.lifted(local[~held]), level[~held])
+        part = Slice(TiledPosterior(grid, posterior.model, given), posterior.height_m)
         inputs = network_input(part, raster, transmitter)
         if inputs is None:
             return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiomap.core.arrays import Floats
-from radiomap.estimators.gp.posterior import TiledPosterior
+from radiomap.estimators.gp.slice import Slice
 from radiomap.estimators.learned.raster import Cells, Raster
 
 MAX_POOLED_CELLS = 512 * 512
@@ -31,7 +31,7 @@ class NetworkInput:
     transmitter: Floats | None = None
 
 
-def network_input(posterior: TiledPosterior, raster: Raster, transmitter: Floats | None = None) -> NetworkInput | None:
+def network_input(posterior: Slice, raster: Raster, transmitter: Floats | None = None) -> NetworkInput | None:
     """From a posterior on the raster's own grid, or on the one that it coarsens. None if no reading is on it."""
     grid, xy = posterior.grid, posterior.visited + posterior.grid.origin
     inside = raster.grid.contains(xy)
