@@ -59,10 +59,10 @@ class World:
         """The sources' names, in the order of `rss_dbm`."""
         return [f"tx{number + 1}" for number in range(len(self.rss_dbm))]
 
-    @cached_property
+    @property
     def layers(self) -> Layers:
         """The maps at every height that has its own, the lowest first."""
-        return dict(sorted({**self.others(), self.altitude_m: self.rss_dbm}.items()))
+        return dict(sorted({**self._others, self.altitude_m: self.rss_dbm}.items()))
 
     def grid_at(self, height_m: float) -> Grid:
         """The cells with the world's roofs, blocked where they reach this height."""
@@ -101,6 +101,10 @@ class World:
         """Each source's true map at the cells of any grid, at any height; by default the main one."""
         points = np.insert(grid.centres(), 2, np.nan if height_m is None else height_m, axis=1)
         return dict(zip(self.sources, self.measure(points).T.reshape(-1, *grid.shape), strict=True))
+
+    @cached_property
+    def _others(self) -> Layers:
+        return self.others()
 
     @cached_property
     def _main(self) -> Volume:
