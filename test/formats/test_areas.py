@@ -156,7 +156,7 @@ def test_geojson_in_a_named_system_or_in_local_metres(save):
 
 def test_a_route_is_the_line_in_the_file(save):
     text = json.dumps({"type": "LineString", "coordinates": SITE[:2]})
-    np.testing.assert_allclose(read_route(save(text, "a.geojson"), FRAME)[:, :2], [[200, 0], [200, 200]], atol=1e-6)
+    np.testing.assert_allclose(read_route(save(text, "a.geojson"), FRAME).xyz[:, :2], [[200, 0], [200, 200]], atol=1e-6)
 
 
 @pytest.mark.parametrize(

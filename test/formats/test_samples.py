@@ -166,7 +166,7 @@ def test_the_plans(data):
     assert {*map(tuple, corners.round(7))} == {*map(tuple, np.round(drawn, 7))}
     with pytest.raises(InputError, match="no geofence"):
         read_area(data / "formats/no_fence.plan")
-    assert len(read_route(data / "formats/no_fence.plan", area.frame)) > 2
+    assert len(read_route(data / "formats/no_fence.plan", area.frame).xyz) > 2
 
 
 def test_the_village_has_its_buildings_and_their_heights(data):

@@ -9,7 +9,15 @@ from geometry_msgs.msg import Point, PoseStamped
 from made_surveys import room
 from nav_msgs.msg import OccupancyGrid
 from radio_survey.msg import RadioMap, Transmitters, VehicleStatus
-from radio_survey.srv import GetMap, QueryCoverage, QueryOccupancy, QuerySignal, QueryWeakest, SaveMap
+from radio_survey.srv import (
+    GetMap,
+    QueryCoverage,
+    QueryCoverageAtHeight,
+    QueryOccupancy,
+    QuerySignal,
+    QueryWeakest,
+    SaveMap,
+)
 from ros_harness import Harness, at
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -183,12 +191,30 @@ def test_questions_are_answered(graph):
     assert busy.share == pytest.approx(np.mean(TRUTH[0][FLOWN] > -60), abs=0.04)
 
 
+def test_questions_are_answered_at_any_height(graph):
+    low, high = (Point(x=X[4], y=Y[3, 0], z=z) for z in (10.0, 60.0))
+    flown, above = (graph.call(QuerySignal, "query_signal_at_height", place=each) for each in (low, high))
+    assert flown.signal.mean_dbm == pytest.approx(TRUTH[0, 3, 4], abs=2) and not flown.message
+    assert above.signal.extrapolated and not flown.signal.extrapolated and "50 m from the nearest" in above.message
+    assert above.signal.std_db > flown.signal.std_db
+    assert not graph.call(QuerySignal, "query_signal", place=high).signal.extrapolated
+
+    assert graph.call(GetMap, "get_map", height_m=[60.0]).map.height_m == 60
+    areas_m2 = [graph.call(QueryCoverageAtHeight, "query_coverage_at_height", height_m=z).area_m2 for z in (10.0, 60.0)]
+    assert areas_m2 == [(~BUILDING).sum() * CELL_M**2] * 2  # The building's height is unknown.
+
+    climb = [low, Point(x=70.0, y=low.y, z=10.0), Point(x=70.0, y=low.y, z=11.0), Point(x=30.0, y=130.0, z=20.0)]
+    weakest = graph.call(QueryWeakest, "query_weakest_at_height", route=climb, source="tx1")
+    assert (weakest.place.x, weakest.place.z) == pytest.approx((70, 10.5), abs=3)
+
+
 def test_a_wrong_question_gets_its_reason(graph):
     answers = {
         "no readings": graph.early,
         "off the map": graph.call(QuerySignal, "query_signal", place=Point(x=1e4)),
         "must be finite": graph.call(QuerySignal, "query_signal", place=Point(x=float("nan"))),
         "no source named 'tx9'": graph.call(GetMap, "get_map", source="tx9"),
+        "under the ground": graph.call(QueryCoverageAtHeight, "query_coverage_at_height", height_m=-9.0),
         "no waypoints": graph.call(QueryWeakest, "query_weakest"),
         "not a folder": graph.call(SaveMap, "save", directory=str(graph.folder / "world.npz")),
     }

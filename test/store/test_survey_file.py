@@ -18,14 +18,16 @@ from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.quantities import COUNTS, POWER, RELATIVE, SNR
 from radiomap.core.readings import NOT_HEARD, Readings
+from radiomap.core.terrain import Terrain
 from radiomap.store.reader import is_survey, read_survey
 from radiomap.store.recorder import Recorder
-from radiomap.store.records import VERSION, Offset, PathLossRecord, Transmitter
+from radiomap.store.records import VERSION, Accuracy, Offset, PathLossRecord, Transmitter
 from radiomap.store.survey_file import SurveyFile
 
 VERSION_1 = Path(__file__).with_name("version_1.db")
 """Written by the first release. Never write it anew: add a file for each later version."""
 VERSION_2 = VERSION_1.with_name("version_2.db")
+VERSION_3 = VERSION_1.with_name("version_3.db")
 
 
 @pytest.fixture
@@ -172,6 +174,37 @@ def test_version_2_still_opens_and_takes_more_of_its_quantity_only(path):
         file.append(stored.readings, "second")
         file.add_warnings(stored.warnings)
     assert (len(read_survey(path).readings), read_survey(path).warnings) == (6, stored.warnings)
+
+
+@pytest.mark.parametrize("old", [VERSION_1, VERSION_2])
+def test_an_older_file_is_raised_whole_and_then_takes_a_terrain(path, old):
+    shutil.copyfile(old, path)
+    before = read_survey(path)
+    name, cells_m = before.readings.flight[0], np.arange(GRID.size).reshape(GRID.shape) / 4
+    with SurveyFile(path) as file:
+        file.save_area(replace(before.area or Area(), terrain=Terrain(GRID, cells_m)))
+        file.save_fit({"without": {"drift"}, "transmitter": np.zeros(2)}, {name: 0.0}, [])
+    after = read_survey(path)
+    assert (before.datums, after.datums) == ({}, {name: 0})
+    assert after.options == {"without": ["drift"], "transmitter": [0, 0]}
+    assert after.area.terrain.grid == GRID and np.array_equal(after.area.terrain.cells_m, cells_m)
+    assert (after.offsets, after.transmitters, after.warnings) == (before.offsets, before.transmitters, before.warnings)
+    np.testing.assert_array_equal(after.readings.xyz, before.readings.xyz)
+    for source, field in before.maps[0].items():
+        np.testing.assert_array_equal(after.maps[0][source].mean, field.mean)
+
+
+def test_version_3_still_opens_and_its_options_go_with_its_maps(path):
+    shutil.copyfile(VERSION_3, path)
+    stored = read_survey(path)
+    assert stored.area.terrain.elevation_m(np.array([(5.0, 5.0), (20.0, 15.0)])).tolist() == [500, 513.5]
+    assert (stored.estimator, stored.options) == ("idw", {"power": 3})
+    assert stored.datums == {"first": "take-off", "second": 498.5}
+    assert stored.flight_accuracy == [Accuracy("link", None, 4.5, 0.875, 8, "a whole height", 40.0)]
+    with SurveyFile(path) as file:
+        file.append(flight(), "third")
+    more = read_survey(path)
+    assert (more.estimator, more.options, more.flight_accuracy, more.datums) == ("auto", {}, [], stored.datums)
 
 
 def newer(path):

@@ -6,7 +6,7 @@ the answer is for the best server.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -20,6 +20,7 @@ from radiomap.core.field import Z90, Field
 from radiomap.core.readings import Readings
 from radiomap.core.sources import known_source, listed
 from radiomap.mapping.best_server import best_servers, extrapolated, milliwatts, reaches, standing
+from radiomap.mapping.flown_heights import FlownHeights
 
 PERCENTILES = (5, 25, 50, 75, 95)
 MAX_BINS = 10_000
@@ -105,6 +106,11 @@ def signal_at(fields: Mapping[str, Field], xy: ArrayLike, source: str | None = N
     return best_server(_chosen(fields, source), xy).signal
 
 
+def judged(signal: Signal, heights: FlownHeights, height_m: float | None) -> Signal:
+    """The same, but extrapolated too if its height lies above or below all that were flown."""
+    return replace(signal, extrapolated=True) if heights.beyond(height_m) else signal
+
+
 def best_server(fields: Mapping[str, Field], xy: ArrayLike) -> Server:
     """The strongest source at a place, and the interference from the others."""
     point = _on_map(fields, xy)
@@ -142,20 +148,38 @@ def coverage(
 
 
 def weakest_point(fields: Mapping[str, Field], route: ArrayLike, source: str | None = None) -> Weakest:
-    """The weakest place along the straight legs between (k, 2) waypoints, looked for at four places a cell."""
+    """The weakest place along the straight legs between waypoints, looked for at four places a cell.
+
+    The heights of (k, 3) waypoints count toward distance along the route, and for nothing else.
+    """
     fields = _chosen(fields, source)
-    corners = _on_map(fields, route)
-    if not len(corners):
+    if not len(_on_map(fields, route)):
         raise InputError("The route has no waypoints.")
-    reached = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(corners, axis=0).T))])
-    step = max(next(iter(fields.values())).grid.resolution / 4, reached[-1] / 100_000)
-    along = np.union1d(reached, np.arange(0, reached[-1], step))
-    points = np.column_stack([np.interp(along, reached, axis) for axis in corners.T])
-    levels, heard = _levels(fields, points)
+    corners = np.nan_to_num(as_points(route))
+    along_m, points = along_route(corners, next(iter(fields.values())).grid.resolution / 4)
+    worst = weakest_among(*levels_at(fields, points))
+    x, y = points[worst, :2].tolist()
+    return Weakest((x, y), float(along_m[worst]), float(along_m[-1]), signal_at(fields, (x, y)))
+
+
+def along_route(corners: Floats, step_m: float, most: int = 100_000) -> tuple[Floats, Floats]:
+    """(n,) distances along straight legs and the (n, 3) points there: the corners, and at `most` so many between."""
+    reached = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
+    along_m = np.union1d(reached, np.arange(0, reached[-1], max(step_m, reached[-1] / most)))
+    return along_m, np.column_stack([np.interp(along_m, reached, axis) for axis in corners.T])
+
+
+def levels_at(fields: Mapping[str, Field], points: Floats, means: Floats | None = None) -> tuple[Floats, Floats]:
+    """The best server's level at each point, and its chance of being heard. (sources, n) `means` replace the maps'."""
+    levels, heard = _levels(fields, _on_map(fields, points))
+    levels = levels if means is None else np.where(np.isfinite(levels), means, levels)
     served = standing(levels, heard).argmax(axis=0), np.arange(len(points))
-    worst = int(np.lexsort((levels[served], heard[served] > 0.5))[0])
-    x, y = points[worst].tolist()
-    return Weakest((x, y), float(along[worst]), float(reached[-1]), signal_at(fields, (x, y)))
+    return levels[served], heard[served]
+
+
+def weakest_among(levels: Floats, heard: Floats) -> int:
+    """The index of the lowest level, of those in a dead zone if there are any."""
+    return int(np.lexsort((levels, heard > 0.5))[0])
 
 
 def occupancy(readings: Readings, threshold_dbm: float, source: str | None = None, bins: int = 20) -> Occupancy:

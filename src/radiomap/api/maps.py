@@ -5,14 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import shapely
+
 from radiomap.core.area import Area
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.parsing import Place, method_options, several, transmitter_places
+from radiomap.core.readings import Readings
 from radiomap.formats.areas.reader import Paths, read_area
 from radiomap.formats.common.escaping import printable
 from radiomap.formats.logs.reader import LoadedFlights
-from radiomap.mapping.pipeline import MapOptions, Progress, map_readings, own_cells
+from radiomap.formats.terrain import read_terrain
+from radiomap.mapping.datums import checked_datum
+from radiomap.mapping.pipeline import MapOptions, Progress, map_readings, own_cells, without_strays
 from radiomap.mapping.result import MapResult
 from radiomap.report import formatting
 from radiomap.report.figures import overview, to_png
@@ -29,7 +35,8 @@ class SurveyMap(SurveyQuery):
 
     It answers the questions of `radiomap query`, prints its findings, and draws itself in a notebook. A place is
     (latitude, longitude) in degrees, or (x, y) in metres if the survey is not placed on Earth. In each method,
-    `source` names the source, by default the best server; and `height` the layer in metres, by default the main one.
+    `source` names the source, by default the best server; and `height` any height above the ground in metres, by
+    default the main layer's.
 
     Attributes:
         notes: What was left out or assumed.
@@ -78,6 +85,9 @@ def make_map(
     no_fly: Paths | None = None,
     buildings: Paths | None = None,
     building_height: float | None = None,
+    terrain: Paths | None = None,
+    terrain_unit: str | None = None,
+    height_datum: str | float | None = None,
     threshold: float | None = None,
     title: str = ReportOptions.title,
     resolution: float | None = None,
@@ -103,11 +113,16 @@ def make_map(
         no_fly: Files whose polygons are all no-fly zones.
         buildings: Files whose polygons are all buildings.
         building_height: Metres, for buildings that give none; by default taller than any flight.
+        terrain: Elevation models, as GeoTIFF or SRTM .hgt; by default the one that a survey file holds. Every height
+            is then one above the ground below.
+        terrain_unit: "metres" or "feet", for a GeoTIFF that does not declare the unit of its elevations.
+        height_datum: What the logs' heights count from, over terrain: "take-off", "ground", "sea", or the take-off's
+            elevation in metres. By default it is told from each log, with a note.
         threshold: The level that counts as covered, in the readings' unit. By default -90 dBm, or one that suits
             their quantity.
         title: The report's heading.
         resolution: The side of a cell in metres; by default a round one that gives up to 256 cells a side.
-        height: Map only the layer at this height, in metres.
+        height: Map only this height above the ground, in metres, whether it was flown or not.
         flat: Ignore heights, and map every reading as one surface.
         estimator: The mapping method, as for `radiomap.estimator`.
         option: The method's options, like `{"power": 2}`.
@@ -129,7 +144,7 @@ def make_map(
     if not isinstance(logs, LoadedFlights):
         raise InputError(f"make_map takes what read_logs returns, not {type(logs).__name__}.")
     readings, notes = logs.readings.on_true_scale(), list[str]()
-    files = [*logs.files, *map(Path, [*several(area), *several(no_fly), *several(buildings)])]
+    files = [*logs.files, *map(Path, [*several(area), *several(no_fly), *several(buildings), *several(terrain)])]
     facts = {"Files": ", ".join(path.name for path in files)} if files else {}
     report = ReportOptions(
         title=title,
@@ -140,12 +155,19 @@ def make_map(
         notes=logs.notes,
     )
     drawn = drawn_area(readings.frame, notes, area, no_fly, buildings, building_height)
-    if logs.area and not drawn:
+    if logs.area and not drawn and (logs.area.fence or logs.area.no_fly or logs.area.buildings):
         notes.append(f"{logs.area_file}: took the fence and the obstacles that it holds (--area).")
+    site = _site(drawn, logs.area, readings.frame)
+    if terrain := several(terrain):
+        placed = readings if logs.keep_all else without_strays(readings)
+        site = _with_terrain(site, placed, terrain, terrain_unit, resolution, notes)
+    elif site.terrain:
+        notes.append(f"{logs.area_file}: took the terrain that it holds (--terrain).")
     options = MapOptions(
         estimator=estimator,
         options=method_options(option, "--option"),
-        area=drawn or logs.area,
+        area=site,
+        datums=_datums(height_datum, logs.datums, readings, site),
         grid=own_cells(logs.grid, logs.area) if not drawn and resolution is None else None,
         resolution_m=resolution,
         height_m=height,
@@ -177,14 +199,19 @@ def open_survey(
     no_fly: Paths | None = None,
     buildings: Paths | None = None,
     building_height: float | None = None,
+    terrain: Paths | None = None,
+    terrain_unit: str | None = None,
+    height_datum: str | float | None = None,
     progress: Progress | None = None,
 ) -> SurveyMap:
-    """Open a survey file, read-only. If readings came after its maps, new maps are made when first needed.
+    """Open a survey file, read-only. Maps that it lacks, of later readings or other heights, are made when needed.
 
     Args:
         survey: A survey.db, or the folder that `save` or `radiomap map` wrote.
         area: Files of the fence within which coverage is counted; by default the survey's own. `no_fly`,
             `buildings`, `building_height` and `progress` are as for `make_map`.
+        terrain: Elevation models, in place of the survey's own. With these or with `height_datum`, the maps are made
+            anew. They and `terrain_unit` are as for `make_map`.
 
     Returns:
         The same kind of result as `make_map`.
@@ -195,7 +222,14 @@ def open_survey(
     path = survey_in(Path(survey)) if Path(survey).is_dir() else Path(survey)
     stored = read_survey(path)
     drawn = drawn_area(stored.frame, stored.notes, area, no_fly, buildings, building_height)
-    return SurveyMap(replace(stored, area=drawn or stored.area), ReportOptions(), [path], progress)
+    site = _site(drawn, stored.area, stored.frame)
+    site = replace(site, buildings=site.buildings or (stored.area.buildings if stored.area else ()))
+    if (terrain := several(terrain)) and len(stored.readings):
+        site = _with_terrain(site, without_strays(stored.readings), terrain, terrain_unit, None, stored.notes)
+    stored = replace(stored, area=site, datums=_datums(height_datum, stored.datums, stored.readings, site))
+    if terrain or height_datum is not None:
+        stored = replace(stored, maps=[], flight_accuracy=[])
+    return SurveyMap(stored, ReportOptions(), [path, *map(Path, terrain)], progress)
 
 
 def drawn_area(
@@ -213,6 +247,31 @@ def drawn_area(
     return read_area(area, frame, no_fly=no_fly, buildings=buildings, building_height_m=building_height, notes=notes)
 
 
+def _site(drawn: Area | None, saved: Area | None, frame: Frame | None) -> Area:
+    """The area that was drawn, or else the saved one; on the saved one's terrain."""
+    saved = (saved or Area()).in_frame(frame)
+    return replace(drawn.in_frame(frame), terrain=saved.terrain) if drawn else saved
+
+
+def _with_terrain(
+    site: Area, readings: Readings, paths: list[Any], unit: str | None, resolution_m: float | None, notes: list[str]
+) -> Area:
+    xy = np.concatenate([readings.xyz[:, :2], shapely.get_coordinates(site.fence)])
+    return replace(site, terrain=read_terrain(paths, readings.frame, xy, notes, unit=unit, resolution_m=resolution_m))
+
+
+def _datums(
+    given: str | float | None, logged: Mapping[str, str | float], readings: Readings, site: Area
+) -> dict[str, str | float]:
+    if given is None:
+        return dict(logged)
+    if not site.terrain:
+        raise InputError("--height-datum ties heights to the terrain, so give one with --terrain.")
+    return dict.fromkeys(readings.flight, checked_datum(given))
+
+
 def _as_stored(result: MapResult) -> StoredSurvey:
     maps = [dict(layer.fields) for layer in result.layers]
-    return StoredSurvey(result.readings, [*result.offsets], [*result.transmitters], [*result.models], maps)
+    return StoredSurvey(
+        result.readings, [*result.offsets], [*result.transmitters], [*result.models], maps, area=result.area
+    )

@@ -112,8 +112,21 @@ class AreaFlags:
         return area
 
 
+@dataclass(frozen=True)
+class TerrainFlags:
+    """The ground, and how the logs' heights relate to it."""
+
+    terrain: Annotated[
+        list[Path] | None, _flag("FILE", "An elevation model: GeoTIFF or SRTM .hgt. May be repeated, for tiles.")
+    ] = None
+    terrain_unit: Annotated[str | None, _flag("UNIT", "Of the model's elevations: metres or feet.")] = None
+    height_datum: Annotated[
+        str | None, _flag("FROM", "What the logs' heights count from: take-off, ground, sea, or an elevation.")
+    ] = None
+
+
 def shared_flags(run: Callable[..., None]) -> Callable[..., None]:
-    """Lets a verb take `LogFlags` and `AreaFlags` as parameters: their fields become flags, after the verb's own."""
+    """Lets a verb take groups such as `LogFlags` as parameters: their fields become flags, after the verb's own."""
     own = inspect.signature(run, eval_str=True).parameters
     groups: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 import radiomap
-from radiomap.cli.inputs import AreaFlags, LogFlags, shared_flags
+from radiomap.cli.inputs import AreaFlags, LogFlags, TerrainFlags, shared_flags
 from radiomap.report.terminal import progress, say
 
 
@@ -20,7 +20,7 @@ class MapFlags:
     ] = None
     title: Annotated[str, Option(help="The report's heading.")] = "Radio coverage survey"
     resolution: Annotated[float | None, Option(metavar="M", help="The side of a cell.")] = None
-    height: Annotated[float | None, Option(metavar="M", help="Map only the layer at this height.")] = None
+    height: Annotated[float | None, Option(metavar="M", help="Map only this height, flown or not.")] = None
     flat: Annotated[bool, Option("--flat", help="Ignore heights: map every reading as one surface.")] = False
     estimator: Annotated[str, Option(metavar="NAME", help="The mapping method.")] = "auto"
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None
@@ -46,16 +46,21 @@ def run(
     flags: MapFlags,
     logs: LogFlags,
     area: AreaFlags,
+    ground: TerrainFlags,
     out: Annotated[Path, Option(help="The folder for report.html, map.tif and the other files.")] = Path("out"),
 ) -> None:
     """Turn logs or survey files into a map with its uncertainty, a report, and exports."""
     from radiomap.report.outputs import check_folder
 
     loaded = logs.read()
-    check_folder(out, [*loaded.files, *area.files])
+    check_folder(out, [*loaded.files, *area.files, *(ground.terrain or [])])
     with progress("Mapping") as update:
         survey = radiomap.make_map(
-            loaded, **asdict(flags), **asdict(area), progress=lambda done, text: update(0.8 * done, text)
+            loaded,
+            **asdict(flags),
+            **asdict(area),
+            **asdict(ground),
+            progress=lambda done, text: update(0.8 * done, text),
         )
         update(0.8, "Writing")
         written = survey.save(out)

@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import radiomap
-from radiomap.cli.inputs import AreaFlags, shared_flags
+from radiomap.cli.inputs import AreaFlags, TerrainFlags, shared_flags
 from radiomap.report.terminal import progress, say
 
 JSON_VERSION = 1
@@ -20,6 +20,7 @@ JSON_VERSION = 1
 def run(
     survey: Annotated[Path, Argument(metavar="SURVEY", help="A survey file, or the folder that `map` wrote.")],
     area: AreaFlags,
+    ground: TerrainFlags,
     at: Annotated[
         list[str] | None,
         Option(metavar="LAT,LON[,M]", help="The signal, best server and interference here; X,Y[,M] in metres."),
@@ -27,13 +28,13 @@ def run(
     coverage: Annotated[float | None, Option(metavar="LEVEL", help="The share of the area above this level.")] = None,
     route: Annotated[
         str | None,
-        Option(metavar="FILE|PLACES", help="The weakest point along GPX, KML, GeoJSON, .plan or 'LAT,LON LAT,LON'."),
+        Option(metavar="FILE|PLACES", help="The weakest point along GPX, KML, GeoJSON, .plan or 'LAT,LON[,M] ...'."),
     ] = None,
     occupancy: Annotated[
         float | None, Option(metavar="LEVEL", help="How often a channel was above this level, and its levels.")
     ] = None,
     source: Annotated[str | None, Option(metavar="NAME", help="Ask about this source, not the best server.")] = None,
-    height: Annotated[float | None, Option(metavar="M", help="Ask about this layer, not the main one.")] = None,
+    height: Annotated[float | None, Option(metavar="M", help="Ask about this height, flown or not.")] = None,
     spans: Annotated[int, Option(metavar="N", help="Into how many spans of time --occupancy is split.")] = 10,
     as_json: Annotated[bool, Option("--json", help="Print the answers as one JSON object.")] = False,
 ) -> None:
@@ -42,7 +43,7 @@ def run(
     from radiomap.report.formatting import warned
 
     with progress("Mapping") as update:
-        opened = radiomap.open_survey(survey, **asdict(area), progress=update)
+        opened = radiomap.open_survey(survey, **asdict(area), **asdict(ground), progress=update)
         if source is not None:
             known_source(source, opened.contents()["sources"])
         replies = [opened.at(each, source, height) for each in at or []]

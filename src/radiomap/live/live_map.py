@@ -9,14 +9,16 @@ import numpy as np
 
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
-from radiomap.core.errors import LimitError
+from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import Field, pooled, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.core.heights import nearest_layer
 from radiomap.core.readings import ReadingBuffer, Readings
 from radiomap.live.streams import RecentKeys
 from radiomap.mapping.dead_zones import with_dead_zones
+from radiomap.mapping.flown_heights import FlownHeights
 from radiomap.mapping.multi_source import MultiSourceEstimator
+from radiomap.mapping.volume import Volume
 
 CELLS = 128
 """Along the longer side of a live map, unless a resolution is given."""
@@ -108,9 +110,13 @@ class LiveMap:
             fields, pooled([*fields.values()] or [unknown_field(self.survey.grid)]), len(self.survey), newest_s
         )
 
-    def fields(self, height_m: float) -> dict[str, Field]:
-        """Each source's map at another height. Call it on the thread of `refresh`."""
-        return self.survey.fields(height_m) if self.survey else {}
+    def volume(self) -> Volume:
+        """The map at any height. Use it on the thread of `refresh`, and until the next one."""
+        survey, readings = self.survey, self.readings().on_true_scale()
+        if survey is None or not survey.estimators:
+            raise InputError("There is no map yet, because there are no readings.")
+        readings = readings.of_sources(survey.estimators)
+        return Volume(lambda: survey, readings, FlownHeights.of(readings, trusted=True))
 
     def marked(self, fields: dict[str, Field]) -> dict[str, Field]:
         """The maps with their dead zones, for questions. Planners take them without: a wide band would draw them in."""

@@ -45,6 +45,15 @@ def validated(
     return in_blocks, by_flights
 
 
+def pooled_accuracy(parts: Sequence[Accuracy]) -> Accuracy | None:
+    """The error over all the readings of several sources."""
+    if not parts:
+        return None
+    counts, figures = [each.readings for each in parts], [(e.rmse_db**2, e.band_share, e.gap_m) for e in parts]
+    squared, inside, gap_m = np.average(figures, axis=0, weights=counts).tolist()
+    return Accuracy("", parts[0].height_m, squared**0.5, inside, sum(counts), parts[0].block, gap_m)
+
+
 def _accuracy(source: str, height_m: float | None, score: Validation, block: str, gap_m: float = 0.0) -> Accuracy:
     return Accuracy(source, height_m, score.rmse_db, score.coverage_90, score.count, block, gap_m)
 

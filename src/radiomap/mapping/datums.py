@@ -1,6 +1,7 @@
 """Logged heights, which count from take-off or from the sea, as heights above the ground below."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.core.readings import Readings, groups
-from radiomap.core.terrain import GROUND, SEA, TAKE_OFF, Terrain
+from radiomap.core.terrain import DATUMS, GROUND, SEA, TAKE_OFF, Terrain
 from radiomap.mapping.flown_heights import HIGHEST_FLOOR_M
 
 SLACK_M = 15.0
@@ -35,9 +36,13 @@ def above_ground(
             notes.append(f"{name}: has no heights, so took its readings to be near the ground.")
             continue
         z, below_m = xyz[rows, 2], ground_m[rows]
-        datum = taken[name] = datums.get(name, SEA if _above_sea(z, below_m) else TAKE_OFF)
+        datum = taken[name] = datums.get(name, guessed_datum(z, below_m))
         zero_m, words = _zero(datum, z, below_m)
         z = z + (zero_m - below_m)
+        if datum == SEA and abs(np.median(z)) <= ON_GROUND_M and np.quantile(z, 0.9) <= SLACK_M:
+            xyz[rows, 2] = np.nan
+            notes.append(f"{name}: its altitudes follow the terrain, so took it to be on the ground (--height-datum).")
+            continue
         if np.mean(z < -SLACK_M) > UNDERGROUND_SHARE:
             raise InputError(
                 f"With its heights {words}, {name} lies up to {-z.min():,.0f} m under the terrain; "
@@ -48,10 +53,25 @@ def above_ground(
     return replace(readings, xyz=xyz), taken
 
 
-def take_off_m(z: Floats, ground_m: Floats) -> float | None:
-    """The ground's elevation where a track first is at the height of its take-off; None if it never is."""
-    landed = np.flatnonzero(abs(z) <= ON_GROUND_M)
-    return float(ground_m[landed[0]]) if len(landed) else None
+def checked_datum(value: str | float) -> str | float:
+    """The value of --height-datum: one of `DATUMS`, or an elevation in metres."""
+    word = str(value).strip().lower().replace("takeoff", TAKE_OFF)
+    if word in DATUMS:
+        return word
+    with suppress(ValueError):
+        if np.isfinite(float(word)):
+            return float(word)
+    raise InputError(f"--height-datum takes {', '.join(DATUMS)} or the take-off's elevation in metres, not {value!r}.")
+
+
+def guessed_datum(z: Floats, ground_m: Floats) -> str:
+    """The sea, for heights that start or end at the ground's elevation, follow it, or stay above high ground."""
+    clear_m = z - ground_m
+    if np.quantile(clear_m, UNDERGROUND_SHARE) < -SLACK_M or z.min() <= SLACK_M:
+        return TAKE_OFF
+    lands = min(abs(clear_m[0]), abs(clear_m[-1])) <= ON_GROUND_M and np.ptp(z) > SLACK_M
+    follows = abs(np.median(clear_m)) <= SLACK_M and clear_m.std() < z.std() / 2
+    return SEA if lands or follows or ground_m.min() > HIGHEST_FLOOR_M else TAKE_OFF
 
 
 def _zero(datum: str | float, z: Floats, ground_m: Floats) -> tuple[Floats | float, str]:
@@ -62,15 +82,7 @@ def _zero(datum: str | float, z: Floats, ground_m: Floats) -> tuple[Floats | flo
         return 0.0, "above the sea"
     if datum != TAKE_OFF:
         return float(datum), f"above an elevation of {float(datum):g} m"
-    if (zero_m := take_off_m(z, ground_m)) is not None:
+    if len(landed := np.flatnonzero(abs(z) <= ON_GROUND_M)):
+        zero_m = float(ground_m[landed[0]])
         return zero_m, f"above its take-off, at an elevation of {zero_m:.0f} m"
     return float(ground_m[0]), f"above the ground at its first reading, {ground_m[0]:.0f} m, for it shows no take-off"
-
-
-def _above_sea(z: Floats, ground_m: Floats) -> bool:
-    """Whether heights can only be altitudes: they start or end at the ground's elevation, or stay above high ground."""
-    clear_m = z - ground_m
-    if np.quantile(clear_m, UNDERGROUND_SHARE) < -SLACK_M or z.min() <= SLACK_M:
-        return False
-    lands = min(abs(clear_m[0]), abs(clear_m[-1])) <= ON_GROUND_M and np.ptp(z) > SLACK_M
-    return bool(lands or ground_m.min() > HIGHEST_FLOOR_M)

@@ -79,6 +79,10 @@ class FlownHeights:
         gap_m = 0.0 if height_m is None else min((abs(each - height_m) for each in self.flown_m), default=0.0)
         return gap_m if gap_m > HALF_LAYER_M else 0.0
 
+    def beyond(self, height_m: float | None) -> bool:
+        """Whether the height lies above or below all that were travelled, so that its map is extrapolated."""
+        return bool(self.gap_m(height_m)) and len(self.around(height_m)) == 1
+
     def chosen(self, height_m: float | None) -> float | None:
         """The height to map for the one asked: itself, or a level layer's within 3 m; the main layer's for None."""
         if height_m is not None and not np.isfinite(height_m):

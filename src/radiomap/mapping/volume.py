@@ -9,6 +9,7 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.field import Field, Prediction
+from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.core.sources import known_source
 from radiomap.mapping.best_server import one_a_cell
@@ -48,6 +49,11 @@ class Volume:
     def survey(self) -> MultiSourceEstimator:
         """The estimators."""
         return self._make_survey()
+
+    @property
+    def grid(self) -> Grid:
+        """The cells."""
+        return self.survey.grid
 
     def layer(self, height_m: float | None, progress: Progress | None = None, exact: bool = False) -> Layer:
         """The maps of the sources that were logged around a height; at the main layer's for None.

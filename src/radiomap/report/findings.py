@@ -12,6 +12,7 @@ from radiomap.core.arrays import Bools, Floats
 from radiomap.core.field import Z90, Field
 from radiomap.core.frames import Frame
 from radiomap.core.quantities import Quantity
+from radiomap.mapping.accuracy import pooled_accuracy
 from radiomap.mapping.best_server import extrapolated
 from radiomap.mapping.result import Accuracy, Layer, MapResult
 from radiomap.report import formatting
@@ -28,7 +29,8 @@ class LayerFindings:
         far: The cells where the map is extrapolated.
         gaps: Where to measure next, by letter.
         holes: The largest parts of the area that are not covered.
-        accuracy: The cross-validated error of each source that has one.
+        accuracy: The cross-validated error of each source that has one; by whole heights, if this one was not flown.
+        by_flights: The error over all sources with whole heights or flights held out, if that was measured.
         truth: Each source's true map, in a simulation.
     """
 
@@ -41,6 +43,7 @@ class LayerFindings:
     gaps: dict[str, SampleSuggestion]
     holes: list[Hole]
     accuracy: dict[str, Accuracy]
+    by_flights: Accuracy | None
     truth: dict[str, Floats]
 
     @classmethod
@@ -49,6 +52,8 @@ class LayerFindings:
         field = layer.servers.field
         cells = counted_cells(field, result.area)
         truth = extras.world.maps_on(field.grid) if extras.world and layer is result.layers[0] else {}
+        here = [each for each in result.accuracy if each.height_m == layer.height_m]
+        between = [each for each in result.flight_accuracy if each.gap_m]
         return cls(
             layer,
             extras.threshold,
@@ -58,7 +63,8 @@ class LayerFindings:
             coverage({"": field}, extras.threshold, area=result.area),
             dict(zip(ascii_uppercase, next_places(field, extras.threshold, result.area), strict=False)),
             coverage_holes(field, extras.threshold, cells),
-            {each.source: each for each in result.accuracy if each.height_m == layer.height_m},
+            {each.source: each for each in (between if layer.gap_m else here)},
+            pooled_accuracy(result.flight_accuracy),
             {name: each for name, each in truth.items() if name in layer.fields},
         )
 
@@ -95,12 +101,7 @@ class LayerFindings:
     @property
     def held_out(self) -> Accuracy | None:
         """The cross-validated error over all the sources that have one."""
-        parts = [*self.accuracy.values()]
-        if not parts:
-            return None
-        counts = [each.readings for each in parts]
-        squared, inside = np.average([(each.rmse_db**2, each.band_share) for each in parts], axis=0, weights=counts)
-        return Accuracy("", self.layer.height_m, float(np.sqrt(squared)), float(inside), sum(counts), parts[0].block)
+        return pooled_accuracy([*self.accuracy.values()])
 
     @property
     def against_truth(self) -> Accuracy | None:
@@ -150,21 +151,24 @@ class LayerFindings:
             self.levels,
         ]
         for what, unit, error in (
-            ("Cross-validated error", "held-out readings", self.held_out),
+            ("Cross-validated error", "held-out readings", None if self.layer.gap_m else self.held_out),
             ("Error against the true map", "the true map", self.against_truth),
         ):
             if error:
                 rms, held = self.quantity.spread(error.rmse_db), formatting.percent(error.band_share)
                 lines.append(f"{what}: {rms} RMS; the 90% band holds {held} of {unit}.")
+        if self.layer.gap_m:
+            lines.append(formatting.whole_flight_error(self.held_out, self.layer.gap_m, self.quantity))
         if places := [formatting.place(gap.xy, self.frame) for gap in self.gaps.values()]:
             lines.append(f"Measure next at {'; '.join(places)}.")
         return lines
 
     def summary(self) -> dict[str, object]:
         """The findings for a program."""
-        held_out, true = self.held_out, self.against_truth
+        held_out, whole, true = self.held_out, self.by_flights, self.against_truth
         return {
             "height_m": self.layer.height_m,
+            "height_gap_m": round(self.layer.gap_m, 1),
             "sources": list(self.layer.fields),
             "readings": len(self.layer.readings),
             "area_m2": round(self.coverage.area_m2, 2),
@@ -175,6 +179,9 @@ class LayerFindings:
             "uncertainty_db": round(self.uncertainty_db, 3),
             "cross_validated_rmse_db": held_out and round(held_out.rmse_db, 3),
             "cross_validated_band_share": held_out and round(held_out.band_share, 4),
+            "whole_flight_rmse_db": whole and round(whole.rmse_db, 3),
+            "whole_flight_band_share": whole and round(whole.band_share, 4),
+            "whole_flight_gap_m": whole and round(whole.gap_m, 1),
             "true_rmse_db": true and round(true.rmse_db, 3),
             "holes": [
                 {**formatting.position(hole.xy, self.frame), "area_m2": round(hole.area_m2, 2)} for hole in self.holes

@@ -11,7 +11,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.quantities import Quantity
 from radiomap.formats.logs.log import counted as counted
 from radiomap.formats.logs.log import warned as warned
-from radiomap.store.records import Offset
+from radiomap.store.records import Accuracy, Offset
 
 FIRST_DATE_S, LAST_DATE_S = 6e8, 5e9
 """Times outside this span count from the start of a log, not from 1970."""
@@ -69,6 +69,18 @@ def offset(estimate: Offset, quantity: Quantity) -> str:
     if not estimate.offset_db:
         return f"none: no clear difference, to within {quantity.spread(estimate.std_db)}"
     return f"{quantity.spread(estimate.offset_db, '+.1f')}, to within {quantity.spread(estimate.std_db)}"
+
+
+def whole_flight_error(error: Accuracy | None, gap_m: float, quantity: Quantity) -> str:
+    """The error with whole heights or flights held out, for a map that is `gap_m` from the heights flown."""
+    if error is None or (gap_m and not error.gap_m):
+        return "The error at this height was not measured: that takes --validate, and readings at two heights or more."
+    apart = f", typically {error.gap_m:.0f} m from the others" if error.gap_m else ""
+    further = " This height is further from the readings, so expect more." * (gap_m > 1.2 * error.gap_m)
+    return (
+        f"Error with {error.block} held out{apart}: {quantity.spread(error.rmse_db)} RMS; "
+        f"the 90% band holds {percent(error.band_share)} of those readings.{further}"
+    )
 
 
 def place(xy: ArrayLike, frame: Frame | None) -> str:

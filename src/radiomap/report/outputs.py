@@ -126,11 +126,14 @@ def _store_maps(result: MapResult, extras: ReportOptions, file: SurveyFile) -> N
     file.save_models([*fixes, *result.transmitters], result.models, result.offsets)
     file.add_warnings(extras.warnings)
     file.save_area(result.area)
+    file.save_fit(result.options, result.datums, result.flight_accuracy)
     file.save_maps([layer.fields for layer in result.layers], result.estimator)
 
 
 def _lines(answers: Sequence[LayerFindings], out: Folder, stored: str) -> list[str]:
     lines = [line for answer in answers for line in answer.lines()]
+    if (main := answers[0]).by_flights and not main.layer.gap_m:
+        lines.append(formatting.whole_flight_error(main.by_flights, 0.0, main.quantity))
     if stored != SURVEY:
         lines.append(f"Left {out.path / SURVEY} as it was; this run's survey file is {stored}.")
     if answers[0].frame is None:

@@ -5,24 +5,28 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from radiomap.analysis import queries
+from radiomap.analysis.routes import route_above_ground, weakest_in_volume
 from radiomap.core import parsing
+from radiomap.core.arrays import as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.quantities import POWER, Quantity
+from radiomap.core.route import Route
 from radiomap.core.sources import known_source
+from radiomap.core.terrain import GROUND
 from radiomap.formats.areas import read_route
 from radiomap.formats.common.escaping import printable
+from radiomap.mapping.accuracy import pooled_accuracy
 from radiomap.mapping.pipeline import Progress, restored
 from radiomap.mapping.result import Layer, MapResult
 from radiomap.report import formatting
@@ -51,7 +55,8 @@ class SurveyQuery:
     """Answers queries from a survey's finished maps or, if readings came after those, from maps made now.
 
     A place is (latitude, longitude) in degrees, or (x, y) in metres if the survey is not placed on Earth. `source`
-    names the source to ask about, by default the best server; `height` the layer in metres, by default the main one.
+    names the source to ask about, by default the best server; `height` any height above the ground in metres, by
+    default the main layer's.
 
     Attributes:
         notes: What was left out, assumed or done first.
@@ -69,7 +74,7 @@ class SurveyQuery:
             The `Field`, with `mean` and `std` in the units of its `quantity`. Its grid is in the survey's metres.
         """
         layer = self._layer(height)
-        return layer.fields[known_source(source, layer.fields)] if source else layer.servers.field
+        return self._fields(layer, source)[source] if source else layer.servers.field
 
     def at(self, place: parsing.Place, source: str | None = None, height: float | None = None) -> Reply:
         """The signal at a place, with the best server and the interference there.
@@ -82,9 +87,10 @@ class SurveyQuery:
             `extrapolated`, `best_server` and `sir_db`.
         """
         x, y, *z = parsing.place(place, "--at", self._stored.frame)
-        xy, fields = (x, y), self._layer(z[0] if z else height).fields
+        layer = self._layer(z[0] if z else height)
+        xy, fields = (x, y), self._fields(layer, source)
         server = queries.best_server(fields, xy)
-        signal = queries.signal_at(fields, xy, source)
+        signal = self._judged(queries.signal_at(fields, xy, source), layer)
         values = {**formatting.position(xy, self._stored.frame), **asdict(signal)}
         lines = [f"At {formatting.place(xy, self._stored.frame)}{_on_layer(fields)}: {_level(signal, self._quantity)}"]
         values["best_server"] = server.signal.source
@@ -96,7 +102,7 @@ class SurveyQuery:
                 f"  The best server is {server.signal.source}. The other sources sum to "
                 f"{others}: a signal-to-interference ratio of {server.sir_db:.1f} dB."
             )
-        return _reply("at", fields, values, lines)
+        return _reply("at", layer, values, lines)
 
     def coverage(self, threshold: float, source: str | None = None, height: float | None = None) -> Reply:
         """The share of the area above a level: inside the fence, or with none where the map is not extrapolated.
@@ -107,7 +113,8 @@ class SurveyQuery:
         Returns:
             `share` from 0 to 1, `low_share` and `high_share` at the ends of the 90% band, and `area_m2`.
         """
-        fields = self._layer(height).fields
+        layer = self._layer(height)
+        fields = self._fields(layer, source)
         found = queries.coverage(fields, threshold, source, self._result.area)
         line = (
             f"{formatting.percent(found.share)} of {formatting.surface(found.area_m2)} has "
@@ -115,7 +122,7 @@ class SurveyQuery:
             f"{formatting.band(found.low_share, found.high_share)}."
         )
         values = {"threshold_dbm": threshold, "source": source, **asdict(found)}
-        return _reply("coverage", fields, values, [line])
+        return _reply("coverage", layer, values, [line])
 
     def route(
         self, route: str | Path | Sequence[parsing.Place], source: str | None = None, height: float | None = None
@@ -123,21 +130,22 @@ class SurveyQuery:
         """The weakest point along the straight legs of a route.
 
         Args:
-            route: Two or more places, or a GPX, KML, GeoJSON or .plan file.
+            route: Two or more places, or a GPX, KML, GeoJSON or .plan file. Its own heights are followed, unless
+                `height` gives one for all of it.
 
         Returns:
-            Its place, `along_m` of `length_m`, and the signal there as from `at`.
+            Its place and `height_m`, `along_m` of `length_m`, and the signal there as from `at`.
         """
         frame = self._stored.frame
-        waypoints, fields = _waypoints(route, frame), self._layer(height).fields
-        found = queries.weakest_point(fields, waypoints, source)
+        found, layer = self._weakest(_route(route, frame), source, height)
+        found, fields = replace(found, signal=self._judged(found.signal, layer)), layer.fields
         values = {**formatting.position(found.xy, frame), "along_m": found.along_m, "length_m": found.length_m}
         line = (
             f"The weakest point{_on_layer(fields)} lies {formatting.distance(found.along_m)} along the "
             f"{formatting.distance(found.length_m)} route, at {formatting.place(found.xy, frame)}: "
             f"{_level(found.signal, self._quantity)}"
         )
-        return _reply("route", fields, values | asdict(found.signal), [line])
+        return _reply("route", layer, values | asdict(found.signal), [line])
 
     def occupancy(self, threshold: float, source: str | None = None, spans: int = 10) -> Reply:
         """A channel's occupancy over time and its distribution of levels, from the readings at every height.
@@ -179,6 +187,7 @@ class SurveyQuery:
             "sensors": sensors,
             "sources": sources,
             "heights_m": heights,
+            "terrain": bool(stored.area and stored.area.terrain),
             "offsets": [*map(asdict, stored.offsets)],
             "transmitters": [self._transmitter(each) for each in stored.transmitters],
             "models": [*map(asdict, stored.models)],
@@ -216,28 +225,68 @@ class SurveyQuery:
     @cached_property
     def _result(self) -> MapResult:
         if not self._stored.maps:
-            self.notes.append("The survey has no map of its latest readings, so made one; `radiomap map` saves one.")
-        return restored(self._stored, self._progress)
+            why = "with this terrain" if self._stored.grid else "of its latest readings"
+            self.notes.append(f"The survey has no map {why}, so made one; `radiomap map` saves one.")
+        result = restored(self._stored, self._progress)
+        self._note(*(result.notes if result.area.terrain else ()))
+        return result
 
     def _layer(self, height_m: float | None) -> Layer:
         layer = self._result.layer_at(height_m, self._progress)
-        if height_m is not None and layer.height_m is None and NO_HEIGHTS not in self.notes:
-            self.notes.append(NO_HEIGHTS)
+        if height_m is not None and layer.height_m is None:
+            self._note(NO_HEIGHTS)
+        return self._noted(layer)
+
+    def _noted(self, layer: Layer) -> Layer:
+        """The same, once the notes say how far it is from the readings."""
+        if layer.gap_m and (volume := self._result.volume):
+            error = pooled_accuracy([each for each in self._result.flight_accuracy if each.gap_m])
+            self._note(volume.heights.remark(layer.height_m))
+            self._note(formatting.whole_flight_error(error, layer.gap_m, self._quantity))
         return layer
 
+    def _note(self, *notes: str) -> None:
+        self.notes += [each for each in notes if each not in self.notes]
 
-def _waypoints(route: str | Path | Sequence[parsing.Place], frame: Frame | None) -> ArrayLike:
-    """The (k, 2) metres of a route file, of places, or of places written one after another."""
+    def _fields(self, layer: Layer, source: str | None) -> Mapping[str, Field]:
+        fields = volume.including(layer, source) if (volume := self._result.volume) else layer.fields
+        if source is not None:
+            known_source(source, fields)
+        return fields
+
+    def _judged(self, signal: queries.Signal, layer: Layer) -> queries.Signal:
+        return queries.judged(signal, volume.heights, layer.height_m) if (volume := self._result.volume) else signal
+
+    def _weakest(self, route: Route, source: str | None, height_m: float | None) -> tuple[queries.Weakest, Layer]:
+        volume, waypoints, notes = self._result.volume, route.xyz[:, :2], list[str]()
+        if height_m is None and volume and volume.heights.layers_m:
+            waypoints = route_above_ground(route, self._result.area.terrain, volume.heights, notes)
+            self._note(*notes)
+            if waypoints.shape[1] == 3:
+                found, layer = weakest_in_volume(volume, waypoints, source)
+                return found, self._noted(layer)
+        elif height_m is None and np.isfinite(route.xyz[:, 2]).any():
+            self._note(NO_HEIGHTS)
+        layer = self._layer(height_m)
+        return queries.weakest_point(self._fields(layer, source), waypoints, source), layer
+
+
+def _route(route: str | Path | Sequence[parsing.Place], frame: Frame | None) -> Route:
+    """That of a file, of places, or of places written one after another."""
     places = route
     if isinstance(route, str | Path):
         text = str(route)
         if os.path.exists(text) or not re.fullmatch(r"[-+\d\s.,;eE]+", text):  # noqa: PTH110 - may be too long for Path
-            return read_route(route, frame)[:, :2]
+            return read_route(route, frame)
         places = re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()
-    waypoints = [parsing.place(each, "--route", frame)[:2] for each in parsing.several(places)]
+    waypoints = [parsing.place(each, "--route", frame) for each in parsing.several(places)]
     if len(waypoints) < 2:
         raise InputError(f"--route takes a file, or two or more places with spaces between them, not {route!r}.")
-    return waypoints
+    if len(set(map(len, waypoints))) > 1:
+        raise InputError("--route takes a height for every place or for none.")
+    if min(each[-1] for each in waypoints) < 0 and len(waypoints[0]) == 3:
+        raise InputError("A place of --route lies under the ground.")
+    return Route(as_points(waypoints), [GROUND] * len(waypoints))
 
 
 def _height(fields: Mapping[str, Field]) -> float | None:
@@ -273,9 +322,9 @@ def _bars(names: Sequence[str], shares: np.ndarray, full: float) -> list[str]:
     ]
 
 
-def _reply(question: str, fields: Mapping[str, Field], values: dict[str, Any], lines: list[str]) -> Reply:
-    quantity = next(iter(fields.values())).quantity
-    return Reply({"question": question, "height_m": _height(fields), **values}, lines, quantity)
+def _reply(question: str, layer: Layer, values: dict[str, Any], lines: list[str]) -> Reply:
+    heights = {"height_m": layer.height_m, "height_gap_m": layer.gap_m}
+    return Reply({"question": question, **heights, **values}, lines, layer.readings.quantity)
 
 
 def _plain(value: Any) -> Any:

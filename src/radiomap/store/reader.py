@@ -1,5 +1,6 @@
 """The read-only reader of survey files: while it is written, after a crash, or from read-only media."""
 
+import json
 import math
 import shutil
 import sqlite3
@@ -23,6 +24,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.grid import MAX_CELLS, Grid
 from radiomap.core.quantities import POWER, QUANTITIES, Quantity
 from radiomap.core.readings import Readings
+from radiomap.core.terrain import DATUMS, Terrain
 from radiomap.store.records import APPLICATION_ID, Accuracy, Offset, PathLossRecord, Transmitter, explained, version_of
 
 T = TypeVar("T")
@@ -151,6 +153,7 @@ def _contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSur
             warnings = [str(each) for (each,) in database.execute("SELECT sentence FROM warnings ORDER BY rowid")]
         stored = _readings(database, quantity)
         stored = replace(stored, readings=stored.readings.on_true_scale()) if maps else stored
+        stored = _with_fit(stored, database, bool(grid)) if version > 2 else stored
         return replace(
             stored,
             warnings=warnings,
@@ -176,7 +179,7 @@ def _contents(database: sqlite3.Connection, path: Path, maps: bool) -> StoredSur
                 )
             ],
             maps=_maps(database, stored.readings.quantity) if maps else [],
-            area=_area(database, path),
+            area=_area(database, path, _terrain(database) if version > 2 else None),
         )
     except (ValueError, TypeError, KeyError, zlib.error) as error:
         raise InputError(f"The survey file {path} is damaged ({str(error).rstrip('.')}).") from error
@@ -208,18 +211,40 @@ def _names(database: sqlite3.Connection, table: str, numbers: Ints) -> NDArray[n
     return np.array([str(names[number]) for number in used.tolist()], dtype=object)[index]
 
 
-def _area(database: sqlite3.Connection, path: Path) -> Area | None:
+def _with_fit(stored: StoredSurvey, database: sqlite3.Connection, current: bool) -> StoredSurvey:
+    """With the flights' datums and, if the maps are `current`, their options and their error."""
+    rows = database.execute("SELECT name, datum FROM flights WHERE datum NOT NULL")
+    stored = replace(stored, datums={str(name): each if each in DATUMS else float(each) for name, each in rows})
+    if not current:
+        return stored
+    options = {str(name): json.loads(value) for name, value in database.execute("SELECT name, value FROM options")}
+    errors = database.execute(
+        "SELECT name, NULL, rmse_db, band_share, readings, block, gap_m FROM errors JOIN sources ON source = sources.id"
+    )
+    return replace(stored, options=options, flight_accuracy=[Accuracy(*row) for row in errors])
+
+
+def _terrain(database: sqlite3.Connection) -> Terrain | None:
+    row = database.execute(
+        "SELECT west, south, resolution_m, row_count, column_count, elevation FROM terrain"
+    ).fetchone()
+    if row is None:
+        return None
+    return Terrain(Grid(row[:2], row[2], row[3:5]), _unpacked(row[5], "<f4").reshape(row[3:5]).astype(float))
+
+
+def _area(database: sqlite3.Connection, path: Path, terrain: Terrain | None) -> Area | None:
     shapes: dict[str, list[Building]] = {"fence": [], "no-fly": [], "building": []}
     try:
         for kind, height_m, outline in database.execute("SELECT kind, height_m, outline FROM shapes ORDER BY rowid"):
             shapes[kind].append(Building(shapely.from_wkt(outline), math.inf if height_m is None else height_m))
     except (KeyError, TypeError, shapely.errors.ShapelyError) as error:
         raise InputError(f"The survey file {path} is damaged (a shape cannot be read).") from error
-    if not any(shapes.values()):
+    if not (any(shapes.values()) or terrain):
         return None
     fence = next((each.footprint for each in shapes["fence"]), None)
     zones = tuple(each.footprint for each in shapes["no-fly"])
-    return Area(fence, zones, tuple(shapes["building"]), _survey_frame(database))
+    return Area(fence, zones, tuple(shapes["building"]), _survey_frame(database), terrain=terrain)
 
 
 def _maps(database: sqlite3.Connection, quantity: Quantity) -> list[dict[str, Field]]:

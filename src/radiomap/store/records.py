@@ -7,7 +7,7 @@ from pathlib import Path
 from radiomap.core.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"RMAP", "big")
-VERSION = 2
+VERSION = 3
 
 
 class StorageError(InputError):

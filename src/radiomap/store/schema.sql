@@ -1,4 +1,4 @@
--- The survey file, version 2. Lengths are metres and times seconds; NULL is unknown. Levels are in the unit of the
+-- The survey file, version 3. Lengths are metres and times seconds; NULL is unknown. Levels are in the unit of the
 -- table quantity, whatever a column's name says. An older file is brought up to date by the parts that it lacks.
 
 -- One run of a vehicle, or one imported log. Its readings' x (east) and y (north) are about its own WGS 84 origin.
@@ -109,3 +109,35 @@ CREATE TABLE warnings (
 
 -- The chance that the source is heard at all, as float32 like mean; NULL if no dead zone is marked.
 ALTER TABLE maps ADD COLUMN heard BLOB;
+
+-- Added in version 3.
+
+-- The ground, in the survey's metres: at most one row. elevation is a blob like maps.mean, for the middle of each cell.
+-- With it, the heights of maps, models, transmitters and shapes are above the ground below. Readings stay as logged.
+CREATE TABLE terrain (
+    west REAL NOT NULL,
+    south REAL NOT NULL,
+    resolution_m REAL NOT NULL,
+    row_count INTEGER NOT NULL,
+    column_count INTEGER NOT NULL,
+    elevation BLOB NOT NULL
+);
+
+-- What the z of a flight's readings counts from: 'take-off', 'ground', 'sea', or the elevation of z = 0 as a number.
+ALTER TABLE flights ADD COLUMN datum;
+
+-- The options of the maps' estimator, each value in JSON.
+CREATE TABLE options (
+    name TEXT PRIMARY KEY,
+    value TEXT NOT NULL
+);
+
+-- The maps' error with whole heights or flights held out, as block says. Those lay gap_m above or below the rest.
+CREATE TABLE errors (
+    source INTEGER NOT NULL REFERENCES sources,
+    rmse_db REAL NOT NULL,
+    band_share REAL NOT NULL,
+    readings INTEGER NOT NULL,
+    block TEXT NOT NULL,
+    gap_m REAL NOT NULL
+);

@@ -1,5 +1,6 @@
 """The survey file: SQLite in WAL mode, every change synced to the disk before the call returns."""
 
+import json
 import math
 import re
 import sqlite3
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -26,6 +28,7 @@ from radiomap.store import reader
 from radiomap.store.records import (
     APPLICATION_ID,
     VERSION,
+    Accuracy,
     Offset,
     PathLossRecord,
     StorageError,
@@ -136,7 +139,7 @@ class SurveyFile:
                 database.execute("INSERT INTO offsets VALUES (?, ?, ?, ?)", (*row, *astuple(offset)[2:]))
 
     def save_area(self, area: Area) -> None:
-        """Replace the fence, the no-fly zones and the buildings with these, in the survey's frame."""
+        """Replace the fence, the no-fly zones, the buildings and the terrain with these, in the survey's frame."""
         shapes = [("fence", math.inf, area.fence)] * (area.fence is not None)
         shapes += [("no-fly", math.inf, zone) for zone in area.no_fly]
         shapes += [("building", each.height_m, each.footprint) for each in area.buildings]
@@ -145,6 +148,27 @@ class SurveyFile:
             for kind, height_m, outline in shapes:
                 row = kind, float(height_m) if height_m < math.inf else None, shapely.to_wkt(outline, -1)
                 database.execute("INSERT INTO shapes VALUES (?, ?, ?)", row)
+            database.execute("DELETE FROM terrain")
+            if area.terrain:
+                grid, cells = area.terrain.grid, _packed(area.terrain.cells_m, "<f4")
+                database.execute(
+                    "INSERT INTO terrain VALUES (?, ?, ?, ?, ?, ?)", (*grid.origin, grid.resolution, *grid.shape, cells)
+                )
+
+    def save_fit(
+        self, options: Mapping[str, Any], datums: Mapping[str, str | float], flight_accuracy: Sequence[Accuracy]
+    ) -> None:
+        """Replace what a map at another height needs: the method's options, the flights' datums, and the error."""
+        with self._transaction() as database:
+            for table in ("options", "errors"):
+                database.execute(f"DELETE FROM {table}")
+            for name, value in options.items():
+                database.execute("INSERT INTO options VALUES (?, ?)", (name, json.dumps(value, default=_plain)))
+            for flight, datum in datums.items():
+                database.execute("UPDATE flights SET datum = ? WHERE name = ?", (datum, _text(flight)))
+            for each in flight_accuracy:
+                row = self._number("sources", each.source), *astuple(each)[2:]
+                database.execute("INSERT INTO errors VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def add_warnings(self, warnings: Iterable[str]) -> None:
         """Keep these doubts about the readings, beside those that the file holds."""
@@ -234,6 +258,11 @@ class SurveyFile:
 
 def _text(value: object) -> str:
     return str(value).encode("utf-8", "backslashreplace").decode()
+
+
+def _plain(value: Any) -> Any:
+    """An option's value in types that JSON has."""
+    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, Iterable) else str(value)
 
 
 def _packed(values: ArrayLike, kind: str) -> bytes:

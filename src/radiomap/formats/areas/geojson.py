@@ -1,9 +1,10 @@
 """GeoJSON (RFC 7946), and the older form that names its coordinate system."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import shapely
 
 from radiomap.formats.areas.shapes import Shape, Shapes, described
@@ -15,8 +16,11 @@ def read(document: dict[str, Any]) -> Shapes:
     crs = named_crs(document)
     found = list(_shapes(document))
     if crs and found:
-        moved = shapely.transform([each.geometry for each in found], partial(to_degrees, crs))
-        found = [Shape(geometry, each.kind, each.height_m) for geometry, each in zip(moved, found, strict=True)]
+
+        def move(points: np.ndarray) -> np.ndarray:
+            return np.column_stack([to_degrees(crs, points), points[:, 2:]])
+
+        found = [replace(each, geometry=shapely.transform(each.geometry, move, include_z=each.geometry.has_z)) for each in found]
     return Shapes(found)
 
 

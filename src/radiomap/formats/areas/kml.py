@@ -7,7 +7,10 @@ from xml.etree.ElementTree import Element
 
 import shapely
 
+from radiomap.core.terrain import GROUND, SEA
 from radiomap.formats.areas.shapes import Shape, Shapes, described
+
+_DATUMS = {"absolute": SEA, "relativeToGround": GROUND, "relativeToSeaFloor": GROUND}
 
 
 def read(root: Element) -> Shapes:
@@ -33,10 +36,18 @@ def _shapes(node: Element, folder: str) -> Iterator[Shape]:
         for shape in described(shapely.Polygon(outer, holes), properties):
             yield replace(shape, height_m=shape.height_m or _extruded_m(polygon))
     for line in [*node.iter("LineString"), *node.iterfind("LinearRing")]:
-        yield from described(shapely.LineString(_points(line.findtext("coordinates", ""))), properties)
+        yield from _line(line, line.findtext("coordinates", ""), properties)
     for track in node.iter("Track"):
         text = " ".join(",".join((each.text or "").split()) for each in track.iter("coord"))
-        yield from described(shapely.LineString(_points(text)), properties)
+        yield from _line(track, text, properties)
+
+
+def _line(node: Element, text: str, properties: dict[str, str]) -> Iterator[Shape]:
+    """With its altitudes, unless it is clamped to the ground, which it is by default."""
+    datum = _DATUMS.get(node.findtext("altitudeMode", "").strip())
+    points = [(*each, 0.0)[:3] for each in _points(text, 3)] if datum else _points(text)
+    for shape in described(shapely.LineString(points), properties):
+        yield replace(shape, datums=(datum,) * len(points) if datum else ())
 
 
 def _extruded_m(polygon: Element) -> float | None:
@@ -47,6 +58,7 @@ def _extruded_m(polygon: Element) -> float | None:
     return max(map(float, altitudes), default=0.0) or None
 
 
-def _points(text: str) -> list[tuple[float, ...]]:
-    """Longitude and latitude. Altitudes are left out: they are mostly 0, for on the ground."""
-    return [tuple(map(float, point.split(",")[:2])) for point in re.sub(r" ?, ?", ",", " ".join(text.split())).split()]
+def _points(text: str, axes: int = 2) -> list[tuple[float, ...]]:
+    """Longitude and latitude, and with 3 `axes` the altitude."""
+    points = re.sub(r" ?, ?", ",", " ".join(text.split())).split()
+    return [tuple(map(float, point.split(",")[:axes])) for point in points]

@@ -12,9 +12,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from radiomap.core.area import Area, Building
-from radiomap.core.arrays import MAX_COORDINATE_M, Floats
+from radiomap.core.arrays import MAX_COORDINATE_M
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
+from radiomap.core.route import Route
+from radiomap.core.terrain import GROUND, SEA
 from radiomap.formats.areas import geojson, geopackage, kml, map_server, osm, osm_pbf, qgc
 from radiomap.formats.areas.shapes import Shape, Shapes, parts
 from radiomap.formats.common import files
@@ -72,26 +74,45 @@ def read_area(
     )
 
 
-def read_route(path: Path | str, frame: Frame | None) -> Floats:
-    """The (n, 3) metres of the lines in a KML, GeoJSON or .plan file, or of a track; heights are NaN if unknown."""
+def read_route(path: Path | str, frame: Frame | None) -> Route:
+    """The lines in a KML, GeoJSON or .plan file, or a track, in the frame's metres."""
+    path = Path(path)
+    with files.reading(path):
+        drawn = path.suffix.lower() in (".kml", ".kmz", ".geojson", ".json", ".gpkg", ".plan")
+        route, degrees = _drawn_route(_read(path, frame)) if drawn else _logged_route(path)
+        if not len(route.xyz):
+            raise InputError("it holds no line to follow.")
+        if not degrees:
+            return route
+        if frame is None:
+            raise InputError("it is in latitude and longitude, but the survey has no geographic origin.")
+    xyz, home = route.xyz, route.home and tuple(frame.to_xy(*route.home[::-1])[0].tolist())
+    return replace(route, xyz=np.column_stack([frame.to_xy(xyz[:, 1], xyz[:, 0]), xyz[:, 2]]), home=home)
+
+
+def _drawn_route(held: Shapes) -> tuple[Route, bool]:
+    """The route, and whether it is in degrees. A z with no datum is an elevation; in plain metres, a height."""
+    lines, degrees = [each for each in held.shapes if each.kind == "route"], _in_degrees(held)
+    xyz = shapely.get_coordinates([each.geometry for each in lines], include_z=True)
+    usual = SEA if degrees else GROUND
+    datums = [datum for each in lines for datum in each.datums or [usual] * len(each.geometry.coords)]
+    if not np.nan_to_num(xyz[:, 2]).any():
+        xyz[:, 2] = np.nan
+    home, home_m = ((held.home[0], held.home[1]), held.home[2] or None) if held.home else (None, None)
+    return Route(xyz, datums, not any(each.datums for each in lines), home, home_m), degrees
+
+
+def _logged_route(path: Path) -> tuple[Route, bool]:
     from radiomap.formats.logs.detect import read_log
     from radiomap.formats.logs.options import LogOptions
 
-    path = Path(path)
-    with files.reading(path):
-        if path.suffix.lower() in (".kml", ".kmz", ".geojson", ".json", ".gpkg", ".plan"):
-            held = _read(path, frame)
-            xy = shapely.get_coordinates([each.geometry for each in held.shapes if each.kind == "route"])
-            xyz, degrees = np.column_stack([xy, np.full(len(xy), np.nan)]), _in_degrees(held)
-        elif (track := read_log(path, LogOptions(columns={"level": ()})).track) is not None:
-            xyz, degrees = track.xyz[track.fixed], track.degrees
-        else:
-            xyz = np.empty((0, 3))
-        if not len(xyz):
-            raise InputError("it holds no line to follow.")
-        if degrees and frame is None:
-            raise InputError("it is in latitude and longitude, but the survey has no geographic origin.")
-    return np.column_stack([frame.to_xy(xyz[:, 1], xyz[:, 0]), xyz[:, 2]]) if degrees and frame else xyz
+    log = read_log(path, LogOptions(columns={"level": ()}))
+    if (track := log.track) is None:
+        return Route(np.empty((0, 3)), ()), False
+    xyz, hand_held = track.xyz[track.fixed], log.elevation_m is not None
+    if log.elevation_m is not None:
+        xyz[:, 2] = log.elevation_m[track.fixed]
+    return Route(xyz, [SEA if hand_held else log.datum] * len(xyz), hand_held), track.degrees
 
 
 def _read(path: Path, frame: Frame | None) -> Shapes:

@@ -21,18 +21,23 @@ _FENCE = re.compile(r"fence|keep ?in|inclusion|boundary|\b(survey|flight) (area|
 
 @dataclass(frozen=True)
 class Shape:
-    """A polygon or a line. `kind` is "fence", "no-fly", "building" or "route"; `height_m` is None if unknown."""
+    """A polygon or a line. `kind` is "fence", "no-fly", "building" or "route"; `height_m` is None if unknown.
+
+    `datums` says what the z of each corner of a line counts from, if the file does.
+    """
 
     geometry: BaseGeometry
     kind: str
     height_m: float | None = None
+    datums: tuple[str, ...] = ()
 
 
 @dataclass
 class Shapes:
     """Geometry as longitude and latitude, or as metres if not `degrees`. `lack` explains a file with no polygon.
 
-    Fences add up, unless `all_fences_hold`: then only what they share is inside.
+    Fences add up, unless `all_fences_hold`: then only what they share is inside. `home` is a mission's take-off:
+    longitude, latitude and elevation.
     """
 
     shapes: list[Shape]
@@ -40,6 +45,7 @@ class Shapes:
     notes: list[str] = field(default_factory=list)
     lack: str = "it holds no polygon"
     all_fences_hold: bool = False
+    home: tuple[float, ...] = ()
 
 
 def described(geometry: BaseGeometry, properties: Mapping[str, Any]) -> list[Shape]:

@@ -22,4 +22,5 @@ def read(data: bytes, options: LogOptions) -> RawLog:
     latitude[np.array([each.findtext("fix") == "none" for each in points])] = np.nan
     log = RawLog(lack="a GPX track holds no levels; give it with --track, beside a radio's log")
     log.track = Track.of_fixes(from_text(cells[3]).seconds, latitude, longitude, above_take_off(elevation_m, log.notes))
+    log.elevation_m = elevation_m
     return log

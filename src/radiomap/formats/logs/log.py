@@ -97,6 +97,8 @@ class RawLog:
         scans: Whether the radio lists all that it hears, so that silence means not heard; None if unknown.
         lag_s: How long before its time each level was measured.
         quantity: What the levels measure. `POWER` is checked against their values and their titles.
+        datum: What the track's heights count from, one of `terrain.DATUMS`; empty if the file does not say.
+        elevation_m: A hand-held receiver's own elevations along the track, if they were kept.
         level_titles: The titles of the columns or fields that the levels came from.
         warnings: Doubts that could make the map wrong, each with the flag that settles it.
     """
@@ -111,6 +113,8 @@ class RawLog:
     quantity: Quantity = POWER
     level_titles: Sequence[str] = ()
     warnings: list[str] = field(default_factory=list)
+    datum: str = ""
+    elevation_m: Floats | None = None
 
 
 def mark_not_heard(rss: Floats, also: Sequence[float], notes: list[str]) -> None:

@@ -41,6 +41,7 @@ class LoadedFlights:
         area_file: That file's name.
         grid: The cells of that file's maps.
         warnings: Doubts that could make the map wrong, each with the flag that settles it.
+        datums: What the heights of each flight count from, where its log says.
     """
 
     readings: Readings
@@ -52,6 +53,7 @@ class LoadedFlights:
     area_file: str = ""
     grid: Grid | None = None
     warnings: list[str] = field(default_factory=list)
+    datums: dict[str, str | float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return "\n".join(map(printable, [*warned(self.warnings), *self.notes]))
@@ -76,6 +78,7 @@ def load_logs(inputs: LogInput | Iterable[LogInput], options: LogOptions | None 
         notes += [f"{file.path.name}: {each}" for each in log.notes]
         warnings += [f"{file.path.name}: {each}" for each in log.warnings]
     flights: dict[str, Readings] = {}
+    datums: dict[str, str | float] = {}
     mapped = [file for file in files if file in surveys or (file in logs and file not in spare)]
     for file, name in _short_names(mapped).items():
         path, log = file.path, RawLog(notes=[*surveys[file].notes]) if file in surveys else logs[file]
@@ -89,7 +92,13 @@ def load_logs(inputs: LogInput | Iterable[LogInput], options: LogOptions | None 
                 found = readings_of(log, tracks, name, options).on_flight(path.name)
         notes += [f"{path.name}: {each}" for each in (_tally(found), *log.notes)]
         warnings += [f"{path.name}: {each}" for each in log.warnings]
-        flights |= {f"{path}: {name}" if name in flights else name: own for name, own in found.by_flight().items()}
+        said = {each.datum for each in tracks.values() or [log]}
+        for flight, own in found.by_flight().items():
+            unique = f"{path}: {flight}" if flight in flights else flight
+            flights[unique] = own
+            datum = surveys[file].datums.get(flight, "") if file in surveys else min(said) * (len(said) == 1)
+            if datum != "":
+                datums[unique] = datum
     readings = _in_one_frame(_on_one_scale(flights, warnings), [file.path for file in files], options)
     holder, site = next(
         ((file.path.name, each) for file, each in surveys.items() if each.area), ("", StoredSurvey(readings))
@@ -104,6 +113,7 @@ def load_logs(inputs: LogInput | Iterable[LogInput], options: LogOptions | None 
         holder,
         site.grid if site.frame in (None, readings.frame) else None,
         list(dict.fromkeys([*warnings, *([] if options.keep_all else agreement.doubts(readings))])),
+        datums,
     )
 
 

@@ -9,7 +9,7 @@ from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.logs.table_guesses import with_roles
 from radiomap.formats.logs.table_layouts import recognised
 from radiomap.formats.logs.table_levels import read_levels
-from radiomap.formats.logs.table_places import Columns, read_times, read_track
+from radiomap.formats.logs.table_places import Columns, height_datum, read_times, read_track
 from radiomap.formats.tables.table import Table, read_table
 from radiomap.formats.tables.xlsx import sheet_text
 
@@ -41,6 +41,7 @@ def from_table(table: Table, options: LogOptions, hand_held: bool = False) -> Ra
         quantity=layout.quantity if layout.quantity and "level" not in options.columns else POWER,
         level_titles=[table.titles[at] for at in columns.taken.get("level", ())],
         warnings=warnings + columns.warnings,
+        datum=height_datum(columns, hand_held or layout.hand_held),
     )
 
 

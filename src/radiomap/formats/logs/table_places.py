@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from radiomap.core.arrays import Bools, Floats
+from radiomap.core.terrain import GROUND, SEA, TAKE_OFF
 from radiomap.formats.logs.log import FASTEST_M_S, Track, above_take_off
 from radiomap.formats.logs.options import LogOptions
 from radiomap.formats.tables import times
@@ -124,6 +125,19 @@ def read_track(columns: Columns, time: Floats, hand_held: bool) -> Track | None:
     if height is not None and np.isfinite(track.xyz[:, 2]).any():
         columns.taken["height"] = [height]
     return track
+
+
+def height_datum(columns: Columns, hand_held: bool) -> str:
+    """What the heights that `read_track` took count from, if their title says."""
+    if not (taken := columns.taken.get("height")):
+        return ""
+    name = columns.table.names[taken[0]]
+    words = name.words.replace(" ", "")
+    if re.search("agl|aboveground", words):
+        return GROUND
+    if not name.rank or (hand_held and "height" not in columns.given):
+        return TAKE_OFF if name.role == "height" else ""
+    return SEA if re.search("msl|abovesealevel", words) else ""
 
 
 def _scale(table: Table, column: int) -> float:

@@ -1,0 +1,5 @@
+"""Elevation models: GeoTIFF and SRTM."""
+
+from radiomap.formats.terrain.reader import read_terrain
+
+__all__ = ["read_terrain"]
