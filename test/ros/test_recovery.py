@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -35,6 +36,10 @@ def site(tmp_path):
 
 def keys(readings):
     return sorted(zip(readings.time.tolist(), readings.source, readings.rss_dbm.tolist(), strict=True))
+
+
+def sent(messages):
+    return {(conversions.from_stamp(each.header.stamp), each.source, each.rss_dbm) for each in messages}
 
 
 def assert_rviz_gets_every_topic(graph):
@@ -97,11 +102,13 @@ def test_each_node_on_the_way_from_radio_to_planner_is_killed_in_turn(graph, sit
     assert graph.end("measurement", signal.SIGINT) == 0
     stored = read_survey(site["out"] / "survey.db")
     assert len(stored.readings.by_flight()) == 2
-    sent = {(conversions.from_stamp(each.header.stamp), each.source, each.rss_dbm) for each in heard}
+    first = stored.readings.by_source()["tx1"]
+    noise_db = first.rss_dbm - load_world(site["world"]).measure(first.xyz)[:, 0]
+    assert np.sqrt(np.mean(noise_db**2)) < 1.5  # The radio's 1 dB, so it heard 8 m and not the world's main 30 m.
     kept = keys(stored.readings)
     assert len(set(kept)) == len(kept)
     # Only the radio's last moment can be lost: what it had not yet delivered when it was killed.
-    assert len({stamp_s for stamp_s, _, _ in sent - set(kept)}) <= 1
+    assert len({stamp_s for stamp_s, _, _ in sent(heard) - set(kept)}) <= 1
     graph.until(lambda: graph.count("estimator", "mapped") == len(kept), "the map to hold each reading once")
 
 
@@ -121,6 +128,7 @@ def test_when_the_vehicle_node_is_killed_the_autopilot_comes_home_and_the_survey
         graph.until(lambda: graph.call(Trigger, "start").success, "the start")
         graph.until(lambda: heard and np.hypot(*(autopilot.position - autopilot.home)[:2]) > 4, "the survey")
         graph.end("vehicle")
+        killed_s = time.time()
         graph.until(lambda: autopilot.mode != "guided", "the autopilot's failsafe")
 
         since = len(autopilot.received)
@@ -129,8 +137,17 @@ def test_when_the_vehicle_node_is_killed_the_autopilot_comes_home_and_the_survey
         assert np.linalg.norm(autopilot.position - (10, 10, 0)) < 1
         assert not autopilot.orders(since)
         assert not autopilot.reentries
-    graph.until(lambda: graph.count("measurement", "recorded") >= len(heard), "every reading on the disk")
-    assert read_survey(site["out"] / "survey.db").frame is not None
+    graph.until(
+        lambda: graph.count("measurement", "recorded") + graph.count("measurement", "no pose") == len(heard),
+        "every reading to be on the disk, or given up",
+    )
+    stored = read_survey(site["out"] / "survey.db")
+    assert stored.frame is not None
+    missing = sent(heard) - set(keys(stored.readings))
+    assert len(missing) == graph.count("measurement", "no pose")
+    # DDS sends a pose to one node after another, so the kill can fall between the radio and the measurement node.
+    last_s = max(stamp_s for stamp_s, _, _ in sent(heard) if stamp_s < killed_s)
+    assert {stamp_s for stamp_s, _, _ in missing} <= {last_s}
 
 
 @pytest.fixture
