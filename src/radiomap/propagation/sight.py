@@ -1,9 +1,10 @@
 """Line of sight: what stands between a transmitter and a place, found by marching the ray over roofs and ground."""
 
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import map_coordinates, maximum_filter
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import GROUND_M, Grid
@@ -16,6 +17,8 @@ RAYS = 1024
 """So many rays at a time stay in the processor's cache."""
 OWN_M = 1.5
 """A roof this near to either end of a ray is taken to be misplaced, or to be the one that carries the antenna."""
+AROUND_M, STREET_M = 25.0, 10.0
+"""A place is wholly in a street if a roof within the first of these is higher by the second."""
 
 
 class Obstruction(IntEnum):
@@ -61,7 +64,11 @@ class Skyline:
 
     def roof_m(self, xy: Floats) -> Floats:
         """The height of the roof at (..., 2) places; 0 where there is none."""
-        return self._roof(xy[..., 0], xy[..., 1]).clip(0)
+        return self._look_up(self._roofs, xy[..., 0], xy[..., 1]).clip(0)
+
+    def in_street(self, xyz: Floats) -> Floats:
+        """(n,) how far down among the buildings each place lies, from 0 to 1."""
+        return ((self._look_up(self._roofs_around, xyz[:, 0], xyz[:, 1]) - xyz[:, 2]) / STREET_M).clip(0, 1)
 
     def lifted(self, xyz: Floats) -> Floats:
         """(..., 3) places with their heights counted from the lowest ground, so that rays between them are straight."""
@@ -108,7 +115,7 @@ class Skyline:
             near_m = share * length_m
             z -= self._ground(x, y) + bulge_m(near_m, length_m - near_m)
             found[Obstruction.GROUND] = bullington_db(-z, near_m, length_m - near_m, WAVELENGTH_M) / 20
-        rise_m = self._roof(x, y) - z
+        rise_m = self._look_up(self._roofs, x, y) - z
         inside = (rise_m * (0.5 / error_m) + np.float32(0.5)).clip(0, 1)
         cut = inside.max(axis=0)
         entered = (inside[0] + inside[-1] + abs(np.diff(inside, axis=0)).sum(axis=0)) / 2
@@ -118,10 +125,14 @@ class Skyline:
         found[Obstruction.EDGE] = cut * (knife_edge_db(edge.clip(0)) - 6) / 20
         return found
 
-    def _roof(self, x: Floats, y: Floats) -> Floats:
-        rows, columns = self._roofs.shape
+    @cached_property
+    def _roofs_around(self) -> Floats:
+        return np.pad(maximum_filter(self._roofs, 2 * round(AROUND_M / self._cell_m) + 1)[1:-1, 1:-1], 1)
+
+    def _look_up(self, padded: Floats, x: Floats, y: Floats) -> Floats:
+        rows, columns = padded.shape
         index = (y * (1 / self._cell_m) + 1).clip(0, rows - 1).astype(np.int32) * columns
-        return self._roofs.take(index + (x * (1 / self._cell_m) + 1).clip(0, columns - 1).astype(np.int32))
+        return padded.take(index + (x * (1 / self._cell_m) + 1).clip(0, columns - 1).astype(np.int32))
 
     def _ground(self, x: Floats, y: Floats) -> Floats:
         cells = np.array([y, x]) / self._cell_m - 0.5

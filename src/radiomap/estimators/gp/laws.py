@@ -18,6 +18,8 @@ OWN_STD_DB = np.array([1.0, 1.5, 1.5, 2.0, 0.0])
 """How far each `Obstruction` may be off besides."""
 EDGE_DB, USUAL_DB = 4.0, 11.0
 """A place with a loss of the first is as uncertain as in a usual shadow; past the second, it is more so."""
+STREET = 0.3
+"""The depth of shadow that a street has even in sight, for its echoes and for buildings that are not on the map."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,7 @@ def usual_loss_db(features: Floats) -> Floats:
     return -SHADOW_DB.astype(np.float32) @ features[..., -len(Obstruction) :, :]
 
 
-def depth_of_shadow(loss_db: Floats) -> Floats:
+def depth_of_shadow(loss_db: Floats, in_street: Floats) -> Floats:
     """The standard deviation that shadows add, over that in a usual one. Fitted to ray-traced sites in Munich."""
-    return np.sqrt((loss_db / EDGE_DB).clip(0, 1)) * (loss_db / USUAL_DB).clip(1, 2)
+    shadow = np.sqrt((loss_db / EDGE_DB).clip(0, 1)) * (loss_db / USUAL_DB).clip(1, 2)
+    return np.maximum(shadow, STREET * in_street)

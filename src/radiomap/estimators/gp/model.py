@@ -180,11 +180,11 @@ def _with_shadows(
     places, share = likely_transmitters(summary.spots, grid, skyline, masts, hints, trends.patterned)
     parts = []
     for block in summary.blocks:
-        loss_db = (
-            usual_loss_db(laws.features(places, block.members.reshape(-1, 3))).mean(axis=0).reshape(len(block), -1)
-        )
-        shade = depth_of_shadow(loss_db).mean(axis=1)
-        parts.append(Likelihood(block, loss_db.mean(axis=1, keepdims=True), summary.white, shade))
+        xyz = block.members.reshape(-1, 3)
+        loss_db = usual_loss_db(laws.features(places, xyz)).mean(axis=0)
+        both = np.array([loss_db, depth_of_shadow(loss_db, skyline.in_street(xyz))])
+        loss_db, shade = both.reshape(2, len(block), -1).mean(axis=2)
+        parts.append(Likelihood(block, loss_db[:, None], summary.white, shade))
     prior = replace(prior, **dict(zip(("median", "width"), _among_shadows(prior.median, prior.width), strict=True)))
     fit_trend = partial(trends.fit_at, places, laws=laws)
     first = fit_trend(overview, parts[0].whitener(prior.median))
@@ -236,5 +236,5 @@ def _prior(span_m: float, timed: bool, offsets: bool, without: Collection[str]) 
 
 def _among_shadows(median: Kernel, width: Kernel) -> tuple[Kernel, Kernel]:
     """The same where shadows explain much of the shadowing. Their own part is that of ray-traced sites in Munich."""
-    median = replace(median, rough=3.0, smooth=median.smooth / 4, shade=25.0, shade_m=30.0, nugget=0.1)
-    return median, replace(width, rough=1.8, shade=0.4, shade_m=0.5)
+    median = replace(median, rough=2.0, rough_m=median.rough_m / 2, smooth=median.smooth / 4, shade=25.0, shade_m=30.0)
+    return median, replace(width, rough=1.0, shade=0.4, shade_m=0.5)

@@ -17,7 +17,7 @@ from radiomap.propagation.patterns import SHAPES, pattern_shapes
 from radiomap.propagation.sight import Skyline
 
 MAX_ROWS = 200
-FIRST, PARTICLES, ROUNDS = 160, 32, 18
+FIRST, PARTICLES, ROUNDS = 160, 32, 28
 MOST_KEPT, KEPT_CELLS = 6, 400_000
 """How many transmitters are kept; fewer on a large grid, where each costs a ray to every cell."""
 ROOF_ERROR_M, ROOF_ERROR_SPREAD = 1.0, 0.8
@@ -27,7 +27,7 @@ EXPONENT_STD, DEPTH_STD = 0.5, 0.25
 SIGHT_DB, SHADOW_DB = 2.0, 4.5
 """The usual scatter of a level in sight, and what a shadow adds to it."""
 TAIL_DOF = 4.0
-INDEPENDENT = 5.0
+INDEPENDENT = 8.0
 """n rows tell as much as this many times the root of n independent ones."""
 INDOORS = -3.0
 """The log of the odds that the transmitter is under a roof."""
@@ -87,7 +87,8 @@ def likely_transmitters(
 def _log_likelihood(places: Floats, pattern_db: Floats, spots: Block, skyline: Skyline) -> Floats:
     """Of independent levels with Student's scatter, which is wider in a shadow, about each place's own best fit."""
     loss_db = usual_loss_db(Laws(skyline=skyline).features(places, spots.xyz))
-    gain, shade = path_gain(places, spots.xyz), np.square(SHADOW_DB * depth_of_shadow(loss_db))
+    gain = path_gain(places, spots.xyz)
+    shade = np.square(SHADOW_DB * depth_of_shadow(loss_db, skyline.in_street(spots.xyz)))
     ways = (skyline.lifted(spots.xyz).T[:, None] - skyline.lifted(places[:, :3]).T[..., None]).astype(np.float32)
     excess = spots.level - EXPONENT * gain + loss_db
     excess -= excess.mean(axis=1, keepdims=True)

@@ -66,7 +66,10 @@ class Trend:
 
     def __call__(self, xyz: Floats) -> Floats:
         """(2 + m + r, n): the usual loss in shadows, their depth, each draw up to a constant, and each of `doubts`."""
-        return self._terms(path_gain(self.places, xyz), self.laws.features(self.places, xyz))
+        terms = self._terms(path_gain(self.places, xyz), self.laws.features(self.places, xyz))
+        if self.laws.skyline:
+            terms[1] = depth_of_shadow(terms[0], self.laws.skyline.in_street(xyz))
+        return terms
 
     def mean_db(self, block: Block) -> Floats:
         """The mean over the draws in each row, up to a constant."""
@@ -100,7 +103,6 @@ class Trend:
             terms[2 + len(gain) :] = self.doubts.astype(np.float32) @ usual
             if self.shadows:
                 terms[0] = usual_loss_db(usual)
-                terms[1] = depth_of_shadow(terms[0])
         return terms
 
 
