@@ -29,7 +29,7 @@ MOMENT_S = 6.0
 PASS_S = 6.0
 """Drift slower than this does not average out along one pass, so counting it as more noise only blurs the map."""
 CAUTION = 1.85
-SHADOW_ODDS = 30.0
+SHADOW_ODDS = 10.0
 """The prior odds that roofs and hills cast shadows. Readings from above them cannot tell."""
 HEIGHT_AMONG_SHADOWS = 0.3
 """The share of the usual change with height that is left to explain when shadows are modelled."""
@@ -110,7 +110,7 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     blocks, white = summary.blocks, summary.white
     span_m = max(grid.shape) * grid.resolution
     offsets = bool(np.ptp(blocks[0].flight)) and "offsets" not in without
-    prior = Prior(*_prior(span_m, timed, offsets, without), _shortest_m(samples, grid.resolution, span_m))
+    prior = _prior(span_m, _shortest_m(samples, grid.resolution, span_m), timed, offsets, without)
     embedding = ObstacleEmbedding(grid.with_blocked(None) if "obstacles" in without else grid)
     parts = [Likelihood(block, embedding(block.xy), white) for block in blocks]
     fit = _in_turn(parts, prior, partial(trends.fit, grid=grid, has_heights=has_heights), timed)
@@ -185,8 +185,7 @@ def _with_shadows(
         both = np.array([loss_db, depth_of_shadow(loss_db, skyline.in_street(xyz))])
         loss_db, shade = both.reshape(2, len(block), -1).mean(axis=2)
         parts.append(Likelihood(block, loss_db[:, None], summary.white, shade))
-    prior = replace(prior, **dict(zip(("median", "width"), _among_shadows(prior.median, prior.width), strict=True)))
-    fit_trend = partial(trends.fit_at, places, laws=laws)
+    prior, fit_trend = _among_shadows(prior), partial(trends.fit_at, places, laws=laws)
     first = fit_trend(overview, parts[0].whitener(prior.median))
     fit = _in_turn(parts, prior, fit_trend, True, first)
     return replace(fit, evidence=fit.evidence + share + np.log(SHADOW_ODDS))
@@ -221,20 +220,23 @@ def _start(blocks: list[Block], prior: Kernel) -> Kernel:
     return replace(prior, smooth_m=smooth_m, nugget=nugget, drift=nugget if prior.drift > ABSENT else ABSENT)
 
 
-def _prior(span_m: float, timed: bool, offsets: bool, without: Collection[str]) -> tuple[Kernel, Kernel]:
+def _prior(span_m: float, shortest_m: float, timed: bool, offsets: bool, without: Collection[str]) -> Prior:
     """The median of each parameter, and the standard deviation of its logarithm.
 
     Ranges grow with the root of the area's side: people map at the scale on which the signal changes, but only roughly.
     """
     root = float(np.sqrt(span_m))
-    prior = Kernel(12.0, 6.0 * root, 2.0, 2.5 * root, 0.015, 0.1, PASS_S, 1.0, 4.0, 1.5, offset=1.0)
-    widths = Kernel(1.2, 0.8, 1.5, 0.8, 2.5, 2.0, 0.03, 0.7, 0.7, 0.7, 0.01, 0.01, offset=1.2)
+    shade_m = max(1.8 * root, shortest_m)
+    prior = Kernel(12.0, 6.0 * root, 2.0, 2.5 * root, 0.015, 0.1, PASS_S, 1.0, 4.0, 1.5, ABSENT, shade_m, 1.0)
+    widths = Kernel(1.2, 0.8, 1.5, 0.8, 2.5, 2.0, 0.03, 0.7, 0.7, 0.7, 0.01, 0.5, 1.2)
     absent = {"drift": "drift" in without or not timed, "smooth": "scales" in without, "offset": not offsets}
     gone = [name for name, left_out in absent.items() if left_out]
-    return replace(prior, **dict.fromkeys(gone, ABSENT)), replace(widths, **dict.fromkeys(gone, 0.01))
+    prior, widths = replace(prior, **dict.fromkeys(gone, ABSENT)), replace(widths, **dict.fromkeys(gone, 0.01))
+    return Prior(prior, widths, shortest_m)
 
 
-def _among_shadows(median: Kernel, width: Kernel) -> tuple[Kernel, Kernel]:
+def _among_shadows(prior: Prior) -> Prior:
     """The same where shadows explain much of the shadowing. Their own part is that of ray-traced sites in Munich."""
-    median = replace(median, rough=2.0, rough_m=median.rough_m / 2, smooth=median.smooth / 4, shade=25.0, shade_m=30.0)
-    return median, replace(width, rough=1.0, shade=0.4, shade_m=0.5)
+    median = prior.median
+    median = replace(median, rough=2.0, rough_m=median.rough_m / 2, smooth=median.smooth / 4, shade=25.0)
+    return replace(prior, median=median, width=replace(prior.width, rough=1.0, shade=0.4))
