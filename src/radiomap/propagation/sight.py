@@ -48,7 +48,8 @@ class Skyline:
     high as the usual one.
 
     Attributes:
-        present: Whether there is anything to cast a shadow: a roof of known height, or ground that is not level.
+        roofed: Whether any roof's height is known.
+        present: Whether there is anything to cast a shadow: such a roof, or ground that is not level.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -60,7 +61,7 @@ class Skyline:
         self._top_m = float(known.max(initial=0))
         hilly = grid.terrain_m is not None and np.ptp(grid.terrain_m) > GROUND_M
         self._terrain = grid.terrain_m - grid.terrain_m.min() if hilly and grid.terrain_m is not None else None
-        self.present = bool(len(known) or hilly)
+        self.roofed, self.present = bool(len(known)), bool(len(known) or hilly)
 
     def roof_m(self, xy: Floats) -> Floats:
         """The height of the roof at (..., 2) places; 0 where there is none."""

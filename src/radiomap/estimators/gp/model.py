@@ -52,6 +52,7 @@ class Model:
         varied: Whether the variance of the shadowing may differ across the area.
         has_heights: Whether the readings had any. If not, all places are at one height.
         offsets_db: What each flight of the samples read too high.
+        roofed: Whether the roofs were tried for their shadows. If the trend has none, the readings spoke against them.
     """
 
     kernel: Kernel
@@ -64,6 +65,7 @@ class Model:
     varied: bool
     has_heights: bool = False
     offsets_db: Floats = field(default_factory=lambda: np.zeros(1))
+    roofed: bool = False
 
     @property
     def noise(self) -> float:
@@ -111,11 +113,13 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     span_m = max(grid.shape) * grid.resolution
     offsets = bool(np.ptp(blocks[0].flight)) and "offsets" not in without
     prior = _prior(span_m, _shortest_m(samples, grid.resolution, span_m), timed, offsets, without)
-    embedding = ObstacleEmbedding(grid.with_blocked(None) if "obstacles" in without else grid)
+    skyline, bare = Skyline(grid if has_heights else grid.with_blocked(None)), grid.with_blocked(None)
+    casting = skyline.present and not {"trend", "obstacles", "shadows"} & set(without)
+    roofed = casting and skyline.roofed
+    embedding = ObstacleEmbedding(bare if roofed or "obstacles" in without else grid)
     parts = [Likelihood(block, embedding(block.xy), white) for block in blocks]
     fit = _in_turn(parts, prior, partial(trends.fit, grid=grid, has_heights=has_heights), timed)
-    skyline = Skyline(grid if has_heights else grid.with_blocked(None))
-    if skyline.present and not {"trend", "obstacles", "shadows"} & set(without):
+    if casting:
         shaded = _with_shadows(summary, grid, skyline, trends, prior, fit.trend, has_heights)
         fit = max(fit, shaded, key=lambda each: each.evidence)
 
@@ -127,7 +131,9 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     caution, flights = 1 + CAUTION / sum(map(len, blocks)) ** 0.5, int(samples.flight.max()) + 1
     offsets_db = fit.overview.offsets(kernel, flights) if offsets else np.zeros(flights)
     varied = "roughness" not in without
-    return Model(kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, offsets_db)
+    return Model(
+        kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, offsets_db, roofed
+    )
 
 
 def _in_turn(

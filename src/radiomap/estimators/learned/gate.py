@@ -18,6 +18,8 @@ MIN_PLACES, MAX_PLACES = 4, 20_000
 TRUSTS = np.linspace(0, 1, 11)
 PRIOR = np.array([0.08, *[0.12 / 9] * 9, 0.8])
 """Among buildings the network nearly always helps, and ten readings cannot show that on their own."""
+SCEPTICAL = np.array([0.98, *[0.01 / 9] * 9, 0.01])
+"""The same where the readings have already spoken against the roofs' shadows."""
 TAIL_DOF = 4.0
 LEAST_TRUST = 0.1
 """Below this the network is not run at all."""
@@ -47,10 +49,10 @@ def cross_validate_gate(network: Network, raster: Raster, posterior: Slice, tran
         shift[held], log_ratio = correct(output, raster, inputs).at(xy[held])
         error[held] = level[held] - grid.sample(inputs.mean, xy[held])
         size[held] = np.sqrt(grid.sample(inputs.std, xy[held]) ** 2 * np.exp(log_ratio) + posterior.model.noise)
-    return weigh(error, shift, size, block)
+    return weigh(error, shift, size, block, SCEPTICAL if posterior.model.roofed else PRIOR)
 
 
-def weigh(error: Floats, shift: Floats, size: Floats, block: Ints) -> float:
+def weigh(error: Floats, shift: Floats, size: Floats, block: Ints, prior: Floats = PRIOR) -> float:
     """The posterior mean of the share of `shift` that explains `error`.
 
     Errors follow Student's t with a common scale of their own, and a block of readings counts as one.
@@ -62,7 +64,7 @@ def weigh(error: Floats, shift: Floats, size: Floats, block: Ints) -> float:
         pull = (TAIL_DOF + 1) * squares / (TAIL_DOF + squares / scale)
         scale = (pull @ weight + 1)[:, None] / (weight.sum() + 2)
     misfit = ((TAIL_DOF + 1) * np.log1p(squares / scale / TAIL_DOF) + np.log(scale)) @ weight / 2
-    share = float(softmax(np.log(PRIOR) - misfit) @ TRUSTS)
+    share = float(softmax(np.log(prior) - misfit) @ TRUSTS)
     return share if share >= LEAST_TRUST else 0.0
 
 
