@@ -23,6 +23,8 @@ from radiomap.localize.transmitter import BASELINES
 HIDDEN = [(35.72806709, -78.69730398), (35.72911779, -78.69918128), (35.72985129, -78.69711002)]
 TOWER = (35.727451, -78.695974)
 SIMULATED = 20
+SECONDS = np.arange(1500) * 0.2
+SWEEP = np.column_stack([abs(SECONDS * 5 % 600 - 300), SECONDS // 60 * 60, np.full(len(SECONDS), 30)])
 
 
 def flight(path, column, transmitter):
@@ -47,27 +49,66 @@ def anchors(data):
         yield own[["x", "y"]].to_numpy(), own[f"rssi_{anchor.id}"].to_numpy(), own.ts / 1e9, np.array(anchor[2:4])
 
 
+def shadowing(rng, deviation_db):
+    waves = rng.normal(size=(2, 200)) / abs(rng.normal(size=200)) / 40
+    return deviation_db / 10 * np.cos(SWEEP[:, :2] @ waves + rng.uniform(0, 2 * np.pi, 200)).sum(axis=1)
+
+
 def simulated(low_m, high_m):
     """Five legs of 300 m at 30 m up; 4 dB of shadowing over 40 m, and Rayleigh fading."""
-    rng, seconds = np.random.default_rng(1), np.arange(1500) * 0.2
-    xyz = np.column_stack([abs(seconds * 5 % 600 - 300), seconds // 60 * 60, np.full(len(seconds), 30)])
+    rng = np.random.default_rng(1)
     for _ in range(SIMULATED):
         truth = np.array([rng.uniform(low_m, high_m), rng.uniform(0, 240)])
-        waves = rng.normal(size=(2, 200)) / abs(rng.normal(size=200)) / 40
-        shadowing = 0.4 * np.cos(xyz[:, :2] @ waves + rng.uniform(0, 2 * np.pi, 200)).sum(axis=1)
-        loss = 10 * rng.uniform(2, 3.5) * np.log10(np.linalg.norm(xyz - [*truth, 2], axis=1))
-        yield xyz, shadowing - loss + 10 * np.log10(rng.exponential(size=len(xyz))), seconds, truth
+        shade = shadowing(rng, 4)
+        loss = 10 * rng.uniform(2, 3.5) * np.log10(np.linalg.norm(SWEEP - [*truth, 2], axis=1))
+        yield SWEEP, shade - loss + 10 * np.log10(rng.exponential(size=len(SWEEP))), SECONDS, truth
+
+
+def antennas():
+    """The same sweep at 20 to 60 m over a reflecting ground. By turns dipoles, a patch, a sector, no pattern."""
+    rng = np.random.default_rng(2)
+    for number in range(2 * SIMULATED):
+        truth, mast_m = rng.uniform(0, (300, 240)), rng.uniform(0.5, 8)
+        rays = SWEEP * [1, 1, rng.uniform(20, 60) / 30] - [*truth, mast_m]
+        distance = np.linalg.norm(rays, axis=1)
+        sine = rays[:, 2] / distance
+        aside = np.angle((rays[:, 0] + 1j * rays[:, 1]) * np.exp(2j * np.pi * rng.random()))
+        dipole, sector = 10 * np.log10(1.02 - sine**2), np.minimum(12 * (aside / 1.5) ** 2, 15) * (1 - sine**2)
+        pattern = (2 * dipole, 10 * np.log10(sine), dipole - sector, 0)[number % 4]
+        ground = 20 * np.log10(abs(1 - 0.7 * np.exp(-3 * sine + 4j * np.pi * mast_m * sine / 0.33)))
+        levels = pattern + ground + shadowing(rng, 2) - 22 * np.log10(distance) + rng.normal(0, 2, len(rays))
+        yield np.add(rays, [*truth, mast_m]), levels, SECONDS, truth
+
+
+def city(data):
+    """The sweep at 15 m between the buildings of each ray-traced Munich site, with 1 dB of noise."""
+    rng, xyz = np.random.default_rng(3), SWEEP * [0.9, 1, 0.5] + [8, 20, 0]
+    for path in sorted(data.glob("cities/munich_*.npz")):
+        site = np.load(path)
+        columns, rows = (xyz[:, :2] // site["cell_m"]).astype(int).T
+        free, levels = ~site["blocked"][rows, columns], site["rss_dbm"][0, rows, columns] + rng.normal(size=len(xyz))
+        yield xyz[free], levels[free], SECONDS[free], site["tx_xyz"][0, :2]
+
+
+def halves(cases):
+    for xyz, levels, seconds, truth in cases:
+        for rows in np.array_split(np.arange(len(xyz)), 2):
+            yield xyz[rows], levels[rows], seconds[rows], truth
 
 
 def transmitters(data):
-    searches = zip(sorted(data.glob("uav_search/*.csv")), HIDDEN, strict=True)
+    paths = sorted(data.glob("uav_search/**/*.csv"))
+    searches = [flight(path, "power", HIDDEN[int(path.stem.removeprefix("search_")[0]) - 1]) for path in paths]
     groups = {
-        "search flights": [flight(path, "power", place) for path, place in searches],
+        "search flights": searches,
+        "their halves": list(halves(searches)),
         "LTE tower": [flight(path, "rsrp", TOWER) for path in sorted(data.glob("uav_lte/*.csv"))],
         "campus": list(campus(data)),
         "BLE anchors": list(anchors(data)),
+        "Munich": list(city(data)),
         "simulated, inside": list(simulated(0, 300)),
         "simulated, outside": list(simulated(350, 450)),
+        "simulated antennas": list(antennas()),
     }
     rows, each_anchor = {}, {}
     for name, cases in groups.items():

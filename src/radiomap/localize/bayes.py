@@ -13,10 +13,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
+from radiomap.localize import flight
 from radiomap.localize.fix import CONFIDENCE, Belief
 from radiomap.localize.likelihood import Errors, LinkPrior, Model
 from radiomap.localize.search import integrate
-from radiomap.localize.stations import ReadingClusters
+from radiomap.localize.stations import MAX_HEIGHT_M, ReadingClusters
 
 CORRELATIONS = (0.1, 0.025, 0.4)
 """Lengths of the shadowing's correlation, as shares of the ground covered."""
@@ -39,8 +40,12 @@ SLOPE_DB = 20.0
 """The steepest fall, for each e-fold of distance from the peak, that is not taken for a fade."""
 PLATEAU_DB = 6.0
 """With errors this large, the peak of the levels tells no more than their plateau."""
-MAX_HEIGHT_M = 120.0
-"""A greater height is taken to be above sea level, and does not widen the search."""
+SHIFT = 0.5
+"""How much of the shift that one large error could cause is added to the radius."""
+PATTERN_TEMPER, PLAIN_TEMPER, FLIGHT_TAIL = 0.6, 0.2, 2.0
+"""For a flight: the powers to which the two models' beliefs are raised, and the prior's tail as in `Regime`."""
+NARROW = 2.0
+"""A flight that has covered less ground than this many times its height may hear anything within `BLIND_M`."""
 MIN_EXTENT_M, MIN_STATIONS, BLIND_M = 1.5, 4, 300.0
 """Fewer stations, or ones closer together, say nothing of distance; `BLIND_M` is then the scale of the search."""
 
@@ -76,26 +81,51 @@ def posterior(stations: ReadingClusters) -> tuple[Belief, Model]:
     """The posterior of the transmitter's position, and the model of the readings that fits best.
 
     Search coarsely, choose the models that fit at the likely places, and search finely with those.
-
-    One log cannot tell how far the shadowing is correlated, and that decides how much of a slope is put down to
-    distance. So each length of correlation gives a belief of its own, and the three are pooled as equals.
     """
     families = _families(stations)
     usual = [*(models[0] for models in families[0]), families[0][1][len(HEIGHTS) - 1]]
-    rough = _search(stations, _density(stations, usual, PATCHY.tempers[0]), rounds=4, splits=24)
+    rough = _search(
+        stations, lambda xy: _evidence(usual, PATCHY.tempers[0], xy), _regime(stations).tail, rounds=4, splits=24
+    )
     places = np.vstack([rough.draws(10), rough.mode()])
     chosen = [[_likeliest(models, places) for models in kinds] for kinds in families]
     best = _likeliest([model for models in chosen for model in models], places)
     # Silence says only that the level was under the floor.
     expected = np.minimum(best.law(rough.mode()).level_db, stations.level_db)
     level_db = np.where(stations.silent, expected, stations.level_db)
-    densities = [
-        _density(stations, [replace(model, level_db=level_db) for model in models], temper)
-        for models, temper in zip(chosen, _regime(stations).tempers, strict=True)
-    ]
-    belief = _search(stations, lambda xy: np.array([each(xy) for each in densities]), rounds=9, splits=48)
+    chosen = [[replace(model, level_db=level_db) for model in models] for models in chosen]
+    belief = _from_the_air(stations, chosen[0], places[::2]) if stations.flown_m else _from_the_ground(stations, chosen)
     best = replace(best, level_db=level_db)
     return replace(belief, slack_m=_slack_m(stations, best, belief.mode())), best
+
+
+def _from_the_ground(stations: ReadingClusters, chosen: list[list[Model]]) -> Belief:
+    """Each length of correlation gives a belief of its own, and the three are pooled as equals.
+
+    One log cannot tell how far the shadowing is correlated, and that decides how much of a slope is put down to
+    distance.
+    """
+    regime = _regime(stations)
+
+    def log_evidence(xy: Floats) -> Floats:
+        return np.array([_evidence(*each, xy) for each in zip(chosen, regime.tempers, strict=True)])
+
+    return _search(stations, log_evidence, regime.tail, rounds=9, splits=48)
+
+
+def _from_the_air(stations: ReadingClusters, plain: list[Model], places: Floats) -> Belief:
+    """The belief under an unknown antenna pattern, pooled geometrically with that of the plain models.
+
+    Alone, the pattern can take a building's shadow for the null overhead. The plain models rule out such places, and
+    allow for a raised transmitter and for a weak one.
+    """
+    kinds = flight.hypotheses(stations, plain[0].level_db, places)
+
+    def log_evidence(xy: Floats) -> Floats:
+        patterned = [PATTERN_TEMPER * model.log_evidence(xy) + np.log(chance) for chance, model in kinds]
+        return np.logaddexp.reduce(patterned) + PLAIN_TEMPER * _evidence(plain, _regime(stations).tempers[0], xy)
+
+    return _search(stations, log_evidence, FLIGHT_TAIL, rounds=8, splits=16, across=8)
 
 
 def _regime(stations: ReadingClusters) -> Regime:
@@ -103,14 +133,12 @@ def _regime(stations: ReadingClusters) -> Regime:
 
 
 def _families(stations: ReadingClusters) -> list[list[list[Model]]]:
-    """The models for each length of correlation and each kind of link; the most usual come first."""
+    """The models for each length of correlation (one for a flight) and each kind of link; the most usual first."""
     apart_m = cdist(stations.xyz, stations.xyz)
-    course = np.exp(-cdist(stations.course, stations.course, "sqeuclidean"))
-    noise = np.diag(_doubt(stations, apart_m))
-    if np.isfinite(stations.time).all():
-        noise += _regime(stations).drift * np.exp(-abs(stations.time[:, None] - stations.time) / DRIFT_S)
+    course = stations.same_course()
+    noise = np.diag(_doubt(stations, apart_m)) + _regime(stations).drift * stations.same_time(DRIFT_S)
     xy, z, families = stations.xyz[:, :2], stations.xyz[:, 2], []
-    for length in CORRELATIONS:
+    for length in CORRELATIONS[:1] if stations.flown_m else CORRELATIONS:
         near = np.exp(-apart_m / (length * stations.extent_m))
         errors = [
             Errors((1 - share) * near * (1 - shade + shade * course) + (shade * course + share * noise) / 2)
@@ -146,27 +174,26 @@ def _likeliest(models: list[Model], places: Floats) -> Model:
     return max(models, key=lambda model: np.logaddexp.reduce(model.log_evidence(places)))
 
 
-def _density(stations: ReadingClusters, models: list[Model], temper: float) -> Callable[[Floats], Floats]:
+def _evidence(models: list[Model], temper: float, places: Floats) -> Floats:
+    return np.logaddexp.reduce([temper * model.log_evidence(places) + np.log(model.link.chance) for model in models])
+
+
+def _search(stations: ReadingClusters, log_evidence: Callable[[Floats], Floats], tail: float, **effort: int) -> Belief:
     """Before the levels are read, the transmitter is probably within about the ground covered, but may be far off."""
-    centre, scale_m = _reach(stations)
+    centre, scale_m = stations.xyz[:, :2].mean(axis=0), _reach_m(stations)
 
     def log_density(places: Floats) -> Floats:
-        evidence = np.logaddexp.reduce(
-            [temper * model.log_evidence(places) + np.log(model.link.chance) for model in models]
-        )
-        return evidence - _regime(stations).tail * np.log1p(((places - centre) ** 2).sum(axis=1) / scale_m**2)
+        return log_evidence(places) - tail * np.log1p(((places - centre) ** 2).sum(axis=1) / scale_m**2)
 
-    return log_density
+    return integrate(log_density, centre, 2 * scale_m, **effort)
 
 
-def _search(stations: ReadingClusters, log_density: Callable[[Floats], Floats], rounds: int, splits: int) -> Belief:
-    centre, scale_m = _reach(stations)
-    return integrate(log_density, centre, 2 * scale_m, rounds, splits)
-
-
-def _reach(stations: ReadingClusters) -> tuple[Floats, float]:
-    scale_m = BLIND_M if is_blind(stations) else stations.extent_m
-    return stations.xyz[:, :2].mean(axis=0), max(scale_m, min(float(np.median(abs(stations.xyz[:, 2]))), MAX_HEIGHT_M))
+def _reach_m(stations: ReadingClusters) -> float:
+    """The scale of the prior. A climb and a first leg are short because the flight is young, not the source near."""
+    if is_blind(stations):
+        return BLIND_M
+    height_m = min(float(np.median(abs(stations.xyz[:, 2]))), MAX_HEIGHT_M)
+    return max(stations.extent_m, height_m, BLIND_M * min(NARROW * stations.flown_m / stations.extent_m, 1) ** 2)
 
 
 def _slack_m(stations: ReadingClusters, model: Model, place: Floats) -> float:
@@ -174,11 +201,14 @@ def _slack_m(stations: ReadingClusters, model: Model, place: Floats) -> float:
 
     A wall or a tilted antenna can shift all the nearest levels by a large error. And where errors are large, a room
     or a beam makes a plateau of strong levels, anywhere at the rim of which the transmitter may stand.
+    A flight's model has the beam in it.
     """
     law = model.law(place)
     misfit = model.level_db - law.level_db
     error_db = np.quantile(abs(misfit - np.median(misfit)), CONFIDENCE)
     away_m = np.linalg.norm(model.xy - place, axis=1)
     shift_m = np.quantile(np.hypot(away_m, model.up_m), 0.1) * min(error_db * np.log(10) / (10 * law.exponent), 1)
+    if stations.flown_m:
+        return float(SHIFT * shift_m)
     plateau_m = np.quantile(away_m[model.level_db >= model.level_db.max() - error_db], CONFIDENCE)
-    return float(max(shift_m, plateau_m * min(error_db / PLATEAU_DB, 1) ** 2))
+    return float(max(SHIFT * shift_m, plateau_m * min(error_db / PLATEAU_DB, 1) ** 2))

@@ -13,10 +13,9 @@ from scipy.special import log_ndtr
 
 from radiomap.core.arrays import Floats
 from radiomap.core.path_loss import distance_gain
+from radiomap.propagation.antenna import dipole_gain_db
 
 ERRORS_DB = 0.1 * 1.35 ** np.arange(19)
-NULL = 0.95
-"""How complete one antenna's null straight up is: 13 dB."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class Model:
         """(m, n) dB for each unit of the exponent, and for each dipole."""
         square = (places[:, :1] - self.xy[:, 0]) ** 2 + (places[:, 1:] - self.xy[:, 1]) ** 2
         square += self.up_m**2 + self.standoff_m**2
-        return distance_gain(square), 10 * np.log10(1 - NULL * self.up_m**2 / square)
+        return distance_gain(square), dipole_gain_db(self.up_m**2 / square)
 
     def _solve(self, gain: Floats, pattern: Floats) -> tuple[Floats, Floats, Floats]:
         """(m, s) log evidence, exponent and dipoles, for each place and each size of the errors."""

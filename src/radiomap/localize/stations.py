@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.readings import Readings
@@ -16,6 +17,11 @@ PATCHY, MIN_COUNT = 1.0, 8
 """A log is patchy if its rough stations scatter this much more than its calm ones, of those with enough readings."""
 SILENCE_DB = 3.0
 """How far under the weakest level heard a silent reading is put."""
+DROP_OUT_DB, MIN_DROP_OUTS, UNDER_LOCK_DB = 15.0, 5, 2.0
+"""A station drops out if it scatters this much more than a calm one. So many of them show the level at which the
+receiver loses the signal, and a station that lies lower is put this far under that level."""
+AIRBORNE_M, MAX_HEIGHT_M = 5.0, 120.0
+"""A log that rises above the first is a flight, unless it stays above the second: such heights are above sea level."""
 MAX_FADE_DB = 8.0
 MIN_SPEED_MPS = 0.5
 FOCUS = 0.25
@@ -32,6 +38,7 @@ class ReadingClusters:
         lift_db: (n,) how far the level lies above the group's median.
         count: (n,) readings in the group.
         silent: (n,) whether the level only says that nothing was heard.
+        lost: (n,) in a flight, whether it only says that the signal was too weak for the receiver to hold.
         course: (n, 2) the unit vector of travel; zero where unknown.
         time: (n,) seconds on the `serial_times` clock; NaN where unknown.
         patchy: Whether the signal drops out here and there, rather than fading alike everywhere.
@@ -43,6 +50,7 @@ class ReadingClusters:
     lift_db: Floats
     count: Ints
     silent: Bools
+    lost: Bools
     course: Floats
     time: Floats
     patchy: bool
@@ -63,8 +71,11 @@ class ReadingClusters:
         time = _quantile(group, serial_times(readings.time, tracks), 0.5)
         patchy = _is_patchy((upper - lower)[(count >= MIN_COUNT) & (upper > floor)])
         typical = upper if patchy else np.bincount(group, np.maximum(level, (middle - MAX_FADE_DB)[group])) / count
-        silent = upper <= floor
-        return cls(means[:, :3], typical, upper - lower, typical - middle, count, silent, means[:, 3:], time, patchy)
+        silent, spread, lift = upper <= floor, upper - lower, typical - middle
+        lock_db = _lock_db(upper, spread) if patchy and _flown_m(means[:, 2]) else -np.inf
+        lost = typical < lock_db
+        typical = np.where(lost, lock_db - UNDER_LOCK_DB, typical)
+        return cls(means[:, :3], typical, spread, lift, count, silent, lost, means[:, 3:], time, patchy)
 
     def __len__(self) -> int:
         return len(self.level_db)
@@ -74,6 +85,21 @@ class ReadingClusters:
         """About the width of the ground covered, whichever way the axes point; at least a metre."""
         return max(float(np.sqrt(6 * self.xyz[:, :2].var(axis=0).sum())), 1.0)
 
+    @property
+    def flown_m(self) -> float:
+        """The height of the flight; zero for a log from the ground."""
+        return _flown_m(self.xyz[:, 2])
+
+    def same_course(self) -> Floats:
+        """(n, n) the correlation of the airframe's shade."""
+        return np.exp(-cdist(self.course, self.course, "sqeuclidean"))
+
+    def same_time(self, lasting_s: float) -> Floats:
+        """(n, n) the correlation of a drift that lasts so long; zero if the times are not known."""
+        if not np.isfinite(self.time).all():
+            return np.zeros((len(self), len(self)))
+        return np.exp(-abs(self.time[:, None] - self.time) / lasting_s)
+
 
 def with_heights(xyz: Floats) -> Floats:
     """The places with the median height, or else zero, for each unknown one."""
@@ -81,11 +107,28 @@ def with_heights(xyz: Floats) -> Floats:
     return np.where(np.isnan(xyz), np.median(xyz[known, 2]) if known.any() else 0.0, xyz)
 
 
+def _flown_m(height_m: Floats) -> float:
+    low, high = np.quantile(height_m, [0.05, 0.9])
+    return float(high) if high > AIRBORNE_M and low < MAX_HEIGHT_M else 0.0
+
+
 def _is_patchy(spread_db: Floats) -> bool:
     if len(spread_db) < MIN_COUNT:
         return False
     calm, rough = np.quantile(spread_db, [0.25, 0.9])
     return bool(rough - calm > PATCHY * (calm + 2))
+
+
+def _lock_db(upper_db: Floats, spread_db: Floats) -> float:
+    """The level under which the receiver loses the signal, and reports tens of dB too little; -inf if none shows.
+
+    Stations that hold the signal only part of the time lie about there. Fades take some stronger ones too.
+    If the strongest stations are the rough ones, the calm ones are only the noise floor, and nothing is lost.
+    """
+    partly = spread_db > np.quantile(spread_db, 0.25) + DROP_OUT_DB
+    if partly.sum() < MIN_DROP_OUTS or partly[upper_db >= np.quantile(upper_db, ENVELOPE)].mean() >= 0.5:
+        return -np.inf
+    return float(np.quantile(upper_db[partly], 0.25))
 
 
 def _thinned(readings: Readings) -> Readings:

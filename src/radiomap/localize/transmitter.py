@@ -28,7 +28,7 @@ def locate_transmitter(xyz: ArrayLike, rss: ArrayLike, time: ArrayLike | None = 
     """Estimate a transmitter's position from signal strength, with a 90% credible region.
 
     The model is log-distance path loss of unknown power and exponent, with errors that are correlated in space, by
-    course and in time.
+    course and in time. For a flight it includes an unknown antenna pattern.
 
     Args:
         xyz: (n, 2) or (n, 3) metres along one track. Heights are above the ground that the transmitter stands on.
