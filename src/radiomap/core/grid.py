@@ -167,6 +167,10 @@ class Grid:
             return self
         return Grid(self.origin, self.resolution, self.shape, blocked, self.roofs_m, self.terrain_m)
 
+    def coarser(self, step: int) -> "Grid":
+        """Cells `step` times as wide that cover the same ground from the same corner, with nothing on them."""
+        return Grid(self.origin, self.resolution * step, [-(-side // step) for side in self.shape])
+
     def same_cells(self, other: "Grid") -> bool:
         """Whether both grids have the same cells, whatever their obstacles."""
         return self.shape == other.shape and np.allclose(self.bounds, other.bounds, rtol=0, atol=self.resolution / 1000)

@@ -11,7 +11,6 @@ from radiomap.core.area import Area
 from radiomap.core.arrays import as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field, Prediction
-from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M, nearest_layer
 from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.core.quantities import Quantity
@@ -92,8 +91,7 @@ def intermediate_maps(survey: MultiSourceEstimator, layer: Layer) -> list[Stage]
     readings = layer.readings
     if len(layer.fields) > STAGE_SOURCES or len(readings) < 2 * STAGES or layer.gap_m:
         return []
-    grid, step = survey.grid, -(-max(survey.grid.shape) // STAGE_CELLS)
-    coarse = Grid(grid.origin, grid.resolution * step, [-(-side // step) for side in grid.shape])
+    coarse = survey.grid.coarser(-(-max(survey.grid.shape) // STAGE_CELLS))
     estimators = {name: survey.new_estimator(name) for name in layer.fields}
     points = np.column_stack([coarse.centres(), np.full(coarse.size, layer.height_m, float)])
     kept = np.sort(np.random.default_rng(0).permutation(len(readings))[:STAGE_READINGS])

@@ -1,8 +1,6 @@
 """Queries on a survey, each answered as plain values and in sentences."""
 
 import math
-import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -16,15 +14,11 @@ import numpy as np
 from radiomap.analysis import queries
 from radiomap.analysis.routes import route_above_ground, weakest_in_volume
 from radiomap.core import parsing
-from radiomap.core.arrays import as_points
-from radiomap.core.errors import InputError
 from radiomap.core.field import Field
-from radiomap.core.frames import Frame
 from radiomap.core.quantities import POWER, Quantity
 from radiomap.core.route import Route
 from radiomap.core.sources import known_source
-from radiomap.core.terrain import GROUND
-from radiomap.formats.areas import read_route
+from radiomap.formats.areas.given_route import given_route
 from radiomap.formats.common.escaping import printable
 from radiomap.mapping.accuracy import pooled_accuracy
 from radiomap.mapping.pipeline import Progress, restored
@@ -137,7 +131,7 @@ class SurveyQuery:
             Its place and `height_m`, `along_m` of `length_m`, and the signal there as from `at`.
         """
         frame = self._stored.frame
-        found, layer = self._weakest(_route(route, frame), source, height)
+        found, layer = self._weakest(given_route(route, "--route", frame), source, height)
         found, fields = replace(found, signal=self._judged(found.signal, layer)), layer.fields
         values = {**formatting.position(found.xy, frame), "along_m": found.along_m, "length_m": found.length_m}
         line = (
@@ -269,24 +263,6 @@ class SurveyQuery:
             self._note(NO_HEIGHTS)
         layer = self._layer(height_m)
         return queries.weakest_point(self._fields(layer, source), waypoints, source), layer
-
-
-def _route(route: str | Path | Sequence[parsing.Place], frame: Frame | None) -> Route:
-    """That of a file, of places, or of places written one after another."""
-    places = route
-    if isinstance(route, str | Path):
-        text = str(route)
-        if os.path.exists(text) or not re.fullmatch(r"[-+\d\s.,;eE]+", text):  # noqa: PTH110 - may be too long for Path
-            return read_route(route, frame)
-        places = re.sub(r"\s*,\s*", ",", text).replace(";", " ").split()
-    waypoints = [parsing.place(each, "--route", frame) for each in parsing.several(places)]
-    if len(waypoints) < 2:
-        raise InputError(f"--route takes a file, or two or more places with spaces between them, not {route!r}.")
-    if len(set(map(len, waypoints))) > 1:
-        raise InputError("--route takes a height for every place or for none.")
-    if min(each[-1] for each in waypoints) < 0 and len(waypoints[0]) == 3:
-        raise InputError("A place of --route lies under the ground.")
-    return Route(as_points(waypoints), [GROUND] * len(waypoints))
 
 
 def _height(fields: Mapping[str, Field]) -> float | None:

@@ -50,8 +50,7 @@ def payload(answers: Sequence[LayerFindings], area: Area, extras: ReportOptions)
 
 def coarsened(grid: Grid, maps: int = 1) -> Grid:
     """The cells on which so many maps are shown."""
-    step = math.ceil(max(max(grid.shape) / MAX_SIDE, math.sqrt(grid.size * maps / MAX_CELLS)))
-    return Grid(grid.origin, grid.resolution * step, [math.ceil(side / step) for side in grid.shape])
+    return grid.coarser(math.ceil(max(max(grid.shape) / MAX_SIDE, math.sqrt(grid.size * maps / MAX_CELLS))))
 
 
 def scales(quantity: Quantity) -> dict[str, Any]:
