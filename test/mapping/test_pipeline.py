@@ -66,6 +66,13 @@ def test_offsets_of_flights_and_sensors_are_found_and_taken_off():
     np.testing.assert_array_equal(result.readings.by_flight()["flight 1"].rss_dbm, second.rss_dbm)
 
 
+def test_no_offsets_leaves_the_estimator_none_to_take_off():
+    west, east = sweep()[sweep()[:, 0] < 10], sweep()[sweep()[:, 0] > -10]
+    field = mapped(flight(west), flight(east, gain_db=12, seed=1), offsets=False).layers[0].fields["rss"]
+    places = np.array([(-70.0, 9.0), (70.0, 9.0)])
+    assert field.grid.sample(field.mean, places) - level(places) == pytest.approx([0, 12], abs=1.5)
+
+
 def test_flights_at_other_heights_are_compared_in_their_climbs():
     def climbing(height_m, gain_db, seed):
         z = np.arange(0.0, height_m, 0.5)

@@ -42,7 +42,7 @@ def test_a_height_that_was_not_flown_is_mapped_with_a_note():
     result = mapped(height_m=45, area=Area(buildings=(Building(shapely.box(0, 0, 16, 16), 40.0),)))
     (layer,) = result.layers
     assert (layer.height_m, layer.gap_m, layer.fields["rss"].height_m, result.span_m) == (45, 15, 45, (30, 70))
-    assert "45 m was not flown: it lies 15 m from the nearest readings, which are at 30, 70 m" in result.notes[-1]
+    assert "45 m was not flown: it lies 15 m from the nearest height that was (30, 70 m)" in result.notes[-1]
     assert not layer.grid.blocked.any() and result.layer_at(20).grid.blocked.any() and not result.models
 
 
@@ -77,6 +77,21 @@ def test_a_survey_file_is_fitted_once_and_only_for_a_new_height(tmp_path, monkey
     np.testing.assert_allclose(
         pickle.loads(pickle.dumps(made)).predict(points)["rss"].std, made.predict(points)["rss"].std
     )
+
+
+def test_a_map_between_two_heights_lies_between_them_with_a_wider_band():
+    result = mapped()
+    fields = [result.layer_at(height_m).fields["rss"] for height_m in (30, 50, 70, 200)]
+    low, middle, high, _ = (each.mean.mean() for each in fields)
+    assert low - 1 > middle > high + 1
+    low, middle, high, far = (each.std.mean() for each in fields)
+    assert max(low, high) < middle < far
+
+
+def test_a_height_at_which_no_mapped_source_was_logged_still_has_a_map():
+    readings = Readings.join([LOW, flight(sweep(5), 70, source="other")])
+    layer = mapped(readings, max_sources=1).layer_at(70)
+    assert list(layer.fields) == ["rss"] and np.isfinite(layer.servers.field.mean).all()
 
 
 def test_a_dead_zone_fades_toward_a_height_at_which_the_source_was_heard():
@@ -134,3 +149,16 @@ def test_the_error_between_heights_shows_what_minutes_hide():
     (whole,) = result.flight_accuracy
     assert [each.height_m for each in result.accuracy] == [30, 70] and all(each.rmse_db < 2 for each in result.accuracy)
     assert (whole.readings, whole.gap_m) == (330, 40) and whole.rmse_db > 4
+
+
+def test_level_flights_close_above_each_other_are_layers_and_many_are_a_volume():
+    flights = [flight(height_m=30 + 5 * each, flight=str(each)) for each in range(12)]
+    assert FlownHeights.of(Readings.join(flights[:2])).layers_m == (30, 35)
+    assert sorted(FlownHeights.of(Readings.join(flights)).layers_m) == [40, 60, 80]
+
+
+def test_travel_outside_the_layers_counts_as_flown_and_a_climb_does_not():
+    climb = flight(np.zeros((200, 2)), np.linspace(0, 100, 200))
+    heights = FlownHeights.of(Readings.join([flight(XY, 30), climb, flight(sweep(6, 80), 70 + np.arange(480) % 21)]))
+    assert (heights.layers_m, str(heights)) == ((30,), "30, 70 to 90 m")
+    assert [heights.gap_m(each) for each in (50, 80, 100)] == [20, 0, 10]

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radiomap.core.arrays import Bools, Floats
+from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
 from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
-from radiomap.core.readings import Readings
+from radiomap.core.readings import Readings, groups
 from radiomap.core.terrain import Terrain
 
 MAX_GAP_M = 1000.0
@@ -21,6 +21,8 @@ APART_M, SCATTERED_M = 10.0, 15.0
 HIGHEST_FLOOR_M = 150.0
 """Heights that never come below this are taken for altitudes above the sea."""
 AIRBORNE_M = 10.0
+TRAVEL_CELLS = 8
+"""A climb crosses fewer cells than this in a metre of height."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class FlownHeights:
 
     Attributes:
         layers_m: The heights that are mapped unless another is asked for, the main one first.
-        flown_m: The heights that were travelled, rising: the level layers, or each metre of a wandering flight.
+        flown_m: The heights that were travelled, rising: the level layers, and each metre of other travel.
         wanders: Whether the layers are round heights in a volume, not heights of level flight.
         half_m: How far above and below a layer its readings lie.
         terrain: The ground, if the flights held their altitude over it instead of their height.
@@ -60,11 +62,16 @@ class FlownHeights:
             return cls()
         if terrain and by_altitude and (altitudes_m := _altitudes(xyz, terrain)):
             return cls(tuple(altitudes_m), tuple(sorted(altitudes_m)), terrain=terrain, altitudes_m=altitudes_m)
-        if layers_m := find_layers(xyz):
-            return cls(tuple(layers_m), tuple(sorted(layers_m)))
-        if not (trusted or (terrain and np.median(xyz[:, 2]) > AIRBORNE_M) or _fills_volume(xyz)):
+        layers_m = find_layers(xyz)
+        own_m = [] if layers_m else _each_flights_layers(readings)
+        if layers_m := layers_m or own_m * (len(own_m) <= ROUND_LAYERS):
+            heights_m, cells = _travel(xyz)
+            elsewhere = (cells >= TRAVEL_CELLS) & (abs(heights_m[:, None] - layers_m).min(axis=1) > 2 * HALF_LAYER_M)
+            return cls(tuple(layers_m), tuple(sorted([*layers_m, *heights_m[elsewhere].tolist()])))
+        if not (trusted or own_m or (terrain and np.median(xyz[:, 2]) > AIRBORNE_M) or _fills_volume(xyz)):
             return cls()
-        flown_m = _travelled_m(xyz)
+        heights_m, cells = _travel(xyz)
+        flown_m = heights_m[cells >= cells.mean() / 5]
         layers_m, step_m = _round_heights(flown_m)
         layers_m.sort(key=lambda height: -np.count_nonzero(abs(xyz[:, 2] - height) <= step_m / 2))
         return cls(tuple(layers_m), tuple(flown_m.tolist()), True, max(step_m / 2, HALF_LAYER_M))
@@ -128,14 +135,15 @@ class FlownHeights:
         if height_m is None or not (gap_m := self.gap_m(height_m)):
             return ""
         return (
-            f"A height of {height_m:g} m was not flown: it lies {gap_m:.0f} m from the nearest readings, which are "
-            f"at {self}, so its map rests on the model and its band is wider."
+            f"A height of {height_m:g} m was not flown: it lies {gap_m:.0f} m from the nearest height that was "
+            f"({self}), so its map rests on the model and its band is wider."
         )
 
     def __str__(self) -> str:
         if self.wanders:
             return f"{self.flown_m[0]:g} to {self.flown_m[-1]:g} m"
-        return f"{', '.join(f'{each:g}' for each in self.flown_m)} m"
+        runs = np.split(self.flown_m, np.flatnonzero(np.diff(self.flown_m) > HALF_LAYER_M) + 1)
+        return f"{', '.join(f'{run[0]:g}' + f' to {run[-1]:g}' * (len(run) > 1) for run in runs)} m"
 
 
 def _altitudes(xyz: Floats, terrain: Terrain) -> dict[float, list[float]]:
@@ -146,6 +154,17 @@ def _altitudes(xyz: Floats, terrain: Terrain) -> dict[float, list[float]]:
         same = nearest_layer([*layers], height_m, 2 * HALF_LAYER_M)
         layers.setdefault(height_m if same is None else [*layers][same], []).append(level_m)
     return layers
+
+
+def _each_flights_layers(readings: Readings) -> list[float]:
+    """The layers of flights that are each level, at heights too close or too many to stand out among them all."""
+    layers_m: list[float] = []
+    for rows in sorted(groups(readings.flight), key=len, reverse=True):
+        own_m = find_layers(readings.xyz[rows])
+        if not own_m:
+            return []
+        layers_m += [each for each in own_m if nearest_layer(layers_m, each, HALF_LAYER_M) is None]
+    return layers_m if min(layers_m) < HIGHEST_FLOOR_M else []
 
 
 def _fills_volume(xyz: Floats) -> bool:
@@ -166,17 +185,16 @@ def _fills_volume(xyz: Floats) -> bool:
     return len(rise_m) >= 20 and bool(np.median(rise_m) > np.clip(3 * jitter_m, APART_M, SCATTERED_M))
 
 
-def _first_visits(xyz: Floats) -> np.ndarray:
+def _first_visits(xyz: Floats) -> Ints:
     """The rows that enter a new cell, a metre high and a hundredth of the site wide: ground covered, not time spent."""
     side_m = max(float(np.ptp(xyz[:, :2], axis=0).max()) / 100, 1e-3)
     cells = np.floor((xyz - xyz.min(axis=0)) / (side_m, side_m, 1)).astype(np.int64)
     return np.sort(np.unique(cells @ [1, 2**7, 2**14], return_index=True)[1])
 
 
-def _travelled_m(xyz: Floats) -> Floats:
-    """The whole metres of height at which more ground was covered than a climb covers."""
-    heights_m, counts = np.unique(xyz[_first_visits(xyz), 2].round(), return_counts=True)
-    return heights_m[counts >= counts.mean() / 5] + 0.0
+def _travel(xyz: Floats) -> tuple[Floats, Ints]:
+    """The whole metres of height that have readings, and how many cells of ground were covered at each."""
+    return np.unique(xyz[_first_visits(xyz), 2].round() + 0.0, return_counts=True)
 
 
 def _round_heights(flown_m: Floats) -> tuple[list[float], float]:

@@ -2,7 +2,8 @@
 
 Each source's levels at one height are taken as a Gaussian field plus a constant for each group of readings. The
 constants follow by generalised least squares, so tracks need only pass near each other, and their error is known.
-Flights at different heights meet too, in their climbs and descents over one pad.
+Flights at different heights meet too, in their climbs and descents over one pad. Where two groups pass a
+little above or beside each other all along, what that distance could explain counts toward the error.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -27,6 +28,8 @@ MEET_M = 3.0
 SIDEWAYS = 0.1
 """What a metre sideways counts for in a climb: the level changes far faster with height, and fixes err by metres."""
 MAX_STD_DB = 5.0
+UPWARD_DB_M, SIDEWAYS_DB_M = 0.3, 0.2
+"""How fast a level typically changes over a few metres up, and between two columns of air."""
 SIGNIFICANT = 3.0
 """An offset is applied only if it is this many of its standard errors from zero."""
 
@@ -59,9 +62,11 @@ def estimate_offsets(
         group[rows] = number
     information, score = np.zeros((len(groups), len(groups))), np.zeros(len(groups))
     layers = [rows_at(each) if rows_at else at_layer(readings.xyz[:, 2], each) for each in heights]
-    for xy, levels, member in islice(_shared_maps(readings, group, layers), MAX_MAPS):
+    for places, levels, member, doubt_db in islice(_shared_maps(readings, group, layers), MAX_MAPS):
         present, column = np.unique(member, return_inverse=True)
-        more, gained = _evidence(xy, levels, np.eye(len(present))[column])
+        more, gained = _evidence(places, levels, np.eye(len(present))[column])
+        loosened = np.linalg.inv(np.eye(len(present)) + more * doubt_db**2)
+        more, gained = loosened @ more, loosened @ gained
         information[np.ix_(present, present)] += more
         score[present] += gained
     offsets, errors = np.zeros(len(groups)), np.full(len(groups), np.inf)
@@ -94,8 +99,13 @@ def without_offsets(readings: Readings, offsets: Sequence[Offset]) -> Readings:
     return replace(readings, rss_dbm=rss_dbm)
 
 
-def _shared_maps(readings: Readings, group: Ints, layers: Sequence[Bools]) -> Iterator[tuple[Floats, Floats, Ints]]:
-    """(places, levels, group) in bins, of what several groups measured: each layer of a source, and then its climbs."""
+def _shared_maps(
+    readings: Readings, group: Ints, layers: Sequence[Bools]
+) -> Iterator[tuple[Floats, Floats, Ints, Floats]]:
+    """What several groups measured, in each layer of a source and then in its climbs.
+
+    Gives (places, levels, group) in bins, and for each of those groups the dB that its `_lean_m` could explain.
+    """
     import pandas as pd
 
     source = pd.factorize(readings.source)[0]
@@ -106,28 +116,34 @@ def _shared_maps(readings: Readings, group: Ints, layers: Sequence[Bools]) -> It
         for own, axes in parts:
             if len(np.unique(group[own])) < 2:
                 continue
-            places = readings.xyz[own, :2] if axes == 2 else readings.xyz[own] * (SIDEWAYS, SIDEWAYS, 1)
-            places, levels, member = _binned(places, readings.rss_dbm[own], group[own])
-            kept = np.ones(len(member), bool)
+            weights = np.array((1, 1, 0) if axes == 2 else (SIDEWAYS, SIDEWAYS, 1))
+            xyz, levels, member = _binned(readings.xyz[own], weights, readings.rss_dbm[own], group[own])
+            places = np.nan_to_num(xyz) * weights
+            apart_m = np.where(member[:, None] != member, np.linalg.norm(places[:, None] - places, axis=2), np.inf)
             # Between layers only a true meeting counts, or the loss with height would pass for an offset.
-            if axes == 3:
-                near = np.linalg.norm(places[:, None] - places, axis=2) <= MEET_M
-                kept = (near & (member[:, None] != member)).any(axis=1)
+            kept = (apart_m.min(axis=1) <= MEET_M) | (axes == 2)
             kept &= np.bincount(member, kept)[member] >= MIN_BINS
             if len(np.unique(member[kept])) > 1:
-                yield places[kept], levels[kept], member[kept]
+                lean_m = _lean_m((xyz - xyz[apart_m.argmin(axis=1)])[kept], member[kept])
+                doubt_db = UPWARD_DB_M * abs(lean_m[:, 2]) if axes == 2 else SIDEWAYS_DB_M * np.hypot(*lean_m.T[:2])
+                yield places[kept], levels[kept], member[kept], doubt_db
 
 
-def _binned(places: Floats, levels: Floats, group: Ints) -> tuple[Floats, Floats, Ints]:
-    """The means of each group in the smallest squares or cubes of which there are at most `MAX_BINS`."""
+def _lean_m(away: Floats, member: Ints) -> Floats:
+    """(groups, 3) how far each group lies to one side of the others, from each bin's way to the nearest of theirs."""
+    return np.array([np.median(np.nan_to_num(away[member == each]), axis=0) for each in np.unique(member)])
+
+
+def _binned(xyz: Floats, weights: Floats, levels: Floats, group: Ints) -> tuple[Floats, Floats, Ints]:
+    """The means of each group in the smallest cubes of weighted metres of which there are at most `MAX_BINS`."""
     import pandas as pd
 
-    table = pd.DataFrame(np.column_stack([places, levels, group]))
+    table, places = pd.DataFrame(np.column_stack([xyz, levels, group])), (xyz * weights)[:, weights > 0]
     side_m = max(float(np.ptp(places, axis=0).max()), 1e-3) / 200
     while (bins := table.groupby([*((places - places.min(axis=0)) // side_m).T, group])).ngroups > MAX_BINS:
         side_m *= 1.3
     means = bins.mean().to_numpy()
-    return means[:, :-2], means[:, -2], means[:, -1].round().astype(int)
+    return means[:, :3], means[:, 3], means[:, 4].round().astype(int)
 
 
 def _evidence(xy: Floats, levels: Floats, design: Floats) -> tuple[Floats, Floats]:

@@ -98,7 +98,9 @@ def map_readings(readings: Readings, options: MapOptions, progress: Progress | N
     def stage(start: float, size: float) -> Progress:
         return lambda done, text: progress(start + size * done, text) if progress else None
 
-    layers = [volume.layer(each, stage(share * n / len(parts), share / len(parts))) for n, each in enumerate(parts)]
+    mapped_m, each_share = [*parts], share / len(parts)
+    del parts  # Each is a copy of its readings.
+    layers = [volume.layer(each, stage(n * each_share, each_share)) for n, each in enumerate(mapped_m)]
     survey = volume.survey
     if options.replay:
         layers[0] = replace(layers[0], stages=intermediate_maps(survey, layers[0]))
@@ -209,6 +211,7 @@ def _survey(readings: Readings, heights: FlownHeights, grid: Grid, options: MapO
         grid, options.estimator, options.options, options.transmitters, scale=Scale.of(readings)
     )
     survey.floors_dbm = {} if "floor_dbm" in options.options else _floors(readings)
+    survey.calibrated = True
     survey.add(_given(readings, heights, survey))
     return survey
 

@@ -65,8 +65,8 @@ class Volume:
         if height_m in self._layers:
             return self._layers[height_m]
         if self._last is None or self._last.height_m != height_m:
-            own = self.readings[self.heights.rows(self.readings, height_m)]
-            fields = self._fields(dict.fromkeys(own.source), own, height_m, progress)
+            own = self._behind(self.readings, height_m)
+            fields = self._fields(dict.fromkeys(own.source) or self.survey.estimators, own, height_m, progress)
             self._last = Layer(height_m, fields, own, gap_m=self.heights.gap_m(height_m))
             if height_m is None or height_m in self.heights.layers_m:
                 self._layers[height_m] = self._last
@@ -83,6 +83,10 @@ class Volume:
         """Each source's prediction at (n, 3) points, with no dead zones marked."""
         estimators, points = self.survey.estimators, xyz if self.heights.layers_m else xyz[:, :2]
         return {name: estimators[known_source(name, estimators)].predict(points) for name in sources or estimators}
+
+    def _behind(self, readings: Readings, height_m: float | None) -> Readings:
+        rows = self.heights.rows(readings, height_m)
+        return readings if rows.all() else readings[rows]
 
     def _fields(
         self, sources: Iterable[str], own: Readings, height_m: float | None, progress: Progress | None = None
@@ -102,7 +106,7 @@ class Volume:
             visited = one_a_cell(grid, places.get(name, np.empty((0, 2))))
             fields[name] = replace(made, grid=grid, visited=visited, height_m=None)
         sides = [
-            (with_dead_zones(fields, own[self.heights.rows(own, flown_m)], self.survey.floor), weight)
+            (with_dead_zones(fields, self._behind(own, flown_m), self.survey.floor), weight)
             for flown_m, weight in self.heights.around(height_m).items()
         ]
         return {
