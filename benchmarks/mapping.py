@@ -1,9 +1,10 @@
 """The cost of `radiomap map`, of its report in Chromium, and of recording: the figures of docs/mapping.md and
 docs/survey-file.md.
 
-    python benchmarks/mapping.py [flight] [million] [sources] [recorder]
+    python benchmarks/mapping.py [flight] [heights] [million] [sources] [recorder]
 """
 
+import json
 import os
 import shutil
 import subprocess
@@ -23,9 +24,9 @@ FLIGHT = DATA / "uav_lte" / "flight_070m.csv"
 RANDOM = np.random.default_rng(0)
 
 
-def mapped(name: str, log: Path, folder: Path) -> Path:
+def mapped(name: str, log: Path, folder: Path, *more: Path) -> Path:
     """Runs the command, and prints what it took."""
-    command = [sys.executable, "-m", "radiomap", "map", str(log), "--out", str(folder)]
+    command = [sys.executable, "-m", "radiomap", "map", *map(str, (log, *more)), "--out", str(folder)]
     _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:
         sys.exit(f"{name}: radiomap map failed.")
@@ -53,6 +54,23 @@ def levels(xy: np.ndarray) -> np.ndarray:
 
 def flight(folder: Path) -> None:
     mapped("A real flight of 19,000 readings", FLIGHT, folder)
+
+
+def heights(folder: Path) -> None:
+    for name, (log, *more) in {
+        "Three real flights at three heights": sorted(FLIGHT.parent.glob("*.csv")),
+        "Four real cells at 27 heights": [DATA / "uav_cells" / "cells.csv"],
+    }.items():
+        mapped(name, log, folder / log.stem, *more)
+        layers = json.loads((folder / log.stem / "summary.json").read_text())["layers"]
+        for each in layers:
+            print(
+                "  {height_m:g} m: {cross_validated_rmse_db:.1f} dB, band {cross_validated_band_share:.0%}".format(
+                    **each
+                )
+            )
+        whole = "{whole_flight_rmse_db:.1f} dB, band {whole_flight_band_share:.0%}, {whole_flight_gap_m:.0f} m away"
+        print("  Whole heights:", whole.format(**layers[0]))
 
 
 def million(folder: Path) -> None:
@@ -100,7 +118,7 @@ def recorder(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    cases = {each.__name__: each for each in (flight, million, sources, recorder)}
+    cases = {each.__name__: each for each in (flight, heights, million, sources, recorder)}
     for case in sys.argv[1:] or cases:
         with tempfile.TemporaryDirectory() as scratch:
             cases[case](Path(scratch))

@@ -17,7 +17,9 @@ def write_geotiff(path, crs="EPSG:32632", pixel=10.0, shape=(60, 60), shift=0, c
     x, y = to_crs.transform(FRAME.longitude, FRAME.latitude)
     transform = rasterio.Affine(pixel, 0, x + (shift - shape[1] / 2) * pixel, 0, -pixel, y + shape[0] / 2 * pixel)
     rows, columns = np.indices(shape).reshape(2, -1) + 0.5
-    longitude, latitude = to_crs.transform(transform.c + columns * pixel, transform.f - rows * pixel, direction="INVERSE")
+    longitude, latitude = to_crs.transform(
+        transform.c + columns * pixel, transform.f - rows * pixel, direction="INVERSE"
+    )
     values = ground_m(FRAME.to_xy(latitude, longitude)).reshape(1, *shape)
     values = change(values) if change else values
     profile = {"crs": crs, "transform": transform, "dtype": "float32"} | profile

@@ -120,6 +120,11 @@ def test_a_route_is_followed_at_its_own_heights(levels, tmp_path, file, flown):
     assert along(levels, file, tmp_path, height=30)["height_m"] == 30
 
 
+def test_an_unknown_altitude_mode_is_refused(levels, tmp_path):
+    with pytest.raises(radiomap.RadiomapError, match="altitudeMode 'agl'"):
+        along(levels, kml("AGL", 30, 70), tmp_path)
+
+
 def test_typed_places_take_heights_and_a_climb_has_its_length(levels):
     answer = levels.route([(*degrees(EAST), 30), (*degrees(EAST), 70)])
     assert answer["length_m"] == pytest.approx(40) and answer["height_m"] == pytest.approx(

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import rasterio
 from made_surveys import FRAME, HOSTILE, flight, level
+from made_terrain import write_geotiff
 from rasterio.warp import transform
 
 from radiomap.cli.main import main
@@ -89,6 +90,14 @@ def test_a_survey_file_is_mapped_again_inside_its_own_fence(mapped, run, tmp_pat
     assert "took the fence" in run("map", mapped[0] / "survey.db", "--out", tmp_path, "--threshold", -80, *QUICK).out
     first, again = (json.loads((each / "summary.json").read_text())["layers"] for each in (mapped[0], tmp_path))
     assert again == first
+
+
+def test_the_terrain_is_used_by_map_and_kept_for_query(mapped, run, tmp_path):
+    ground = "--terrain", write_geotiff(tmp_path / "dem.tif"), "--terrain-unit", "m", "--height-datum", 520
+    printed = run("map", mapped[0].parent / "log.csv", "--out", tmp_path, *ground, *QUICK).out
+    assert "above an elevation of 520 m" in printed and "above the ground: 49 m" in printed
+    asked = run("query", tmp_path, "--at", f"{degrees(50, 30)},20", "--json")
+    assert json.loads(asked.out)["answers"][0]["height_gap_m"] == 29 and "20 m was not flown" in asked.err
 
 
 def test_with_no_question_the_contents_are_listed(mapped, run):

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
-from radiomap.core.area import Area
+from radiomap.core.area import Area, Building
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
@@ -37,6 +38,15 @@ def test_readings_wait_for_the_site_and_a_site_has_a_blank_map_without_them(live
     assert (live.refresh().fields, live.refresh().pooled.grid) == ({}, GRID)
     live.add(scattered(30).on_flight("one"))
     assert live.refresh().readings == 30
+
+
+def test_the_estimators_get_the_roofs_and_answer_above_them(live):
+    live.place(Area(buildings=(Building(shapely.box(40, 40, 60, 60), 25.0),)), None)
+    live.add(scattered(60))
+    assert live.refresh().pooled.grid.blocked.any()
+    assert live.survey.estimators["ap"].grid.roofs_m.max() == 25
+    layer = live.volume().layer(40)
+    assert (layer.height_m, layer.gap_m) == (40, 20) and not layer.grid.blocked.any()
 
 
 def test_readings_placed_again_after_a_restart_count_once(live):

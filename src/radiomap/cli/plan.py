@@ -82,7 +82,8 @@ def _site(logs: LogFlags, flags: AreaFlags, resolution_m: float | None) -> _Site
     loaded = logs.read() if logs.log_files else None
     frame = Frame(*numbers(logs.origin, "--origin", 2)) if logs.origin else None
     frame = loaded.readings.frame or frame if loaded else frame
-    saved = ((loaded.area if loaded else None) or Area()).in_frame(frame)
+    # A plan's heights count from its take-off, as the logged ones do, so a survey's terrain is left out.
+    saved = replace((loaded.area if loaded else None) or Area(), terrain=None).in_frame(frame)
     drawn = flags.read(frame) or Area(frame=frame)
     area = (replace(saved, fence=None) if drawn.fence else saved).merged(drawn)
     if loaded is None:

@@ -20,7 +20,10 @@ def read(document: dict[str, Any]) -> Shapes:
         def move(points: np.ndarray) -> np.ndarray:
             return np.column_stack([to_degrees(crs, points), points[:, 2:]])
 
-        found = [replace(each, geometry=shapely.transform(each.geometry, move, include_z=each.geometry.has_z)) for each in found]
+        found = [
+            replace(each, geometry=shapely.transform(each.geometry, move, include_z=each.geometry.has_z))
+            for each in found
+        ]
     return Shapes(found)
 
 

@@ -10,7 +10,7 @@ import shapely
 from radiomap.core.terrain import GROUND, SEA
 from radiomap.formats.areas.shapes import Shape, Shapes, described
 
-_DATUMS = {"absolute": SEA, "relativeToGround": GROUND, "relativeToSeaFloor": GROUND}
+_DATUMS = {"absolute": SEA, "relativetoground": GROUND, "relativetoseafloor": GROUND}
 
 
 def read(root: Element) -> Shapes:
@@ -44,7 +44,8 @@ def _shapes(node: Element, folder: str) -> Iterator[Shape]:
 
 def _line(node: Element, text: str, properties: dict[str, str]) -> Iterator[Shape]:
     """With its altitudes, unless it is clamped to the ground, which it is by default."""
-    datum = _DATUMS.get(node.findtext("altitudeMode", "").strip())
+    mode = node.findtext("altitudeMode", "").strip().lower()
+    datum = None if mode.startswith("clampto") else _DATUMS.get(mode, mode)
     points = [(*each, 0.0)[:3] for each in _points(text, 3)] if datum else _points(text)
     for shape in described(shapely.LineString(points), properties):
         yield replace(shape, datums=(datum,) * len(points) if datum else ())

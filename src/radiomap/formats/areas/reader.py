@@ -16,7 +16,7 @@ from radiomap.core.arrays import MAX_COORDINATE_M
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.route import Route
-from radiomap.core.terrain import GROUND, SEA
+from radiomap.core.terrain import DATUMS, GROUND, SEA
 from radiomap.formats.areas import geojson, geopackage, kml, map_server, osm, osm_pbf, qgc
 from radiomap.formats.areas.shapes import Shape, Shapes, parts
 from radiomap.formats.common import files
@@ -82,6 +82,8 @@ def read_route(path: Path | str, frame: Frame | None) -> Route:
         route, degrees = _drawn_route(_read(path, frame)) if drawn else _logged_route(path)
         if not len(route.xyz):
             raise InputError("it holds no line to follow.")
+        if unknown := set(route.datums) - {"", *DATUMS}:
+            raise InputError(f"its altitudeMode {min(unknown)[:40]!r} is none that KML has.")
         if not degrees:
             return route
         if frame is None:

@@ -83,7 +83,8 @@ def _tile(image: Any, latlon: Floats, unit_m: float) -> Tile:
         middle = (image.bounds.left + image.bounds.right) / 2
         x = (x - middle + 180) % 360 - 180 + middle
     with np.errstate(invalid="ignore"):
-        at = np.nan_to_num(np.reshape(~image.transform, (3, 3))[1::-1] @ [x, y, np.ones(len(x))], nan=-1, posinf=-1, neginf=-1)
+        at = np.reshape(~image.transform, (3, 3))[1::-1] @ [x, y, np.ones(len(x))]
+    at[~np.isfinite(at)] = -1
     size = np.array(image.shape)
     inside = ((at >= 0) & (at <= size[:, None])).all(axis=0)
     if not inside.any():
