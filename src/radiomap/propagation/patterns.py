@@ -4,7 +4,8 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 
-SHAPES = 7
+SHAPES, AZIMUTH = 7, 4
+"""How many shapes there are, and how many of them come first and are in azimuth."""
 BEAM = 0.2
 """The sine of the elevation at which a mast's main beam has fallen to a half."""
 
@@ -18,4 +19,4 @@ def pattern_shapes(east: Floats, north: Floats, up: Floats) -> Floats:
     scale = 1 / np.sqrt(east**2 + north**2 + up**2 + 1)
     east, north, up = east * scale, north * scale, up * scale
     azimuth = 1.5 * east, 1.5 * north, east**2 - north**2, 2 * east * north
-    return np.stack([*azimuth, up, 1.5 * up**2, 1 / (1 + (up / BEAM) ** 2)], axis=-2)
+    return np.stack([*azimuth, up / 2, up**2, 0.5 / (1 + (up / BEAM) ** 2)], axis=-2)

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from radiomap.core.arrays import Floats
-from radiomap.propagation.patterns import SHAPES, pattern_shapes
+from radiomap.propagation.patterns import AZIMUTH, SHAPES, pattern_shapes
 from radiomap.propagation.sight import SHADOW_DB, Obstruction, Skyline
 
-HEIGHT_STD_DB = np.array([0.06, 2.0])
-"""The prior spread of the change for a metre of height, and for a unit of its logarithm, as near the ground."""
+HEIGHT_STD_DB = np.array([0.07, 9.0])
+"""The prior spread of the change for a metre of height, and for going down among trees and buildings."""
+CLUTTER_M = 15.0
+"""The height at which half of the latter has happened."""
 BUILDINGS_DOUBT, GROUND_DOUBT = 0.25, 0.35
 """The shares by which all shadows of a site may be deeper than usual."""
 OWN_STD_DB = np.array([1.0, 1.5, 1.5, 2.0, 0.0])
@@ -58,14 +60,15 @@ class Laws:
 
     @cached_property
     def reaching(self) -> list[int]:
-        """The coefficients whose doubt must be carried to places that were not flown: those of height and shadows."""
-        return [*range(2 * bool(self.height)), *range(len(self) - len(Obstruction) * bool(self.skyline), len(self))]
+        """The coefficients whose doubt must be carried to heights that were not flown: all but those of azimuth."""
+        first = 2 * bool(self.height)
+        return [each for each in range(len(self)) if not (self.pattern_db and first <= each < first + AZIMUTH)]
 
     def features(self, places: Floats, xyz: Floats) -> Floats:
         """(m, k, n) at (n, 3) points, for each row of `Trend.places`."""
         parts = [np.empty((len(places), 0, len(xyz)), np.float32)]
         if self.height:
-            heights = np.array([xyz[:, 2], np.log1p(xyz[:, 2].clip(0) / 3)], np.float32)
+            heights = np.array([xyz[:, 2], 1 / (1 + (xyz[:, 2].clip(0) / CLUTTER_M) ** 4)], np.float32)
             parts.append(np.broadcast_to(heights, (len(places), *heights.shape)))
         if self.pattern_db:
             starts, ends = (self.skyline.lifted(each) if self.skyline else each for each in (places[:, :3], xyz))

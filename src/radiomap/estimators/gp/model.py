@@ -1,6 +1,7 @@
 """Fitting the Gaussian process's hyperparameters and trend, under priors that keep a handful of readings sane."""
 
 from collections.abc import Callable, Collection
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -29,9 +30,11 @@ MOMENT_S = 6.0
 PASS_S = 6.0
 """Drift slower than this does not average out along one pass, so counting it as more noise only blurs the map."""
 CAUTION = 1.85
+PATTERN_ODDS, UNEVEN, SOME = 0.3, 12.0, 40
+"""The prior odds of an antenna pattern. It is tried where so many dB² are left to shadowing, among so many rows."""
 SHADOW_ODDS = 10.0
 """The prior odds that roofs and hills cast shadows. Readings from above them cannot tell."""
-HEIGHT_AMONG_SHADOWS = 0.3
+HEIGHT_AMONG_SHADOWS = 0.12
 """The share of the usual change with height that is left to explain when shadows are modelled."""
 RAYS = 65_536
 """So many points' terms are worked out at a time."""
@@ -118,7 +121,9 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     roofed = casting and skyline.roofed
     embedding = ObstacleEmbedding(bare if roofed or "obstacles" in without else grid)
     parts = [Likelihood(block, embedding(block.xy), white) for block in blocks]
-    fit = _in_turn(parts, prior, partial(trends.fit, grid=grid, has_heights=has_heights), timed)
+    fit = _in_turn(parts, prior, partial(trends.fit, grid=grid, laws=Laws(float(has_heights))), timed)
+    if trends.patterned and fit.trend.transmitter is not None and fit.kernel.sill > UNEVEN and len(blocks[0]) >= SOME:
+        fit = max(fit, _with_pattern(parts, grid, trends, prior, fit), key=lambda each: each.evidence)
     if casting:
         shaded = _with_shadows(summary, grid, skyline, trends, prior, fit.trend, has_heights)
         fit = max(fit, shaded, key=lambda each: each.evidence)
@@ -142,12 +147,13 @@ def _in_turn(
     fit_trend: Callable[[Block, Floats], Trend],
     timed: bool,
     first: Trend | None = None,
+    start: Kernel | None = None,
 ) -> _Fit:
     """Fit the kernel and the trend in turn. `fit_trend` takes a block and the whitener of its covariance."""
     blocks = [part.block for part in parts]
     for part in parts:
         _explain(part, first)
-    kernel = prior.median if first else _start(blocks, prior.median)
+    kernel = start or _start(blocks, prior.median)
     for turn in range(PASSES):
         before, kernel = kernel, most_probable(parts, kernel, prior, STEPS)
         trend = fit_trend(blocks[0], parts[0].whitener(kernel))
@@ -169,6 +175,15 @@ def _explain(part: Likelihood, trend: Trend | None) -> None:
         mean = trend.mean_db(block)
         doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), turning])
         part.explain(mean + trend.heading_db(block.xyz, block.heading), doubts)
+
+
+def _with_pattern(parts: list[Likelihood], grid: Grid, trends: LogDistanceTrend, prior: Prior, even: _Fit) -> _Fit:
+    """The fit in which the antenna's pattern, and not shadowing, explains what an even antenna has left."""
+    parts, sill = [copy(part) for part in parts], even.kernel.sill
+    fit_trend = partial(trends.fit, grid=grid, laws=replace(even.trend.laws, pattern_db=min(np.sqrt(sill), 9.0)))
+    start = replace(even.kernel, rough=even.kernel.rough / 4, rough_m=even.kernel.rough_m / 4)
+    fit = _in_turn(parts, prior, fit_trend, True, fit_trend(parts[0].block, parts[0].whitener(start)), start)
+    return replace(fit, evidence=fit.evidence + np.log(PATTERN_ODDS))
 
 
 def _with_shadows(
@@ -193,7 +208,7 @@ def _with_shadows(
         parts.append(Likelihood(block, loss_db[:, None], summary.white, shade))
     prior, fit_trend = _among_shadows(prior), partial(trends.fit_at, places, laws=laws)
     first = fit_trend(overview, parts[0].whitener(prior.median))
-    fit = _in_turn(parts, prior, fit_trend, True, first)
+    fit = _in_turn(parts, prior, fit_trend, True, first, prior.median)
     return replace(fit, evidence=fit.evidence + share + np.log(SHADOW_ODDS))
 
 

@@ -19,8 +19,8 @@ EXPONENT, EXPONENT_STD = 2.0, 0.8
 GAIN_STD_DB = 2.0
 TREND_ODDS = 3.0
 """The prior odds that there is a trend at all."""
-PATTERNS_DB, PATTERN_ODDS = (0.0, 2.0, 5.0), (1.0, 0.03, 0.03)
-"""The strengths of antenna pattern that are tried, and their prior odds."""
+PATTERNS_DB, PATTERN_ODDS = (0.0, 2.0, 7.0), (1.0, 0.1, 0.1)
+"""The strengths of antenna pattern that are tried from known places, and their prior odds."""
 KEPT, KEPT_OF_MANY, MANY_ROWS = 24, 8, 150
 """How many draws are kept; fewer where so many rows leave little doubt, since each costs time at every cell."""
 ROUNDS = 8
@@ -126,18 +126,8 @@ class LogDistanceTrend:
         self._path_loss = "trend" not in without
         self.patterned = self._path_loss and "pattern" not in without
 
-    def fit(self, block: Block, whitener: Floats, grid: Grid, has_heights: bool) -> Trend:
-        """Posterior draws in the open, with a pattern if the likeliest of them calls for one."""
-        laws = Laws(height=float(has_heights))
-        trend = self._sampled(block, whitener, grid, laws)
-        if self.patterned and trend.transmitter is not None:
-            chosen = _with_pattern(trend.places[[trend.weights.argmax()]], block, whitener, laws)[0]
-            if chosen.pattern_db:
-                return self._sampled(block, whitener, grid, chosen)
-        return trend
-
     def fit_at(self, places: Floats, block: Block, whitener: Floats, laws: Laws) -> Trend:
-        """The trend from transmitters that are equally likely."""
+        """The trend from transmitters that are equally likely, with a pattern if the first of them calls for one."""
         odds = 0.0
         if self.patterned:
             laws, odds = _with_pattern(places[:1], block, whitener, laws)
@@ -172,8 +162,8 @@ class LogDistanceTrend:
             z = np.where(below_m < level_m + HALF_LAYER_M, level_m - below_m, level_m + below_m)
         return np.column_stack([xy, z, 3 * span_m * np.exp(1.2 * normal[:, 3]), np.ones(len(z))])
 
-    def _sampled(self, block: Block, whitener: Floats, grid: Grid, laws: Laws) -> Trend:
-        """Draws by adaptive importance sampling (Cornuet and others, 2012)."""
+    def fit(self, block: Block, whitener: Floats, grid: Grid, laws: Laws) -> Trend:
+        """Posterior draws under laws with no shadows, by adaptive importance sampling (Cornuet and others, 2012)."""
         count = int(np.clip(16_000 // len(block), 96, 384))
         centre: Floats = np.zeros(4)
         root: Floats = np.eye(4)
@@ -201,8 +191,7 @@ class LogDistanceTrend:
         picks = order[np.searchsorted(np.cumsum(softmax(shares)[order]), (np.arange(resampled) + 0.5) / resampled)]
         kept, times = np.unique(picks, return_counts=True)
         places, weights = np.vstack([places, best])[kept], np.vstack([weights, its_weights])[kept]
-        odds = np.log(PATTERN_ODDS[PATTERNS_DB.index(laws.pattern_db)])
-        return _trend(places, weights, times / resampled, laws, precision[0], odds + np.logaddexp.reduce(shares))
+        return _trend(places, weights, times / resampled, laws, precision[0], np.logaddexp.reduce(shares))
 
 
 def path_gain(places: Floats, xyz: Floats, spread: Floats | float = 0.0) -> Floats:
