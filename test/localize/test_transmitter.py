@@ -127,12 +127,14 @@ def test_the_evidence_under_an_unknown_pattern_is_students_t_with_the_kernels_wr
         turn, both = bearing[:, None] - bearing, np.outer(flat, flat)
         chord = np.sqrt(abs(2 - 2 * (both * np.cos(turn) + np.outer(sine, sine))))
         shape = errors + 1e6 + ripple_db**2 * np.exp(-chord / antenna.RIPPLE)
-        shape += pattern.EXPONENT[1] ** 2 * np.outer(gain, gain) + pattern.DIPOLES[1] ** 2 * np.outer(null, null)
-        shape += pattern.LOBES_DB**2 * np.exp(-((sine[:, None] - sine) ** 2) / (2 * antenna.LOBE**2))
+        shape += pattern.EXPONENT[1] ** 2 * np.outer(gain, gain) + 0.7**2 * np.outer(null, null)
+        shape += 3.5**2 * np.exp(-((sine[:, None] - sine) ** 2) / (2 * antenna.LOBE**2))
         shape += 3**2 * (both * np.cos(turn) + both**2 * np.cos(2 * turn) / 4)
-        mean = pattern.EXPONENT[0] * gain + pattern.DIPOLES[0] * null
+        mean = pattern.EXPONENT[0] * gain + 0.8 * null
         expected.append(multivariate_t(mean, shape, df=pattern.FREEDOM).logpdf(rss))
-    model = pattern.PatternModel(xyz[:, :2], xyz[:, 2], errors, ripple_db, 3.0, rss)
+    model = pattern.PatternModel(
+        xyz[:, :2], xyz[:, 2], errors, ripple_db, pattern.PatternPrior((0.8, 0.7), 3.5, 3.0), rss
+    )
     # The lobes add up to their kernel only within 1.4%.
     assert np.diff(model.log_evidence(places)) == pytest.approx(np.diff(expected), rel=0.014)
 

@@ -42,7 +42,7 @@ PLATEAU_DB = 6.0
 """With errors this large, the peak of the levels tells no more than their plateau."""
 SHIFT = 0.5
 """How much of the shift that one large error could cause is added to the radius."""
-PATTERN_TEMPER, PLAIN_TEMPER, FLIGHT_TAIL = 0.6, 0.2, 2.0
+PATTERN_TEMPER, PLAIN_TEMPER, FLIGHT_TAIL = 0.6, 0.2, 2.5
 """For a flight: the powers to which the two models' beliefs are raised, and the prior's tail as in `Regime`."""
 NARROW = 2.0
 """A flight that has covered less ground than this many times its height may hear anything within `BLIND_M`."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
-from radiomap.localize.pattern import PatternModel
+from radiomap.localize.pattern import PatternModel, PatternPrior
 from radiomap.localize.stations import ReadingClusters
 
 SHADOWING_DB, RADIO_DB = (3.8, 1.5, 0.4, 8.0), (1.0, 0.3, 2.5)
@@ -21,12 +21,15 @@ DECILES = 2.56
 """Standard deviations from the first decile to the last."""
 CLUTTER_DB, CLUTTER_M = 10.0, 10.0
 """Hedges, cars and the ground itself change the level near the pad by so much, up to about this height."""
-RIPPLE = 0.55
-"""Over open ground, this much of the shadowing's deviation is the pattern's fine structure."""
-LEAN_DB, BEAM_DB = 1.5, 5.0
-"""How much the gain varies around the compass: for an antenna that is meant to be even, and for one that is not."""
-CHANCES = (0.3, 0.4, 0.3)
-"""How common a smooth pattern is, a rippled one, and a beam."""
+MOUNTED = PatternPrior(dipoles=(0.7, 0.7), lobes_db=3.5, beam_db=1.5)
+KINDS = (
+    (0.3, MOUNTED, 0.55),
+    (0.25, PatternPrior(dipoles=(0.7, 0.7), lobes_db=3.5, beam_db=5.0), 0.0),
+    (0.25, PatternPrior(dipoles=(2.0, 0.7), lobes_db=1.0, beam_db=0.5), 0.0),
+    (0.2, PatternPrior(dipoles=(0.0, 0.2), lobes_db=1.0, beam_db=0.5), 0.0),
+)
+"""An antenna that its mount and the ground distort, a beam, clean dipoles at both ends, and no pattern to speak of.
+Each with how common it is, and with how much of the shadowing's deviation is really the pattern's fine structure."""
 
 
 def hypotheses(stations: ReadingClusters, level_db: Floats, places: Floats) -> list[tuple[float, PatternModel]]:
@@ -38,17 +41,16 @@ def hypotheses(stations: ReadingClusters, level_db: Floats, places: Floats) -> l
     near = np.exp(-cdist(stations.xyz, stations.xyz) / max(CORRELATION * stations.extent_m, MIN_CORRELATION_M))
     radio, known = _radio(stations), np.diag(_noise_db2(stations)) + _clutter_db2(z)
 
-    def model(shadow_db: float, radio_db: float, ripple: float = 0.0, beam_db: float = LEAN_DB) -> PatternModel:
+    def model(shadow_db: float, radio_db: float, prior: PatternPrior = MOUNTED, ripple: float = 0.0) -> PatternModel:
         errors_db2 = known + (1 - ripple**2) * shadow_db**2 * near + radio_db**2 * radio
-        return PatternModel(xy, z, errors_db2, ripple * shadow_db, beam_db, level_db)
+        return PatternModel(xy, z, errors_db2, ripple * shadow_db, prior, level_db)
 
     def log_posterior(sizes_db: tuple[float, float]) -> float:
         unusual = np.log(np.divide(sizes_db, (SHADOWING_DB[0], RADIO_DB[0])))
         return np.logaddexp.reduce(model(*sizes_db).log_evidence(places)) - unusual @ unusual
 
     sizes_db = max(product(SHADOWING_DB, RADIO_DB), key=log_posterior)
-    kinds = model(*sizes_db), model(*sizes_db, ripple=RIPPLE), model(*sizes_db, beam_db=BEAM_DB)
-    return list(zip(CHANCES, kinds, strict=True))
+    return [(chance, model(*sizes_db, prior, ripple)) for chance, prior, ripple in KINDS]
 
 
 def _radio(stations: ReadingClusters) -> Floats:

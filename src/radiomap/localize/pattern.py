@@ -16,15 +16,28 @@ from radiomap.core.arrays import Floats
 from radiomap.core.path_loss import distance_gain
 from radiomap.propagation.antenna import beams, dipole_gain_db, lobes, ripple_correlation
 
-EXPONENT, DIPOLES = (2.3, 0.6), (0.7, 0.7)
-"""The mean and the deviation of the path-loss exponent, and of how many upright dipoles the antennas are like."""
-LOBES_DB = 3.5
-"""The deviation of the pattern in elevation."""
+EXPONENT = (2.3, 0.6)
+"""The mean and the deviation of the path-loss exponent."""
 POWER_DB = 50.0
 """The deviation of the level that is common to all stations: as good as unknown."""
 NEAREST_M = 0.01
 FREEDOM = 8
 """All the deviations share one unknown factor. Its prior is worth this many stations."""
+
+
+@dataclass(frozen=True)
+class PatternPrior:
+    """The prior of the pattern, for one kind of antenna.
+
+    Attributes:
+        dipoles: The mean and the deviation of how many upright dipoles the two antennas are like.
+        lobes_db: The deviation of the pattern in elevation.
+        beam_db: Its deviation around the compass.
+    """
+
+    dipoles: tuple[float, float]
+    lobes_db: float
+    beam_db: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +49,7 @@ class PatternModel:
         up_m: (n,) how far each is above the transmitter.
         errors_db2: (n, n) the covariance of the errors that do not depend on where the transmitter is.
         ripple_db: The deviation of the pattern's fine structure.
-        beam_db: The deviation of the pattern around the compass.
+        prior: The kind of antenna.
         level_db: (n,) the levels.
     """
 
@@ -44,7 +57,7 @@ class PatternModel:
     up_m: Floats
     errors_db2: Floats
     ripple_db: float
-    beam_db: float
+    prior: PatternPrior
     level_db: Floats
 
     def log_evidence(self, places: Floats) -> Floats:
@@ -55,9 +68,9 @@ class PatternModel:
         directions = (rays / np.sqrt(square)[..., None]).astype(np.float32)
         gain, null = distance_gain(square), dipole_gain_db(self.up_m**2 / square)
         gain -= gain.mean(axis=1, keepdims=True)
-        misfit = self.level_db - self.level_db.mean() - EXPONENT[0] * gain - DIPOLES[0] * null
-        pattern = [*(LOBES_DB * lobes(directions[..., 2])), *(self.beam_db * beams(directions))]
-        rows = np.stack([EXPONENT[1] * gain, DIPOLES[1] * null, *pattern, misfit], axis=1)
+        misfit = self.level_db - self.level_db.mean() - EXPONENT[0] * gain - self.prior.dipoles[0] * null
+        pattern = [*(self.prior.lobes_db * lobes(directions[..., 2])), *(self.prior.beam_db * beams(directions))]
+        rows = np.stack([EXPONENT[1] * gain, self.prior.dipoles[1] * null, *pattern, misfit], axis=1)
         squares, log_volume = self._rippled(rows, directions) if self.ripple_db else self._smooth(rows)
         return -(len(self.xy) + FREEDOM) / 2 * np.log(squares + FREEDOM) - log_volume
 
