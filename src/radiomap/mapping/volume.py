@@ -1,6 +1,6 @@
 """A survey as a volume: its maps at any height, and its predictions at any points."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -72,6 +72,12 @@ class Volume:
                 self._layers[height_m] = self._last
         return self._last
 
+    def layer_of(self, maps: Mapping[str, Field], height_m: float) -> Layer:
+        """What `layer` makes of the estimators' maps, from ones that were predicted on other cells."""
+        own = self._behind(self.readings, height_m)
+        logged = {name: maps[name] for name in dict.fromkeys(own.source) if name in maps}
+        return Layer(height_m, self._marked(logged or maps, own, height_m), own, gap_m=self.heights.gap_m(height_m))
+
     def including(self, layer: Layer, source: str | None) -> dict[str, Field]:
         """The layer's maps, and this source's too if it was logged only at other heights."""
         if source is None or source in layer.fields:
@@ -93,7 +99,6 @@ class Volume:
     ) -> dict[str, Field]:
         estimators, grid = self.survey.estimators, self.survey.grid.at_height(height_m)
         names, fields = [name for name in sources if name in estimators], {}
-        places = {name: each.xyz[:, :2] for name, each in own[grid.contains(own.xyz)].by_source().items()}
         for done, name in enumerate(names):
             estimator, quiet = estimators[name], estimators[name].progress
             if progress:
@@ -103,8 +108,17 @@ class Volume:
                 made = estimator.map(height_m)
             finally:
                 estimator.progress = quiet
-            visited = one_a_cell(grid, places.get(name, np.empty((0, 2))))
-            fields[name] = replace(made, grid=grid, visited=visited, height_m=None)
+            fields[name] = replace(made, grid=grid)
+        return self._marked(fields, own, height_m)
+
+    def _marked(self, maps: Mapping[str, Field], own: Readings, height_m: float | None) -> dict[str, Field]:
+        """The estimators' maps with the places measured, and the dead zones, that the readings behind them show."""
+        fields, by_source = {}, own.by_source()
+        for name, made in maps.items():
+            places = by_source[name].xyz[:, :2] if name in by_source else np.empty((0, 2))
+            fields[name] = replace(
+                made, visited=one_a_cell(made.grid, places[made.grid.contains(places)]), height_m=None
+            )
         sides = [
             (with_dead_zones(fields, self._behind(own, flown_m), self.survey.floor), weight)
             for flown_m, weight in self.heights.around(height_m).items()
