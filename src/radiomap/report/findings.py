@@ -51,7 +51,7 @@ class LayerFindings:
         """The findings at one of the result's layers."""
         field = layer.servers.field
         cells = counted_cells(field, result.area)
-        truth = extras.world.maps_on(field.grid) if extras.world and layer is result.layers[0] else {}
+        truth = extras.world.maps_on(field.grid, layer.height_m) if extras.world else {}
         here = [each for each in result.accuracy if each.height_m == layer.height_m]
         between = [each for each in result.flight_accuracy if each.gap_m]
         return cls(
