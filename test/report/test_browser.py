@@ -9,6 +9,8 @@ import shapely
 from chromium import DRAWN
 from chromium import browser as browser
 from made_surveys import FRAME, GRID, HOSTILE, exact, flight, level, measured, result_of
+from report_page import first_number, hover, pick
+from report_page import show as show
 
 from radiomap.analysis.queries import coverage
 from radiomap.core.area import Area, Building
@@ -17,8 +19,6 @@ from radiomap.localize.fix import Fix
 from radiomap.mapping.pipeline import MapOptions, map_readings
 from radiomap.mapping.result import Stage
 from radiomap.report import formatting
-from radiomap.report.findings import LayerFindings
-from radiomap.report.html.page import page
 from radiomap.report.options import Curve, Ranked, ReportOptions
 from radiomap.report.outputs import completed
 from radiomap.sim.worlds import World
@@ -26,45 +26,6 @@ from radiomap.sim.worlds import World
 MASTS = {name: (-77.5 + 40 * number, 52.5) for name, number in zip(HOSTILE, range(5), strict=True)}
 SCRIPT, FORMULA = HOSTILE[:2]
 PLACE = (-57.5, 2.5)
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens the report of a result."""
-    context, trouble, path = browser.new_context(viewport={"width": 1000, "height": 1400}), [], tmp_path / "report.html"
-    context.set_default_timeout(60_000)
-
-    def opened(result, extras):
-        answers = [LayerFindings.of(result, layer, extras) for layer in result.layers]
-        path.write_text(page(result, answers, extras, b""), "utf-8")
-        tab = context.new_page()
-        for event in ("console", "pageerror", "dialog"):
-            tab.on(event, lambda happened: trouble.append(happened))
-        tab.on("request", lambda request: request.url == path.as_uri() or trouble.append(request))
-        tab.goto(path.as_uri())
-        tab.wait_for_selector("#map[data-source]")
-        return tab
-
-    yield opened
-    context.close()
-    assert trouble == []
-
-
-def pick(tab, name):
-    tab.select_option("#source", label=name)
-    tab.wait_for_function("name => document.getElementById('map').dataset.source === name", arg=name)
-
-
-def hover(tab, xy):
-    """The lines shown for a place."""
-    box, (west, south, east, north) = tab.locator("#map").bounding_box(), GRID.bounds
-    shares = (xy[0] - west) / (east - west), (north - xy[1]) / (north - south)
-    tab.hover("#map", position={"x": shares[0] * box["width"], "y": shares[1] * box["height"]})
-    return tab.inner_text("#tip").replace("\N{MINUS SIGN}", "-").splitlines()
-
-
-def first_number(lines):
-    return float(lines[0].split()[0])
 
 
 def test_the_picker_and_the_hover_give_each_sources_values_and_names_stay_text(show):

@@ -27,6 +27,7 @@ from radiomap.report.folder import survey_in
 from radiomap.report.options import ReportOptions
 from radiomap.report.outputs import OutputFiles, completed, write_outputs
 from radiomap.report.query_replies import SurveyQuery
+from radiomap.report.volume_options import VolumeOptions
 from radiomap.store.reader import StoredSurvey, read_survey
 
 
@@ -101,6 +102,9 @@ def make_map(
     validate: int = 3,
     max_sources: int = 250,
     mask_confidence: float = 0.9,
+    section: str | Path | Sequence[Place] | None = None,
+    volume: str | Iterable[str] | None = None,
+    volume_heights: str | Iterable[float] | None = None,
     progress: Progress | None = None,
 ) -> SurveyMap:
     """Map each source in the logs at each height that was flown, with its uncertainty and a cross-validated error.
@@ -132,7 +136,12 @@ def make_map(
         reference: The log, flight or sensor whose levels are right.
         validate: Cross-validate this many sources, those that serve the most.
         max_sources: Map this many sources, those heard most often.
-        mask_confidence: How probable coverage must be, from 0 to 1, for mask.pgm to let a robot in.
+        mask_confidence: How probable coverage must be, from 0 to 1, for mask.pgm to let a robot in, and for a
+            height to count as the lowest covered.
+        section: A route, as for `SurveyMap.route`, along which `save` cuts the volume: in the report, and as
+            section.png.
+        volume: "tif", "nc" or both, for `save` to write the volume as GeoTIFF or as NetCDF.
+        volume_heights: Its heights in metres, or "FROM:TO:STEP"; by default those of the report's slider.
         progress: Called with the share done, from 0 to 1, and what is under way.
 
     Returns:
@@ -151,6 +160,7 @@ def make_map(
         threshold_dbm=threshold,
         quantity=readings.quantity,
         mask_confidence=mask_confidence,
+        volume=VolumeOptions.of(readings.frame, section, volume, volume_heights),
         facts=facts,
         notes=logs.notes,
     )

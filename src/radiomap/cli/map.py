@@ -8,6 +8,7 @@ from typer import Option
 
 import radiomap
 from radiomap.cli.inputs import AreaFlags, LogFlags, TerrainFlags, shared_flags
+from radiomap.cli.volume import VolumeFlags
 from radiomap.report.terminal import progress, say
 
 
@@ -47,6 +48,7 @@ def run(
     logs: LogFlags,
     area: AreaFlags,
     ground: TerrainFlags,
+    heights: VolumeFlags,
     out: Annotated[Path, Option(help="The folder for report.html, map.tif and the other files.")] = Path("out"),
 ) -> None:
     """Turn logs or survey files into a map with its uncertainty, a report, and exports."""
@@ -60,6 +62,7 @@ def run(
             **asdict(flags),
             **asdict(area),
             **asdict(ground),
+            **asdict(heights),
             progress=lambda done, text: update(0.8 * done, text),
         )
         update(0.8, "Writing")

@@ -7,6 +7,7 @@ from typer import Option
 
 from radiomap.cli.flights import FlightFlags
 from radiomap.cli.inputs import AreaFlags, shared_flags
+from radiomap.cli.volume import VolumeFlags
 from radiomap.core.errors import InputError
 from radiomap.core.parsing import method_options, numbers
 from radiomap.report.terminal import progress, say
@@ -19,6 +20,7 @@ USUAL_SIDES = 5.25
 def run(
     flight: FlightFlags,
     area: AreaFlags,
+    heights: VolumeFlags,
     out: Annotated[Path, Option(help="The folder for report.html, map.tif and the other files.")] = Path("out"),
     world: Annotated[
         str, Option(metavar="NAME", help="demo (a part of Munich), open (a model map) or a site's .npz file.")
@@ -39,7 +41,7 @@ def run(
     gust: Annotated[float, Option(metavar="M/S", help="The standard deviation of the gusts.")] = 0.0,
 ) -> None:
     """Fly a whole survey in one process, with the flight code of the ROS nodes, and write its map and report."""
-    from dataclasses import replace
+    from dataclasses import asdict, replace
 
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
@@ -47,6 +49,7 @@ def run(
     from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.report.options import Curve, ReportOptions
     from radiomap.report.outputs import check_folder, write_outputs
+    from radiomap.report.volume_options import VolumeOptions
     from radiomap.sim.simulation import Simulation
     from radiomap.sim.wind import Wind
     from radiomap.sim.worlds import load_world
@@ -56,7 +59,7 @@ def run(
     site = load_world(world, seed)
     site = site.only(*range(min(sources, len(site.sources), len(site.tx_xyz))))
     frame = Frame(*numbers(origin, "--origin", 2)) if origin else None
-    drawn = area.read(frame)
+    asked, drawn = VolumeOptions.of(frame, **asdict(heights)), area.read(frame)
     if drawn is not None and drawn.frame is not None and frame is None:
         raise InputError("The area is in latitude and longitude, so say with --origin where the world's (0, 0) lies.")
     outline = site.area(frame).merged(drawn or Area())
@@ -78,6 +81,7 @@ def run(
         )
         extras = replace(
             extras,
+            volume=asked,
             world=site,
             curve=Curve(flown_m, uncertainty_db, rmse_db),
             track=flown.track,

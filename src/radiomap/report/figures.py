@@ -9,14 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radiomap.analysis.coverage import heard_among
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Bools, Floats
+from radiomap.core.field import Field
 from radiomap.formats.common.escaping import printable
 from radiomap.report import formatting
 from radiomap.report.findings import LayerFindings
 
-PALETTES = {"signal": "viridis", "uncertainty": "YlOrBr", "probability": "RdBu", "error": "PuOr_r", "ratio": "cividis"}
+PALETTES = {
+    "signal": "viridis",
+    "uncertainty": "YlOrBr",
+    "probability": "RdBu",
+    "error": "PuOr_r",
+    "ratio": "cividis",
+    "height": "YlGnBu",
+}
 """Matplotlib's colour maps, all readable with the common kinds of colour blindness."""
-INK = "#16202b"
+INK, BUILDING = "#16202b", "#8d96a0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +49,7 @@ class Picture:
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(3.4, 0.7))
-        scale = ScalarMappable(Normalize(self.low, self.high), _colour_map(self.palette))
+        scale = ScalarMappable(Normalize(self.low, self.high), colour_map(self.palette))
         axes = figure.add_axes((0.06, 0.66, 0.88, 0.22))
         figure.colorbar(scale, cax=axes, orientation="horizontal", label=f"{self.name} ({self.unit})")
         return to_png(figure, 100)
@@ -49,10 +57,10 @@ class Picture:
 
 def palette_colours(palette: str, shares: Floats) -> NDArray[np.uint8]:
     """RGBA bytes for shares of the way along a palette."""
-    return _colour_map(palette)(np.clip(shares, 0.0, 1.0), bytes=True)
+    return colour_map(palette)(np.clip(shares, 0.0, 1.0), bytes=True)
 
 
-def _colour_map(palette: str) -> Any:
+def colour_map(palette: str) -> Any:
     """The ends of a two-sided palette are nearly black and would hide the marks drawn on them, so they are left off."""
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
@@ -63,9 +71,14 @@ def _colour_map(palette: str) -> Any:
 
 def pictures(answer: LayerFindings) -> list[Picture]:
     """Signal, uncertainty and coverage probability."""
-    field, threshold, quantity = answer.field, answer.threshold_dbm, answer.quantity
-    low, high = np.quantile(field.mean[answer.cells], (0.002, 0.998))
-    surest, least_sure = np.floor(np.quantile(field.std[heard_among(field, np.ones_like(answer.cells))], (0, 0.99)))
+    return scaled(answer.field, answer.threshold_dbm, answer.cells)
+
+
+def scaled(field: Field, threshold: float, cells: Bools) -> list[Picture]:
+    """The same of any field, with the signal's scale set by these cells."""
+    quantity = field.quantity
+    low, high = np.quantile(field.mean[cells], (0.002, 0.998))
+    surest, least_sure = np.floor(np.quantile(field.std[heard_among(field, np.ones_like(cells))], (0, 0.99)))
     low, high = np.clip([np.floor(low) - 1, np.ceil(high) + 1], *quantity.bounds)
     chance = 100 * field.probability_above(threshold)
     return [
@@ -97,10 +110,10 @@ def overview(answer: LayerFindings, title: str) -> Any:
 def _draw(axes: Any, answer: LayerFindings, picture: Picture) -> Any:
     field, grid = answer.field, answer.field.grid
     west, south, east, north = grid.bounds
-    axes.set_facecolor("#8d96a0")
+    axes.set_facecolor(BUILDING)
     image = axes.imshow(
         np.where(grid.blocked, np.nan, picture.values),
-        _colour_map(picture.palette),
+        colour_map(picture.palette),
         vmin=picture.low,
         vmax=picture.high,
         origin="lower",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from radiomap.core.errors import InputError
 from radiomap.core.quantities import POWER, Quantity
 from radiomap.localize import Fix
+from radiomap.report.volume_options import VolumeOptions
 from radiomap.sim.worlds import World
 
 DEFAULT_THRESHOLD_DBM = cast(float, POWER.threshold)
@@ -50,7 +51,9 @@ class ReportOptions:
         title: The report's heading.
         threshold_dbm: The level that counts as covered; if None, `completed` chooses one that suits the levels.
         quantity: What that is a level of.
-        mask_confidence: How probable coverage must be for the robot's mask to leave a cell free.
+        mask_confidence: How probable coverage must be for the robot's mask to leave a cell free, and for a height to
+            count as the lowest covered.
+        volume: The section and the volume's files that were asked for.
         world: The simulated world, whose true maps and transmitters are shown.
         curve: Error and uncertainty against distance flown.
         track: (k, 2) or (k, 3) places flown; by default those of the readings.
@@ -68,6 +71,7 @@ class ReportOptions:
     threshold_dbm: float | None = None
     quantity: Quantity = POWER
     mask_confidence: float = 0.9
+    volume: VolumeOptions = field(default_factory=VolumeOptions)
     world: World | None = None
     curve: Curve | None = None
     track: ArrayLike | None = None

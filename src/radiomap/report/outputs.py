@@ -16,6 +16,8 @@ from radiomap.report.findings import LayerFindings
 from radiomap.report.folder import SUMMARY, SUMMARY_VERSION, Folder
 from radiomap.report.html.page import page
 from radiomap.report.options import ReportOptions
+from radiomap.report.volume_exports import volume_exports
+from radiomap.report.volume_findings import VolumeFindings
 from radiomap.store.reader import is_survey, read_survey
 from radiomap.store.records import Transmitter
 from radiomap.store.survey_file import SurveyFile
@@ -55,8 +57,11 @@ def write_outputs(
         recording: Whether the folder's survey.db may be the live record of these readings. If so, it gets the maps.
         progress: Called with the share done.
     """
-    extras, out = completed(extras or ReportOptions(), result), Folder(folder, inputs)
+    extras = completed(extras or ReportOptions(), result)
+    out = Folder(folder, [*inputs, *extras.volume.files])
     answers = [LayerFindings.of(result, layer, extras) for layer in result.layers]
+    if found := VolumeFindings.of(result, extras):
+        extras = replace(extras, notes=[*extras.notes, *found.notes])
     with out.writing():
         preview = b""
         for number, answer in enumerate(answers):
@@ -66,9 +71,11 @@ def write_outputs(
                 preview = contents if prefix + name == "map.png" else preview
             if progress:
                 progress((number + 1) / (len(answers) + 1))
+        for name, contents in volume_exports(found) if found else ():
+            out.write(name, contents)
         for title, image, _ in extras.pictures:
             out.write(f"{file_stem(title.lower())}.png", image)
-        out.write(REPORT, page(result, answers, extras, preview).encode("utf-8", "backslashreplace"))
+        out.write(REPORT, page(result, answers, extras, preview, found).encode("utf-8", "backslashreplace"))
         if recording and _records(out.path / SURVEY, result.readings):
             stored = SURVEY
             with SurveyFile(out.path / stored) as file:
@@ -85,12 +92,13 @@ def write_outputs(
             **extras.quantity.stated(),
             "threshold_dbm": extras.threshold,
             "layers": [each.summary() for each in answers],
+            **(found.summary() if found else {}),
             **({"ranking": [each.summary() for each in extras.ranking]} if extras.ranking else {}),
             "survey": stored,
             "files": list(out.names),
         }
         out.write(SUMMARY, json.dumps(extras.quantity.keyed(summary), indent=2).encode())
-    return OutputFiles([out.path / name for name in out.names], _lines(answers, out, stored))
+    return OutputFiles([out.path / name for name in out.names], _lines(answers, found, out, stored))
 
 
 def completed(extras: ReportOptions, result: MapResult) -> ReportOptions:
@@ -130,10 +138,11 @@ def _store_maps(result: MapResult, extras: ReportOptions, file: SurveyFile) -> N
     file.save_maps([layer.fields for layer in result.layers], result.estimator)
 
 
-def _lines(answers: Sequence[LayerFindings], out: Folder, stored: str) -> list[str]:
+def _lines(answers: Sequence[LayerFindings], found: VolumeFindings | None, out: Folder, stored: str) -> list[str]:
     lines = [line for answer in answers for line in answer.lines()]
     if (main := answers[0]).by_flights and not main.layer.gap_m:
         lines.append(formatting.whole_flight_error(main.by_flights, 0.0, main.quantity))
+    lines += found.lines() if found else []
     if stored != SURVEY:
         lines.append(f"Left {out.path / SURVEY} as it was; this run's survey file is {stored}.")
     if answers[0].frame is None:

@@ -13,8 +13,10 @@ from radiomap.formats.common.escaping import printable
 from radiomap.mapping.result import MapResult
 from radiomap.report import formatting
 from radiomap.report.findings import LayerFindings
-from radiomap.report.html.payload import payload
+from radiomap.report.html.payload import payload, shown_cells
+from radiomap.report.html.volume_payload import volume_payload
 from radiomap.report.options import ReportOptions
+from radiomap.report.volume_findings import VolumeFindings
 
 ASSETS = Path(__file__).with_name("assets")
 
@@ -32,7 +34,13 @@ def environment() -> Any:
     )
 
 
-def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOptions, preview: bytes) -> str:
+def page(
+    result: MapResult,
+    answers: Sequence[LayerFindings],
+    extras: ReportOptions,
+    preview: bytes,
+    found: VolumeFindings | None = None,
+) -> str:
     """The report's HTML. `preview` is the PNG to show where scripts do not run."""
     templates, quantity = environment(), answers[0].quantity
     templates.filters.update(
@@ -49,6 +57,7 @@ def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOpti
         level=lambda level, style="g": quantity.level(level, style).replace("-", "\N{MINUS SIGN}"),
         spread=quantity.spread,
     )
+    volume = volume_payload(found, shown_cells(answers)) if found and len(found.layers) > 1 else None
     times = result.readings.time
     return templates.get_template("report.html.j2").render(
         result=result,
@@ -61,7 +70,8 @@ def page(result: MapResult, answers: Sequence[LayerFindings], extras: ReportOpti
         readings=sum(len(each.layer.readings) for each in answers),
         sources=[_source_rows(each) for each in answers],
         source_count=len({name for each in answers for name in each.layer.fields}),
-        data=payload(answers, result.area, extras),
+        data=payload(answers, result.area, extras) | {"volume": volume},
+        volume=volume,
         preview=preview,
         percents=formatting.percents,
         version=__version__,

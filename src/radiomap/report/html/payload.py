@@ -37,7 +37,7 @@ def payload(answers: Sequence[LayerFindings], area: Area, extras: ReportOptions)
     """Plain lists, numbers and strings."""
     grid, frame = answers[0].field.grid, answers[0].frame
     maps = sum(len(each.layer.fields) for each in answers)
-    shown = coarsened(grid, maps)
+    shown = shown_cells(answers)
     return {
         **scales(answers[0].quantity),
         **ground(grid, shown, area, frame),
@@ -46,6 +46,11 @@ def payload(answers: Sequence[LayerFindings], area: Area, extras: ReportOptions)
         "transmitters": _transmitters(extras, grid),
         "charts": _charts(extras),
     }
+
+
+def shown_cells(answers: Sequence[LayerFindings]) -> Grid:
+    """The cells on which the report shows its maps."""
+    return coarsened(answers[0].field.grid, sum(len(each.layer.fields) for each in answers))
 
 
 def coarsened(grid: Grid, maps: int = 1) -> Grid:
@@ -62,7 +67,7 @@ def scales(quantity: Quantity) -> dict[str, Any]:
 def ground(grid: Grid, shown: Grid, area: Area, frame: Frame | None) -> dict[str, Any]:
     """The cells shown, where they lie on Earth, and the area's outlines."""
     return {
-        "grid": _cells(shown),
+        "grid": cells_of(shown),
         "degrees": frame and _degrees(shown, frame),
         "fence": _rings([area.fence], grid),
         "noFly": _rings(area.no_fly, grid),
@@ -70,9 +75,9 @@ def ground(grid: Grid, shown: Grid, area: Area, frame: Frame | None) -> dict[str
     }
 
 
-def pack_field(field: Field, cells: Any = ...) -> dict[str, Any]:
+def pack_field(field: Field, cells: Any = ..., per_db: int = PER_DB) -> dict[str, Any]:
     """The field's layers at these cells, packed."""
-    packed = {"mean": pack(field.mean[cells], PER_DB), "std": pack(field.std[cells], PER_DB)}
+    packed = {"mean": pack(field.mean[cells], per_db), "std": pack(field.std[cells], per_db)}
     return packed | ({} if field.heard is None else {"heard": pack(field.heard[cells], 100)})
 
 
@@ -93,7 +98,8 @@ def _quantity(quantity: Quantity) -> dict[str, Any]:
     return names | {"bounds": bounds, "isPower": quantity.is_power}
 
 
-def _cells(grid: Grid) -> dict[str, float]:
+def cells_of(grid: Grid) -> dict[str, float]:
+    """A grid as the page takes it."""
     (west, south), (rows, columns) = grid.origin, grid.shape
     return {"west": west, "south": south, "cell": grid.resolution, "rows": rows, "columns": columns}
 
@@ -142,6 +148,8 @@ def _layer(answer: LayerFindings, shown: Grid, extras: ReportOptions, max_readin
     whole = {"blocked": grid.blocked, "counted": answer.cells, "server": servers.index}
     times = readings.time[np.linspace(0, len(readings) - 1, 101).astype(int)]
     return {
+        "height": layer.height_m,
+        "gap": layer.gap_m,
         "sources": sources,
         "best": best,
         "packed": {name: pack(each[cells]) for name, each in whole.items()}
@@ -178,7 +186,7 @@ def _stage(share: float, fields: Mapping[str, Field], names: Sequence[str]) -> d
     best = best_servers(fields).field
     return {
         "share": share,
-        "grid": _cells(best.grid),
+        "grid": cells_of(best.grid),
         "best": maps(best),
         "sources": [*map(maps, map(fields.get, names))],
     }

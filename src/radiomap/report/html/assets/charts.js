@@ -73,6 +73,7 @@ function drawCharts(scene) {
     ranking: [DATA.charts.ranking, { xLabel: `Error, ${QUANTITY.spreadUnit}`, yLabel: "Readings within it, %", yRange: [0, 100] }],
   };
   for (const [name, [lines, axes]] of Object.entries(charts)) {
+    if (name === "readings") $("chart-readings").parentNode.hidden = !source.order.length;
     if (lines) chart(document.getElementById(`chart-${name}`), lines, axes);
   }
 }

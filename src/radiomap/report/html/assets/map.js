@@ -28,12 +28,15 @@ const PAINT = {
   far: (pen) => fill(pen, hatching(pen, "#ffffff8c", "#16202b38")),
   farUnwashed: (pen) => fill(pen, hatching(pen, "transparent", "#16202b66")), // Where paler would read as surer.
   building: (pen) => fill(pen, "#7c8794"),
+  ground: (pen) => fill(pen, "#b9a88f"),
   outline: (pen) => stroke(pen, "#16202b66", 0.7),
   noFly: (pen) => (fill(pen, "#d6303033"), stroke(pen, "#d63030", 1.5)),
   fence: (pen) => (stroke(pen, "#fff", 3), stroke(pen, INK, 1.5, [7, 4])),
   contour: (pen) => (stroke(pen, "#16202b55", 3), stroke(pen, "#fff", 1.6)),
   track: (pen) => (stroke(pen, "#ffffff38", 3), stroke(pen, INK, 1.1)),
   plan: (pen) => (stroke(pen, "#ffffffb3", 3.2), stroke(pen, "#e8590c", 1.6)),
+  section: (pen) => (stroke(pen, "#fff", 4.5), stroke(pen, "#e8590c", 2)),
+  level: (pen) => (stroke(pen, "#ffffff99", 1), stroke(pen, INK, 1, [5, 5])),
   region: (pen) => (stroke(pen, "#fff", 3), stroke(pen, "#d6217a", 1.6, [4, 3])),
 };
 

@@ -34,7 +34,7 @@ const VIEWS = [
   },
   {
     name: "Best server", categories: true,
-    offered: ({ layer }) => layer.best,
+    offered: ({ layer }) => !!layer.best,
     caption: "The strongest source at each place.",
   },
   {
@@ -46,18 +46,19 @@ const VIEWS = [
   },
   {
     ...SIGNAL, name: "Readings", dots: true,
+    offered: ({ layer, source }) => !layer.grid || source.level.length,
     range: ({ source }) => quantiles(source.level, 0.01, 0.99).map((end, side) => bounded(Math.ceil(end) - 1 + 2 * side)),
     caption: "A sample of the readings as they were taken. A cross marks a place where nothing was heard.",
   },
   {
     ...SIGNAL, name: "True signal",
-    offered: ({ source }) => source.truth,
+    offered: ({ source }) => !!source.truth,
     value: (maps, i) => maps.truth[i],
     caption: "The simulated world that was surveyed.",
   },
   {
     name: "True error", palette: "error", unit: "dB",
-    offered: ({ source }) => source.truth,
+    offered: ({ source }) => !!source.truth,
     value: (maps, i) => maps.mean[i] - maps.truth[i],
     range: ({ source, layer }) => {
       const errors = source.mean.map((mean, i) => (layer.counted[i] ? Math.abs(mean - source.truth[i]) : NaN));
@@ -67,9 +68,17 @@ const VIEWS = [
   },
 ];
 
+/** The ends of a view's scale: for the scene's own height or, if it is `shared`, for all the heights of its stack. */
+function rangeOf(view, scene) {
+  if (!scene.shared || view.dots) return view.range(scene);
+  const own = (each) => ((each.source.ranges ??= {})[view.name ?? QUANTITY.title] ??= view.range(each));
+  const mapped = (each) => each.source && each.layer.counted.includes(1) && (view.offered?.(each) ?? true);
+  return quantiles([scene, ...scene.stack.filter(mapped)].flatMap(own), 0, 1);
+}
+
 /** The function from a value to its colour. */
 function colourScale(view, scene) {
-  const [palette, [low, high]] = [DATA.palettes[view.palette], view.range(scene)];
+  const [palette, [low, high]] = [DATA.palettes[view.palette], rangeOf(view, scene)];
   return (value) => {
     const place = clamp((value - low) / (high - low) || 0, 0, 1 - 1e-9) * (palette.length - 1);
     const [from, to] = palette.slice(Math.floor(place));
@@ -105,6 +114,7 @@ function cellColours(view, scene, maps) {
     const colours = new Map(rankedServers(scene.layer).map((source, rank) => [source, SERVER_COLOURS[rank] ?? pale(rank)]));
     return (i) => colours.get(scene.layer.server[i]);
   }
+  if (view.colours) return view.colours(scene);
   if (view.dots) return () => [228, 232, 237];
   const colour = colourScale(view, scene);
   return (i) => colour(view.value(maps, i, scene));
@@ -131,39 +141,40 @@ function legend(view, scene) {
     if (servers.length > named.length) entries.push(keyEntry("#c8d4e6", `${servers.length - named.length} more, in pale colours`));
     return [element("ul", { className: "key" }, ...entries)];
   }
-  const [low, high] = view.range(scene);
+  const [low, high] = rangeOf(view, scene);
   const label = (tick) => element("span", { style: `left: ${(100 * (tick - low)) / (high - low)}%` }, number(tick));
   const ramp = `background: linear-gradient(to right, ${DATA.palettes[view.palette].map(css)})`;
   return [
     element("b", {}, `${view.name}, ${view.unit}`),
     element("div", { className: "ramp", style: ramp }),
     element("div", { className: "ticks" }, ...ticks(low, high, 8).map(label)),
+    ...(view.classes ? [element("ul", { className: "key" }, ...view.classes())] : []),
   ];
 }
 
 /** The lines of text for a place on the map. */
-function valuesAt(x, y, { layer, source, threshold }, stage) {
+function valuesAt(x, y, { layer, source, threshold, remark }, stage) {
   const cell = cellAt(x, y);
   if (layer.blocked[cell]) return ["Building", placeName(x, y)];
   const [maps, i] = stage ? [stage.maps, cellAt(x, y, stage.grid)] : [source, cell];
-  const [mean, std] = [maps.mean[i], maps.std[i]];
   const finished = [
     layer.best && `Best server: ${layer.sources[layer.server[cell]].name}`,
     source === layer.best && !Number.isNaN(layer.ratio[cell]) && `Signal to interference: ${number(layer.ratio[cell], 1)} dB`,
     source.truth && `True signal: ${levelText(source.truth[cell], 1)}`,
     source.far[cell] && "Extrapolated: far from any reading",
   ];
+  return [...levelLines(maps, i, threshold), ...(stage ? [] : [...finished, remark].filter(Boolean)), placeName(x, y)];
+}
+
+/** The level in the cell `i`, its band, and its chance of being above the threshold if there is one. */
+function levelLines(maps, i, threshold) {
+  const [mean, std] = [maps.mean[i], maps.std[i]];
   const level = [
     `${levelText(mean, 1)} ± ${number(std, 1)} ${QUANTITY.spreadUnit}`,
     `90% band: ${number(bounded(mean - Z90 * std), 1)} to ${levelText(bounded(mean + Z90 * std), 1)}`,
   ];
   const chance = () => `Chance above ${levelText(threshold)}: ${percent(clamp(chanceAbove(maps, i, threshold), 1e-3, 0.999))}`;
-  return [
-    ...(audible(maps, i) ? level : ["Not heard", "A dead zone, below the radio's floor"]),
-    ...(threshold === undefined ? [] : [chance()]),
-    ...(stage ? [] : finished.filter(Boolean)),
-    placeName(x, y),
-  ];
+  return [...(audible(maps, i) ? level : ["Not heard", "A dead zone, below the radio's floor"]), ...(threshold === undefined ? [] : [chance()])];
 }
 
 /** The share of the area that is covered at a level, with `z` deviations of benefit of the doubt. */
