@@ -38,7 +38,7 @@ class MapFlags:
     ] = 3
     max_sources: Annotated[int, Option(metavar="N", help="Map this many sources, those heard most often.")] = 250
     mask_confidence: Annotated[
-        float, Option(metavar="P", help="How probable coverage must be for mask.pgm to let a robot in.")
+        float, Option(metavar="P", help="How probable coverage must be for mask.pgm and the lowest covered height.")
     ] = 0.9
 
 
