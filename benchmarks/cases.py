@@ -37,3 +37,19 @@ def sweep(readings, side, lanes):
     xy = 3.0 * side * np.column_stack([(lane + 0.5) / lanes, np.where(lane % 2, 1 - along, along)])
     rss = world.measure(xy, np.random.default_rng(0), noise_db=2.0)[:, 0]
     return world.grid, world.rss_dbm[0], xy, rss, np.arange(readings) / 10
+
+
+def town(side):
+    """A grid of `side` x `side` cells of 3 m with blocks of 36 m, from 8 to 28 m high, between streets of 24 m."""
+    block, within = np.divmod(np.indices((side, side)), 20)
+    heights_m = np.random.default_rng(0).uniform(8, 28, (side // 20 + 1,) * 2)
+    return radiomap.Grid((0, 0), 3.0, (side, side), roofs_m=heights_m[tuple(block)] * (within < 12).all(axis=0))
+
+
+def sweep_in_town(readings, side, lanes):
+    """`sweep` through the shadows of a `town`: the lanes are flown at 15 and 35 m in turn, and over any roof."""
+    grid, (*_, xy, _, seconds) = town(side), sweep(readings, side, lanes)
+    planned_m = np.where(np.arange(readings) * lanes // readings % 2, 35, 15)
+    xyz = np.column_stack([xy, np.maximum(planned_m, grid.roofs_m[grid.index(xy)] + 3)])
+    world = gudmundson(grid, 1, shadowing_db=2.0, obstructed=True)
+    return grid, xyz, world.measure(xyz, np.random.default_rng(0), noise_db=2.0)[:, 0], seconds

@@ -4,6 +4,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 
 import cases
@@ -59,17 +60,23 @@ def one_log(readings, side, lanes):
     return f"{seconds:.2f} s | {peak_mb():.0f} MB | {np.sqrt(np.mean((mean - truth) ** 2)):.2f} dB"
 
 
-def in_flight(readings):
+def in_flight(readings, place):
     """A second of readings, one at a time, and then a new map; twenty times over."""
-    grid, _, xy, rss, seconds = cases.sweep(101_000, 256, 64)
+    if place == "Open ground":
+        grid, _, xy, rss, seconds = cases.sweep(101_000, 256, 64)
+    else:
+        grid, xy, rss, seconds = cases.sweep_in_town(101_000, 256, 64)
+    height_m = None if place == "Open ground" else 15.0
     estimator = radiomap.estimator("auto", grid)
     estimator.auto_refit = False
-    estimator.add(xy[:readings], rss[:readings], seconds[:readings])
+    estimator.add(xy[: readings // 2], rss[: readings // 2], seconds[: readings // 2])
+    estimator.map(height_m)
+    estimator.add(*(column[readings // 2 : readings] for column in (xy, rss, seconds)))
     refit_s, adds, maps = timed(estimator.refit)[0], [], []
     for row in range(readings, readings + 200):
         adds.append(timed(estimator.add, xy[[row]], rss[[row]], seconds[[row]])[0])
         if row % 10 == 9:
-            maps.append(timed(estimator.map)[0])
+            maps.append(timed(estimator.map, height_m)[0])
     add_ms, map_ms = 1000 * np.median(adds), 1000 * np.array(maps)
     return (
         f"{add_ms:.3f} ms | {np.median(map_ms):.0f} ms | {map_ms.max():.0f} ms | {refit_s:.2f} s | {peak_mb():.0f} MB"
@@ -90,9 +97,9 @@ def log():
 
 
 def flight():
-    print("| Readings so far | Add one | Refresh | Slowest refresh | Refit | Peak memory |\n|" + " --- |" * 6)
-    for readings in (1000, 10_000, 100_000):
-        print(f"| {readings:,} | {alone(in_flight, readings)} |", flush=True)
+    print("| Place | Readings so far | Add one | Refresh | Slowest refresh | Refit | Peak memory |\n|" + " --- |" * 7)
+    for place, readings in product(("Open ground", "Town"), (1000, 10_000, 100_000)):
+        print(f"| {place} | {readings:,} | {alone(in_flight, readings, place)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -191,7 +191,7 @@ def checked_height(height_m: float) -> float:
 
 def between_layers(gap_m: Floats | float) -> Floats:
     """The variance in dB² that a map gains when it is taken for one so far above or below its own layer."""
-    return -(ACROSS_LAYERS_DB**2) * np.expm1(-np.fmax(abs(gap_m) - HALF_LAYER_M, 0) / ACROSS_LAYERS_M)
+    return -(ACROSS_LAYERS_DB**2) * np.expm1(-np.fmax(np.abs(gap_m) - HALF_LAYER_M, 0) / ACROSS_LAYERS_M)
 
 
 def in_layer(readings: Readings, height_m: float | None) -> Readings:

@@ -5,10 +5,10 @@ from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
-from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.core.readings import Readings
 from radiomap.localize.search import integrate
 from radiomap.localize.stations import with_heights
+from radiomap.propagation.path_loss import distance_gain, fit_log_distance
 
 MAX_FITTED = 2000
 EXPONENTS = (1.0, 6.0)

@@ -12,8 +12,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import log_ndtr
 
 from radiomap.core.arrays import Floats
-from radiomap.core.path_loss import distance_gain
 from radiomap.propagation.antenna import dipole_gain_db
+from radiomap.propagation.path_loss import distance_gain
 
 ERRORS_DB = 0.1 * 1.35 ** np.arange(19)
 

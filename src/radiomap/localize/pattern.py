@@ -13,8 +13,8 @@ from scipy.linalg.blas import dsyrk, dtrsv
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from radiomap.core.arrays import Floats
-from radiomap.core.path_loss import distance_gain
 from radiomap.propagation.antenna import beams, dipole_gain_db, lobes, ripple_correlation
+from radiomap.propagation.path_loss import distance_gain
 
 EXPONENT = (2.3, 0.6)
 """The mean and the deviation of the path-loss exponent."""

@@ -10,7 +10,6 @@ from radiomap.core.arrays import as_floats, as_points
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
-from radiomap.core.parsing import several
 from radiomap.core.readings import Readings
 from radiomap.estimators.base import Estimator
 from radiomap.estimators.rescaled import Rescaled, Scale
@@ -31,7 +30,6 @@ class MultiSourceEstimator:
 
     Attributes:
         floors_dbm: The level below which a source is not heard, where that is known before its first reading.
-        calibrated: Whether the flights' offsets are settled, so that no method is to find its own.
     """
 
     def __init__(
@@ -46,7 +44,6 @@ class MultiSourceEstimator:
         self.grid, self.estimator = grid, estimator
         self._options, self.transmitters = dict(options or {}), dict(transmitters or {})
         self.floors_dbm: dict[str, float] = {}
-        self.calibrated = False
         self._auto_refit, self._scale = auto_refit, scale
         self._estimators: dict[str, Estimator] = {}
         self._lock = threading.Lock()
@@ -74,7 +71,6 @@ class MultiSourceEstimator:
         """An empty estimator, set up as this survey's estimator of that source is."""
         options, made = self._options, self._build(self._options)
         known: dict[str, Any] = {"transmitter": self.transmitters.get(source), "floor_dbm": self.floors_dbm.get(source)}
-        known["without"] = [*several(options.get("without")), "offsets"] if self.calibrated else None
         for name, value in known.items():
             if value is not None:
                 with suppress(InputError):  # The other options are sound, so the method does not take this one.

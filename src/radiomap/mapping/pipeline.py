@@ -211,7 +211,6 @@ def _survey(readings: Readings, heights: FlownHeights, grid: Grid, options: MapO
         grid, options.estimator, options.options, options.transmitters, scale=Scale.of(readings)
     )
     survey.floors_dbm = {} if "floor_dbm" in options.options else _floors(readings)
-    survey.calibrated = True
     survey.add(_given(readings, heights, survey))
     return survey
 

@@ -12,13 +12,13 @@ from radiomap.core.arrays import as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field, Prediction
 from radiomap.core.heights import HALF_LAYER_M, nearest_layer
-from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.core.quantities import Quantity
 from radiomap.core.readings import Readings
 from radiomap.mapping.dead_zones import with_dead_zones
 from radiomap.mapping.layer import Layer, Stage
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.mapping.volume import Progress, Volume
+from radiomap.propagation.path_loss import distance_gain, fit_log_distance
 from radiomap.store.records import Accuracy, Offset, PathLossRecord, Transmitter
 
 STAGES = 8

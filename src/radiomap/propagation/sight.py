@@ -101,8 +101,8 @@ class Skyline:
         if self._terrain is not None:
             return own, 1 - own
         way = np.where(abs(way) < 1e-6, np.float32(1e-6), way)
-        lows = (np.float32([0, 0, -1e6])[:, None] - start) / way
-        highs = (np.float32([*self._size_m, self._top_m])[:, None] - start) / way
+        lows = (np.array([0, 0, -1e6], np.float32)[:, None] - start) / way
+        highs = (np.array([*self._size_m, self._top_m], np.float32)[:, None] - start) / way
         highs[2] += error_m / way[2]
         enter, leave = np.minimum(lows, highs).max(axis=0), np.maximum(lows, highs).min(axis=0)
         return np.maximum(enter, own), np.minimum(leave, 1 - own)

@@ -25,7 +25,7 @@ from radiomap.estimators.gp.trend import Trend
 
 KERNEL = Kernel(rough=9.0, rough_m=40.0, smooth=4.0, smooth_m=15.0, nugget=0.5, drift=1e-9, drift_s=5.0, detour=1.0)
 TALL = replace(KERNEL, rough_rise=3.0, smooth_rise=0.7)
-FLAT = Trend(np.ones((1, 5)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
+FLAT = Trend(np.ones((1, 6)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
 SEEDS = st.integers(0, 2**31)
 
 

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
-from radiomap.core.path_loss import distance_gain, fit_log_distance
 from radiomap.estimators.classical.places import Places
+from radiomap.propagation.path_loss import distance_gain, fit_log_distance
 
 MAX_EXPONENT = 8.0
 _fit = partial(fit_log_distance, bounds=(0, MAX_EXPONENT), prior_weight=1.0)

@@ -111,7 +111,7 @@ def summarize(samples: Samples, cell_m: float, timed: bool) -> Summary:
 
 def _boxes(xyz: Floats, side_m: float, high_m: float) -> Ints:
     """The label of each place's box. The usual height lies in the middle of one, so a level flight is not cut."""
-    usual_m = np.median(xyz[:: len(xyz) // 1000 + 1, 2])
+    usual_m = float(np.median(xyz[:: len(xyz) // 1000 + 1, 2]))
     return cell_labels((xyz - (0, 0, usual_m - high_m / 2)) / (side_m, side_m, high_m))
 
 

@@ -1,7 +1,7 @@
 """The Gaussian process estimator: one posterior over all heights, updated as readings come and refitted at times."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +21,19 @@ from radiomap.estimators.gp.samples import local, prepare
 from radiomap.estimators.gp.slice import Slice
 from radiomap.estimators.gp.trend import LogDistanceTrend
 
-PARTS = ("trend", "scales", "drift", "heading", "screening", "silence", "obstacles", "roughness")
-PARTS += ("pattern", "shadows", "offsets")
+PARTS = (
+    "trend",
+    "scales",
+    "drift",
+    "heading",
+    "screening",
+    "silence",
+    "obstacles",
+    "roughness",
+    "pattern",
+    "shadows",
+    "offsets",
+)
 GROWTH = 1.1
 """The model is learnt anew when the readings have grown by this factor."""
 FEW = 200
@@ -71,7 +82,6 @@ class _Fit:
     Attributes:
         learnt_from: How many readings the model was learnt from.
         tails: The rows of the log that hold each track's last `CONTEXT` readings, up to the last that was taken.
-        offsets_db: The offset of each of those rows' flights.
         usual_m: The height that is given to a reading with none.
         slices: The last few that were asked for, the newest last.
         corrections: Each layer's, and how many readings it has followed; 0 if it is left from an earlier model.
@@ -81,7 +91,6 @@ class _Fit:
     floor_dbm: float
     learnt_from: int
     tails: Ints
-    offsets_db: Floats
     usual_m: float
     slices: list[Slice] = field(default_factory=list)
     corrections: dict[float, tuple[Correction, int]] = field(default_factory=dict)
@@ -259,21 +268,16 @@ class GaussianProcess(Estimator):
 
     def _extend(self, fit: _Fit, log: Readings) -> None:
         """Give the fit the end of the log under its present model."""
-        taken, new = fit.readings, len(log) - fit.readings
-        rows, offsets_db = np.append(fit.tails, np.arange(taken, len(log))), np.append(fit.offsets_db, np.zeros(new))
-        tracks = log[rows].tracks()
-        needed = [np.flatnonzero(rows >= taken - CONTEXT), *(each for each in tracks if rows[each[-1]] >= taken)]
-        context = np.unique(np.concatenate(needed))
-        recent = log[rows[context]]
-        heights_m = (
-            _filled(recent, fit.usual_m) if fit.posterior.model.has_heights else np.full(len(recent), fit.usual_m)
-        )
+        taken = fit.readings
+        rows = np.append(fit.tails, np.arange(taken, len(log)))
+        tracks = [rows[each] for each in log[rows].tracks()]
+        context = np.concatenate([rows[rows >= taken - CONTEXT], *(each for each in tracks if each[-1] >= taken)])
+        recent = log[np.unique(context)]
+        known = np.isfinite(recent.xyz[:, 2]) & fit.posterior.model.has_heights
+        heights_m = np.where(known, recent.xyz[:, 2], fit.usual_m)
         samples = prepare(recent, heights_m, self.grid, fit.floor_dbm, self._without)[0]
-        of_flight = np.zeros(samples.flight.max() + 1)
-        of_flight[samples.flight[:-new]] = offsets_db[context[:-new]]
-        offsets_db[context] = of_flight[samples.flight]
-        fit.posterior.add(replace(samples, level=samples.level - offsets_db[context]).usable(len(recent) - new))
-        fit.tails, fit.offsets_db = rows[_tails(tracks)], offsets_db[_tails(tracks)]
+        fit.posterior.add(samples.usable(len(recent) - len(log) + taken))
+        fit.tails = _tails(tracks)
 
     def _learn(self) -> _Fit | None:
         old, log = self._last, self._log.read()
@@ -281,15 +285,14 @@ class GaussianProcess(Estimator):
             return None
         has_heights, layers = bool(np.isfinite(log.xyz[:, 2]).any()), self.heights()
         usual_m = layers[0] if layers else float(np.nanmedian(log.xyz[:, 2])) if has_heights else HAND_M
-        samples, floor_dbm = prepare(log, _filled(log, usual_m), self.grid, self._floor_dbm, self._without)
+        samples, floor_dbm = prepare(
+            log, np.nan_to_num(log.xyz[:, 2], nan=usual_m), self.grid, self._floor_dbm, self._without
+        )
         self.progress(FIT_SHARE / 2)
-        grid = self.grid.at_height(usual_m if has_heights else None)
-        model = learn(samples.usable(), grid, has_heights, self._trend, self._without)
-        offsets_db = np.append(model.offsets_db, 0).take(samples.flight, mode="clip")
-        posterior = TiledPosterior(self.grid, model, replace(samples, level=samples.level - offsets_db).usable())
-        tails = _tails(log.tracks())
+        samples, grid = samples.usable(), self.grid.at_height(usual_m if has_heights else None)
+        posterior = TiledPosterior(self.grid, learn(samples, grid, has_heights, self._trend, self._without), samples)
         corrections = {height_m: (each, 0) for height_m, (each, _) in [*old.corrections.items()]} if old else {}
-        return _Fit(posterior, floor_dbm, len(log), tails, offsets_db[tails], usual_m, corrections=corrections)
+        return _Fit(posterior, floor_dbm, len(log), _tails(log.tracks()), usual_m, corrections=corrections)
 
     def _kriging_progress(self, done: float) -> None:
         self.progress(FIT_SHARE + (1 - FIT_SHARE) * done)
@@ -305,10 +308,6 @@ def checked_parts(without: Collection[str]) -> set[str]:
 
 def _tails(tracks: list[Ints]) -> Ints:
     return np.sort(np.concatenate([rows[-CONTEXT:] for rows in tracks]))
-
-
-def _filled(readings: Readings, usual_m: float) -> Floats:
-    return np.nan_to_num(readings.xyz[:, 2], nan=usual_m)
 
 
 def _along(fit: _Fit, xy: Floats) -> Floats:

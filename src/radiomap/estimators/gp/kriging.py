@@ -48,7 +48,8 @@ class Kriging:
             squares = [squares[0] + rise**2 * above for rise in model.rises]
         self._shade = shade.astype(np.float32) if model.trend.shadows else None
         shaded = None if self._shade is None else self._shade * self._shade.swapaxes(1, 2)
-        whiten = kernel.covariance(*map(np.sqrt, squares), shade=shaded).astype(float)
+        distances = [np.sqrt(each) for each in squares]
+        whiten = kernel.covariance(distances[0], distances[-1], shaded).astype(float)
         np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * (kernel.sill + kernel.shade * shade[..., 0] ** 2)
         for each in whiten:
             each[:] = lapack.dtrtri(cholesky(each), lower=1, overwrite_c=1)[0]

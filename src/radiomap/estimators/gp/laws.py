@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from radiomap.core.arrays import Floats
-from radiomap.propagation.patterns import AZIMUTH, SHAPES, pattern_shapes
+from radiomap.propagation.antenna import AZIMUTH, SHAPES, pattern_shapes
 from radiomap.propagation.sight import SHADOW_DB, Obstruction, Skyline
 
 HEIGHT_STD_DB = np.array([0.07, 9.0])
@@ -44,7 +44,7 @@ class Laws:
     @cached_property
     def mean(self) -> Floats:
         """(k,) the coefficients' prior mean."""
-        shadows = SHADOW_DB if self.skyline else []
+        shadows = SHADOW_DB if self.skyline else np.empty(0)
         return np.concatenate([np.zeros(2 * bool(self.height) + SHAPES * bool(self.pattern_db)), shadows])
 
     @cached_property
@@ -74,7 +74,7 @@ class Laws:
             starts, ends = (self.skyline.lifted(each) if self.skyline else each for each in (places[:, :3], xyz))
             parts.append(pattern_shapes(*(ends.T[:, None] - starts.T[..., None]).astype(np.float32)))
         if self.skyline:
-            parts.append(self.skyline.obstruction(places[:, :3], xyz, places[:, 4]))
+            parts.append(self.skyline.obstruction(places[:, :3], xyz, places[:, 5]))
         return np.concatenate(parts, axis=1)
 
     def averaged(self, places: Floats, members: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import astuple, dataclass, fields
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import lapack
 
 from radiomap.core.arrays import Floats
 from radiomap.estimators.gp.blocks import Block
@@ -48,11 +48,6 @@ class Likelihood:
     def whitener(self, kernel: Kernel) -> Floats:
         """The matrix that makes the shadowing, the errors and an unknown level white."""
         return lapack.dtrtri(cholesky(self._covariance(kernel)[0] + LEVEL_VARIANCE), lower=1)[0]
-
-    def offsets(self, kernel: Kernel, flights: int) -> Floats:
-        """The posterior mean of each flight's offset, about what was last `explain`ed."""
-        weights = cho_solve((cholesky(self._covariance(kernel)[0] + self._fixed), True), self._residual)
-        return kernel.offset * np.bincount(self.block.flight, weights, flights)
 
     def score(self, kernel: Kernel) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient in the logarithms of the parameters, and the information about them."""

@@ -1,8 +1,7 @@
 """Fitting the Gaussian process's hyperparameters and trend, under priors that keep a handful of readings sane."""
 
 from collections.abc import Callable, Collection
-from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -28,8 +27,10 @@ MANY = 120
 """From so many rows on, neighbouring readings say where to start the search."""
 MOMENT_S = 6.0
 PASS_S = 6.0
-"""Drift slower than this does not average out along one pass, so counting it as more noise only blurs the map."""
+"""The correlation time of drift. Left free to be slower, it takes up what a single track shows of the map."""
 CAUTION = 1.85
+SLOW_DRIFT = 0.8
+"""A radio that drifts within a pass also does so more slowly, which passes for map. The variance grows by this much."""
 PATTERN_ODDS, UNEVEN, SOME = 0.3, 12.0, 40
 """The prior odds of an antenna pattern. It is tried where so many dB² are left to shadowing, among so many rows."""
 SHADOW_ODDS = 10.0
@@ -54,7 +55,6 @@ class Model:
         caution: The factor on the map's variance for having learnt all this from the same readings.
         varied: Whether the variance of the shadowing may differ across the area.
         has_heights: Whether the readings had any. If not, all places are at one height.
-        offsets_db: What each flight of the samples read too high.
         roofed: Whether the roofs were tried for their shadows. If the trend has none, the readings spoke against them.
     """
 
@@ -67,7 +67,6 @@ class Model:
     caution: float
     varied: bool
     has_heights: bool = False
-    offsets_db: Floats = field(default_factory=lambda: np.zeros(1))
     roofed: bool = False
 
     @property
@@ -100,11 +99,10 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """One hypothesis: its kernel and trend, the likelihood of the overview, and its log-probability."""
+    """One hypothesis: its kernel, its trend and its log-probability."""
 
     kernel: Kernel
     trend: Trend
-    overview: Likelihood
     evidence: float
 
 
@@ -133,12 +131,10 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     blur = np.median(_drift_as_white(kernel, samples.step_s[some]))
     per_visit = np.median(blocks[0].readings / blocks[0].visits)
     drift_share = float((blur - kernel.drift) / (blur + white + kernel.nugget * per_visit))
-    caution, flights = 1 + CAUTION / sum(map(len, blocks)) ** 0.5, int(samples.flight.max()) + 1
-    offsets_db = fit.overview.offsets(kernel, flights) if offsets else np.zeros(flights)
+    caution = 1 + CAUTION / sum(map(len, blocks)) ** 0.5
+    caution *= 1 + SLOW_DRIFT * kernel.drift / (kernel.drift + white + kernel.nugget + 0.5)
     varied = "roughness" not in without
-    return Model(
-        kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, offsets_db, roofed
-    )
+    return Model(kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, roofed)
 
 
 def _in_turn(
@@ -162,24 +158,27 @@ def _in_turn(
             break
         for part in parts:
             _explain(part, trend)
-    _explain(parts[0], trend)
-    return _Fit(kernel, trend, parts[0], trend.evidence + prior.log_density(kernel))
+    return _Fit(kernel, trend, trend.evidence + prior.log_density(kernel))
 
 
 def _explain(part: Likelihood, trend: Trend | None) -> None:
     block = part.block
-    turning = GAIN_STD_DB * block.heading
+    free = GAIN_STD_DB * block.heading
+    if np.ptp(block.flight):  # Or the change with height passes for offsets.
+        rising = Laws(height=1.0)
+        heights = (rising.root.T @ rising.features(np.zeros((1, 6)), block.xyz)[0]).T
+        free = np.hstack([free, heights - heights.mean(axis=0)])
     if trend is None:
-        part.explain(np.zeros(len(block)), turning)
+        part.explain(np.zeros(len(block)), free)
     else:
         mean = trend.mean_db(block)
-        doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), turning])
+        doubts = np.column_stack([TREND_DOUBT * (mean - mean.mean()), free])
         part.explain(mean + trend.heading_db(block.xyz, block.heading), doubts)
 
 
 def _with_pattern(parts: list[Likelihood], grid: Grid, trends: LogDistanceTrend, prior: Prior, even: _Fit) -> _Fit:
     """The fit in which the antenna's pattern, and not shadowing, explains what an even antenna has left."""
-    parts, sill = [copy(part) for part in parts], even.kernel.sill
+    sill = even.kernel.sill
     fit_trend = partial(trends.fit, grid=grid, laws=replace(even.trend.laws, pattern_db=min(np.sqrt(sill), 9.0)))
     start = replace(even.kernel, rough=even.kernel.rough / 4, rough_m=even.kernel.rough_m / 4)
     fit = _in_turn(parts, prior, fit_trend, True, fit_trend(parts[0].block, parts[0].whitener(start)), start)
@@ -214,7 +213,7 @@ def _with_shadows(
 
 def _drift_as_white(kernel: Kernel, step_s: Floats) -> Floats:
     """The variance of the white noise that blurs a long average as much as the drift does."""
-    return kernel.drift / np.tanh(step_s / (2 * min(kernel.drift_s, PASS_S)))
+    return kernel.drift / np.tanh(step_s / (2 * kernel.drift_s))
 
 
 def _shortest_m(samples: Samples, cell_m: float, span_m: float) -> float:

@@ -72,7 +72,7 @@ class TiledPosterior:
         new = codes[~np.isin(codes, self._codes, assume_unique=True)]
         rows = np.searchsorted(self._codes, new)
         self._codes = np.insert(self._codes, rows, new)
-        self._sums, self._terms = (np.insert(each, rows, 0, axis=0) for each in (self._sums, self._terms))
+        self._sums, self._terms = np.insert(self._sums, rows, 0, axis=0), np.insert(self._terms, rows, 0, axis=0)
         rows = np.searchsorted(self._codes, codes)
         self._sums[rows] += sums(label, columns * self.model.weights(samples.step_s)[:, None])
         self._terms[rows] = self.model.terms(self._sums[rows, 1:4] / self._sums[rows, :1]).T

@@ -13,7 +13,7 @@ from radiomap.core.grid import Grid
 from radiomap.estimators.gp.blocks import Block
 from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
 from radiomap.estimators.gp.trend import EXPONENT, even_normals, path_gain
-from radiomap.propagation.patterns import SHAPES, pattern_shapes
+from radiomap.propagation.antenna import SHAPES, pattern_shapes
 from radiomap.propagation.sight import Skyline
 
 MAX_ROWS = 200
@@ -54,12 +54,12 @@ def likely_transmitters(
     worth = min(INDEPENDENT / np.sqrt(len(spots)), 1)
 
     def places(normal: Floats) -> Floats:
-        return np.column_stack([prior(normal[:, :4])[:, :4], ROOF_ERROR_M * np.exp(ROOF_ERROR_SPREAD * normal[:, 4])])
+        return np.column_stack([prior(normal[:, :4])[:, :5], ROOF_ERROR_M * np.exp(ROOF_ERROR_SPREAD * normal[:, 4])])
 
     def score(normal: Floats) -> Floats:
         tried = places(normal)
         pattern_db = PATTERN_DB * np.exp(PATTERN_SPREAD * normal[:, 5]) * patterned
-        indoors = tried[:, 2] < skyline.roof_m(tried) - tried[:, 4]
+        indoors = tried[:, 2] < skyline.roof_m(tried) - tried[:, 5]
         return worth * _log_likelihood(tried, pattern_db, spots, skyline) + INDOORS * indoors
 
     normal = even_normals(0, FIRST, 6)

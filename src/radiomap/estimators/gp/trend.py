@@ -39,8 +39,8 @@ class Trend:
     """Weighted posterior draws of the trend.
 
     Attributes:
-        places: (m, 5) metres: the transmitter's x, y and z, the distance at which the receiver's own noise takes over,
-            and the error of the roofs.
+        places: (m, 6) metres: the transmitter's x, y and z, the distance at which the receiver's own noise takes over,
+            the width by which the transmitter is blurred, and the error of the roofs.
         exponents: The path-loss exponent of each draw; zero for the hypothesis that there is no trend.
         weights: Their probabilities.
         gains: (m, 4) dB for the heading east, north, towards the transmitter and across that line.
@@ -141,7 +141,8 @@ class LogDistanceTrend:
         """The transmitter's prior, as a map from (m, 4) standard normal numbers to rows of `Trend.places`.
 
         It is most likely within the area but has long tails, and is heard well beyond. It stands on a mast, unless
-        all was flown level: then only its distance from that level tells, which also blurs several into one.
+        all was flown level: then only its distance from that level tells, which also blurs several into one,
+        and it is put on the side where a mast is likelier.
         """
         size_m = np.array(grid.shape[::-1]) * grid.resolution
         span_m, low_m, level_m = float(size_m.max()), float(block.xyz[:, 2].min()), float(np.median(block.xyz[:, 2]))
@@ -150,17 +151,20 @@ class LogDistanceTrend:
         else:
             xy = local(self.known_xy[None], grid).repeat(len(normal), axis=0)
         usual_m, known = min(1.5 * np.sqrt(span_m), span_m / 5), has_heights and math.isfinite(self._known_z)
+        ground_m, mast_m = low_m - 3 * usual_m if low_m > CEILING_M else min(low_m, 0), min(MAST_M, usual_m)
+        blur_m = np.full(len(normal), grid.resolution / 4)
         if as_mast or np.ptp(block.xyz[:, 2]) > HALF_LAYER_M:
-            ground_m = low_m - usual_m if low_m > CEILING_M else min(low_m, 0)
-            z = ground_m + min(MAST_M, usual_m) * np.exp(MAST_SPREAD * normal[:, 2])
+            z = ground_m + mast_m * np.exp(MAST_SPREAD * normal[:, 2])
             z = np.full(len(normal), self._known_z) if known else z
-        elif known:
-            below_m = level_m - self._known_z
-            z = level_m - math.copysign(max(abs(below_m), grid.resolution), below_m) * np.exp(0.2 * normal[:, 2])
         else:
-            below_m = usual_m * np.exp(0.6 * normal[:, 2])
-            z = np.where(below_m < level_m + HALF_LAYER_M, level_m - below_m, level_m + below_m)
-        return np.column_stack([xy, z, 3 * span_m * np.exp(1.2 * normal[:, 3]), np.ones(len(z))])
+            apart_m = usual_m * np.exp(0.6 * normal[:, 2])
+            below, above = np.maximum(level_m - ground_m - apart_m, mast_m / 5), level_m - ground_m + apart_m
+            z = ground_m + np.where(below * above > mast_m**2, below, above)
+            if known:
+                z = np.full(len(normal), self._known_z)
+                apart_m = max(abs(level_m - self._known_z), grid.resolution) * np.exp(0.2 * normal[:, 2])
+            blur_m = np.sqrt(np.maximum(apart_m**2 - (level_m - z) ** 2, 0)) + 1e-3
+        return np.column_stack([xy, z, 3 * span_m * np.exp(1.2 * normal[:, 3]), blur_m, np.ones(len(z))])
 
     def fit(self, block: Block, whitener: Floats, grid: Grid, laws: Laws) -> Trend:
         """Posterior draws under laws with no shadows, by adaptive importance sampling (Cornuet and others, 2012)."""
@@ -196,10 +200,11 @@ class LogDistanceTrend:
 
 def path_gain(places: Floats, xyz: Floats, spread: Floats | float = 0.0) -> Floats:
     """(m, n) dB for an exponent of one; in single precision, since it is wanted at every cell for every draw."""
-    (x, y, z, floor_m), (east, north, up) = places.T[:4, :, None].astype(np.float32), xyz.T.astype(np.float32, "C")
+    x, y, z, floor_m, blur_m = places.T[:5, :, None].astype(np.float32)
+    east, north, up = xyz.T.astype(np.float32, "C")
     squared = np.square(east - x)
     squared += np.square(north - y)
-    squared += np.square((up if np.ptp(up) else up[:1]) - z) + 1e-7 * floor_m**2
+    squared += np.square((up if np.ptp(up) else up[:1]) - z) + blur_m**2
     squared += np.float32(spread)
     gain = np.log1p(np.divide(floor_m**2, squared, out=squared), out=squared)
     gain *= 5 / math.log(10)
@@ -270,7 +275,7 @@ def _regress(
 def _heading_features(places: Floats, xyz: Floats, heading: Floats) -> Floats:
     """(m, 4, n). The bearing fades out overhead, where it means nothing."""
     east, north, up = places.T[:3, :, None] - xyz.T[:, None]
-    slant_m = np.sqrt(east**2 + north**2 + up**2 + 1e-6)
+    slant_m = np.sqrt(east**2 + north**2 + up**2 + places[:, 4:5] ** 2)
     towards = (heading[:, 0] * east + heading[:, 1] * north) / slant_m
     across = (heading[:, 0] * north - heading[:, 1] * east) / slant_m
     return np.stack(np.broadcast_arrays(*heading.T, towards, across), axis=1)
