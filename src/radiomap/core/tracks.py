@@ -20,13 +20,3 @@ def serial_times(time: Floats, tracks: list[Ints]) -> Floats:
             time[rows] += end + PAUSE_S - start
         end = time[rows].max()
     return time
-
-
-def flight_labels(time: Floats, tracks: list[Ints]) -> Ints:
-    """(n,) the number of each reading's flight: a track, or each part of one between long pauses."""
-    label, count = np.empty(len(time), np.intp), 0
-    for rows in tracks:
-        order = rows[np.argsort(time[rows], kind="stable")]
-        label[order] = count + np.append(0, np.cumsum(np.diff(time[order]) >= PAUSE_S))
-        count = label[order[-1]] + 1
-    return label

@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 from radiomap import Grid
 from radiomap.estimators.gp.blocks import Block
-from radiomap.estimators.gp.kernel import Kernel, squared_gaps
+from radiomap.estimators.gp.kernel import LAYER_M, Kernel, squared_gaps
 from radiomap.estimators.gp.likelihood import LEVEL_VARIANCE, Likelihood, Prior, most_probable
 from radiomap.estimators.gp.model import Model
 from radiomap.estimators.gp.obstacles import ObstacleEmbedding
@@ -24,7 +24,7 @@ from radiomap.estimators.gp.tree import Octree, z_order
 from radiomap.estimators.gp.trend import Trend
 
 KERNEL = Kernel(rough=9.0, rough_m=40.0, smooth=4.0, smooth_m=15.0, nugget=0.5, drift=1e-9, drift_s=5.0, detour=1.0)
-TALL = replace(KERNEL, rough_rise=3.0, smooth_rise=0.7)
+TALL = replace(KERNEL, rough_rise=3.0, smooth_rise=0.7, offset=2.0)
 FLAT = Trend(np.ones((1, 6)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
 SEEDS = st.integers(0, 2**31)
 
@@ -56,13 +56,14 @@ def in_volume(kernel, one, other):
     """The covariance between (n, 3) places, from scikit-learn's kernels with a length for each axis."""
     rough = Matern(kernel.rough_m / np.array([1, 1, kernel.rough_rise]), nu=0.5)
     smooth = Matern(kernel.smooth_m * 3**0.5 / np.array([1, 1, kernel.smooth_rise]), nu=1.5)
-    return kernel.rough * rough(one, other) + kernel.smooth * smooth(one, other)
+    offsets = kernel.offset * Matern(LAYER_M, nu=0.5)(one[:, 2:], other[:, 2:])
+    return kernel.rough * rough(one, other) + kernel.smooth * smooth(one, other) + offsets
 
 
 def kriged_exactly(kernel, xyz, level, asked):
     given, cross = in_volume(kernel, xyz, xyz) + 1e6, in_volume(kernel, xyz, asked) + 1e6
     solved = np.linalg.solve(given + kernel.nugget * np.eye(len(xyz)), cross)
-    return level @ solved, np.sqrt(kernel.sill + 1e6 - (cross * solved).sum(axis=0))
+    return level @ solved, np.sqrt(kernel.sill + kernel.offset + 1e6 - (cross * solved).sum(axis=0))
 
 
 def exact(grid, xy, level):
@@ -75,9 +76,9 @@ def mapped(surface):
     return mean, np.sqrt(variance)
 
 
-def block_of(xyz, level, time, flight=0):
+def block_of(xyz, level, time):
     zeros, ones, flat = np.zeros(len(xyz)), np.ones(len(xyz)), np.zeros((len(xyz), 2))
-    return Block(xyz, flat, time, zeros, flat, level, ones, ones, zeros.astype(int) + flight, xyz[:, None])
+    return Block(xyz, flat, time, zeros, flat, level, ones, ones, xyz[:, None])
 
 
 @given(SEEDS, st.integers(1, 100))
@@ -163,11 +164,11 @@ def test_the_covariance_around_any_obstacles_is_positive_definite(seed):
 def test_the_likelihood_is_the_normal_density_and_its_gradient_is_its_slope():
     rng, kernel = np.random.default_rng(2), Kernel(9.0, 40.0, 4.0, 15.0, 0.5, 2.0, 5.0, 1.5, 3.0, 0.7, 20.0, 25.0, 1.3)
     xyz, around, time = rng.uniform(0, (100, 100, 30), (30, 3)), rng.uniform(0, 10, (30, 1)), np.arange(30.0)
-    level, shade, flight = rng.normal(0, 3, 30), rng.uniform(-1, 2, 30).clip(0), np.arange(30) // 10
-    likelihood = Likelihood(block_of(xyz, level, time, flight), around, 0.7, shade)
+    level, shade = rng.normal(0, 3, 30), rng.uniform(-1, 2, 30).clip(0)
+    likelihood = Likelihood(block_of(xyz, level, time), around, 0.7, shade)
     rough, smooth = (np.hstack([xyz * (1, 1, rise), 1.5 * around]) for rise in (3.0, 0.7))
     covariance = 9 * Matern(40, nu=0.5)(rough) + 4 * Matern(15 * 3**0.5, nu=1.5)(smooth) + 1.2 * np.eye(30)
-    covariance += 20 * np.outer(shade, shade) * Matern(25, nu=0.5)(smooth) + 1.3 * (flight[:, None] == flight)
+    covariance += 20 * np.outer(shade, shade) * Matern(25, nu=0.5)(smooth) + 1.3 * Matern(LAYER_M, nu=0.5)(xyz[:, 2:])
     covariance += 2 * np.exp(-cdist(time[:, None], time[:, None]) / 5) + LEVEL_VARIANCE
     value, gradient, _ = likelihood.score(kernel)
     density = multivariate_normal(np.zeros(30), covariance).logpdf(level - level.mean())

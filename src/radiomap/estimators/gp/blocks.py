@@ -30,7 +30,6 @@ class Block:
         level: The mean level.
         readings: How many readings were averaged.
         visits: How many visits to a cell they came from.
-        flight: The number of the flight, where flights are told apart.
         members: (n, k, 3) a few of the places, over which to average what changes within a box.
     """
 
@@ -42,7 +41,6 @@ class Block:
     level: Floats
     readings: Floats
     visits: Floats
-    flight: Ints
     members: Floats
 
     def __len__(self) -> int:
@@ -57,8 +55,8 @@ class Block:
         return self.xyz[:, :2]
 
     def merged(self, box: Ints, span_s: float) -> tuple["Block", Floats, Ints]:
-        """One row for each box, flight and span of time; the variance of its levels; and each old row's new one."""
-        label = cell_labels(np.column_stack([box, self.time // span_s, self.flight]))
+        """One row for each box and span of time; the variance of its levels; and each old row's new one."""
+        label = cell_labels(np.column_stack([box, self.time // span_s]))
         columns = np.column_stack([self.xyz, self.time, self.heading, self.level])
         mean, variance = moments(label, columns, self.visits)
         visits = np.bincount(label, self.visits).astype(float)
@@ -67,11 +65,9 @@ class Block:
             for column in (*self.spread.T, self.time_spread, self.visits / self.readings)
         )
         spread = np.column_stack([across + variance[:, :2].sum(axis=1), up + variance[:, 2]])
-        flight = np.empty(len(visits), np.intp)
-        flight[label] = self.flight
         xyz, time, heading, level = mean[:, :3], mean[:, 3], mean[:, 4:6], mean[:, 6]
         time_spread += variance[:, 3]
-        rows = Block(xyz, spread, time, time_spread, heading, level, visits / inverse, visits, flight, xyz[:, None])
+        rows = Block(xyz, spread, time, time_spread, heading, level, visits / inverse, visits, xyz[:, None])
         return rows, variance[:, 6], label
 
 
@@ -95,8 +91,7 @@ def summarize(samples: Samples, cell_m: float, timed: bool) -> Summary:
     """The summary of samples on a grid of such cells."""
     zeros, ones, xyz = np.zeros(len(samples.level)), np.ones(len(samples.level)), samples.xyz
     time = _seconds(samples.time) if timed else zeros
-    flight = samples.flight * samples.in_volume
-    each = Block(xyz, 0 * xyz[:, :2], time, zeros, samples.heading, samples.level, ones, ones, flight, xyz[:, None])
+    each = Block(xyz, 0 * xyz[:, :2], time, zeros, samples.heading, samples.level, ones, ones, xyz[:, None])
     visits, variance, _ = each.merged(_boxes(xyz, cell_m, min(cell_m, 3.0)), VISIT_S)
     white = float(variance @ visits.readings / (len(each) - len(visits) + 1))
     visits.visits[:] = 1

@@ -1,4 +1,4 @@
-"""The covariance function: two scales of shadowing, a third in shadows, a nugget, and errors that last a while."""
+"""The covariance function: two scales of shadowing, a third in shadows, an offset by height, a nugget, and drift."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from radiomap.core.arrays import Floats
 
 SELF_DISTANCE = 0.75
 """The mean distance between two members of a group, as a share of the root of their mean squared distance."""
+LAYER_M = 12.0
+"""The range in height of what a whole height shares."""
 ABSENT = 1e-9
 """The variance of a part that the model does not have."""
 
@@ -29,7 +31,7 @@ class Kernel:
         smooth_rise: The same in the smooth scale, and in shadows.
         shade: The variance that a usual shadow adds, with an exponential covariance.
         shade_m: Its range.
-        offset: The variance of the error that a whole flight shares.
+        offset: The variance that a whole height shares, such as its flight's offset.
     """
 
     rough: float
@@ -91,6 +93,11 @@ class Kernel:
         distances = np.geomspace(2 * max(ranges), min(ranges) / 2, 64)
         covariance = self.covariance(distances, shade=np.array(shade))
         return float(np.interp((self.sill + shade * self.shade) / 2, covariance, distances))
+
+
+def same_layer(squared_m2: Floats) -> Floats:
+    """The correlation of the offsets of two heights, from the square of the gap between them."""
+    return np.exp(np.sqrt(squared_m2) * (-1 / LAYER_M))
 
 
 def squared_gaps(points: Floats, spread: Floats) -> Floats:

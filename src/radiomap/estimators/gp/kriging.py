@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from radiomap.core.arrays import Floats, Ints
-from radiomap.estimators.gp.kernel import squared_gaps
+from radiomap.estimators.gp.kernel import same_layer, squared_gaps
 from radiomap.estimators.gp.likelihood import JITTER, cholesky
 from radiomap.estimators.gp.model import Model
 
@@ -50,6 +50,9 @@ class Kriging:
         shaded = None if self._shade is None else self._shade * self._shade.swapaxes(1, 2)
         distances = [np.sqrt(each) for each in squares]
         whiten = kernel.covariance(distances[0], distances[-1], shaded).astype(float)
+        if model.has_heights:
+            whiten += kernel.offset * same_layer(above)
+        self._heights = z.astype(np.float32), up[..., None].astype(np.float32)
         np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * (kernel.sill + kernel.shade * shade[..., 0] ** 2)
         for each in whiten:
             each[:] = lapack.dtrtri(cholesky(each), lower=1, overwrite_c=1)[0]
@@ -100,6 +103,7 @@ class Kriging:
         near[3:] = np.vstack([xyz.T[[2, 0, 1]], terms[: model.coordinates]]) - self._origins.take(tile, axis=0).T
         near[0], near[1] = np.einsum("ij,ij->j", near[4:], near[4:]), near[3] ** 2
         kriged, explained = np.empty((self.level.shape[1], len(xyz))), np.empty(len(xyz))
+        heights, level = xyz[:, 2].astype(np.float32), not np.ptp(xyz[:, 2])
         edges = np.searchsorted(tile, np.arange(len(self._rows) + 1)).tolist()
         for index, (first, last) in enumerate(pairwise(edges)):
             for start in range(first, last, CHUNK):
@@ -107,7 +111,11 @@ class Kriging:
                 distances = self._far[index] @ near[:, part]
                 np.sqrt(np.abs(distances, out=distances), out=distances)
                 shaded = self._shade[index] * shade[part] if self._shade is not None and shade[part].any() else None
-                product = self._rows[index] @ kernel.covariance(distances[0], distances[-1], shaded)
+                covariance = kernel.covariance(distances[0], distances[-1], shaded)
+                if model.has_heights:
+                    above = (self._heights[0][index] - heights[slice(1) if level else part]) ** 2
+                    covariance += kernel.offset * same_layer(above + self._heights[1][index])
+                product = self._rows[index] @ covariance
                 kriged[:, part], white = product[: len(kriged)], product[len(kriged) :]
                 explained[part] = np.einsum("ij,ij->j", white, white)
             kriged[:-1, first:last] += self.level[index, :-1, None]
@@ -119,7 +127,7 @@ class Kriging:
         draws -= mean
         doubt = weights @ np.square(draws, out=draws) + (CENSORED_STD_DB * kriged[1].clip(0, 1)) ** 2
         doubt += np.einsum("ij,ij->j", unsure, unsure)
-        sill = kernel.sill + kernel.shade * shade**2
+        sill = kernel.sill + kernel.offset + kernel.shade * shade**2
         variance = np.maximum(sill - explained, JITTER * sill) + self.level[tile, -1] * (1 - kriged[-1]) ** 2
         return np.array([mean, model.caution * scale * variance + doubt, scale])
 

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from radiomap.core.arrays import Floats
 from radiomap.estimators.gp.blocks import Block
-from radiomap.estimators.gp.kernel import Kernel, squared_gaps
+from radiomap.estimators.gp.kernel import Kernel, same_layer, squared_gaps
 
 LEVEL_VARIANCE = 1000.0
 """The prior variance of a block's own level: wide enough that it says nothing."""
@@ -33,7 +33,7 @@ class Likelihood:
         self._apart = squared_gaps(block.xy, block.spread[:, 0])
         self._above = squared_gaps(block.xyz[:, 2:], block.spread[:, 1]) if np.ptp(block.xyz[:, 2]) > 1e-6 else None
         self._shade = None if shade is None else np.outer(shade, shade)
-        self._together = (block.flight[:, None] == block.flight) * 1.0 if np.ptp(block.flight) else None
+        self._together = None if self._above is None else same_layer(self._above)
         self._around = squared_gaps(embedded, np.zeros(len(block))) if embedded.size else None
         self._lag = np.sqrt(squared_gaps(block.time[:, None], block.time_spread)) if block.time.any() else None
         self._distance = np.sqrt(self._apart)

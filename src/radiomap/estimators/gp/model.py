@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
+from radiomap.core.heights import HALF_LAYER_M
 from radiomap.estimators.gp.blocks import Block, Summary, summarize
 from radiomap.estimators.gp.kernel import ABSENT, Kernel
 from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
@@ -72,7 +73,7 @@ class Model:
     @property
     def noise(self) -> float:
         """The variance of one reading about the map."""
-        return self.white + self.kernel.nugget + self.kernel.drift + self.kernel.offset + self.heading
+        return self.white + self.kernel.nugget + self.kernel.drift + self.heading
 
     @property
     def rises(self) -> tuple[float, ...]:
@@ -112,7 +113,7 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     summary = summarize(samples, grid.resolution, timed)
     blocks, white = summary.blocks, summary.white
     span_m = max(grid.shape) * grid.resolution
-    offsets = bool(np.ptp(blocks[0].flight)) and "offsets" not in without
+    offsets = has_heights and "offsets" not in without
     prior = _prior(span_m, _shortest_m(samples, grid.resolution, span_m), timed, offsets, without)
     skyline, bare = Skyline(grid if has_heights else grid.with_blocked(None)), grid.with_blocked(None)
     casting = skyline.present and not {"trend", "obstacles", "shadows"} & set(without)
@@ -164,7 +165,7 @@ def _in_turn(
 def _explain(part: Likelihood, trend: Trend | None) -> None:
     block = part.block
     free = GAIN_STD_DB * block.heading
-    if np.ptp(block.flight):  # Or the change with height passes for offsets.
+    if np.ptp(block.xyz[:, 2]) > HALF_LAYER_M:  # Or the change with height passes for offsets.
         rising = Laws(height=1.0)
         heights = (rising.root.T @ rising.features(np.zeros((1, 6)), block.xyz)[0]).T
         free = np.hstack([free, heights - heights.mean(axis=0)])

@@ -9,7 +9,7 @@ from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M
 from radiomap.core.readings import Readings
-from radiomap.core.tracks import flight_labels, serial_times
+from radiomap.core.tracks import serial_times
 from radiomap.estimators.gp.screening import depth_db, is_censored, outliers
 
 FLOOR_SHARE = 0.01
@@ -34,7 +34,6 @@ class Samples:
         step_s: The time between readings around this one; infinite where unknown.
         heading: (n, 2) the unit vector of travel; zero where unknown or at rest.
         track: The number of the trajectory, which is one sensor on one flight.
-        flight: The number of the stretch of a trajectory between long pauses.
     """
 
     xyz: Floats
@@ -44,13 +43,12 @@ class Samples:
     step_s: Floats
     heading: Floats
     track: Ints
-    flight: Ints
 
     @classmethod
     def untimed(cls, xyz: Floats, level: Floats) -> "Samples":
         """Heard levels at (n, 3) places, with no times and no headings."""
         zeros, unknown = np.zeros(len(xyz), np.intp), np.full(len(xyz), np.nan)
-        return cls(xyz, level, zeros > 0, unknown, np.full(len(xyz), np.inf), 0 * xyz[:, :2], zeros, zeros)
+        return cls(xyz, level, zeros > 0, unknown, np.full(len(xyz), np.inf), 0 * xyz[:, :2], zeros)
 
     @property
     def xy(self) -> Floats:
@@ -98,7 +96,7 @@ def prepare(
         (step_s[rows], heading[rows]), track[rows] = _motion(xy[rows], readings.time[rows]), number
     time = serial_times(readings.time, tracks)
     heading *= "heading" not in without
-    return Samples(xyz, level, silent, time, step_s, heading, track, flight_labels(readings.time, tracks)), floor_dbm
+    return Samples(xyz, level, silent, time, step_s, heading, track), floor_dbm
 
 
 def _motion(xy: Floats, time: Floats) -> tuple[Floats, Floats]:

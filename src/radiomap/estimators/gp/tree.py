@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from radiomap.core.arrays import Floats, Ints
+from radiomap.core.heights import HALF_LAYER_M
 
 NEIGHBOURS, MOST_NEIGHBOURS = 64, 128
-"""How many groups a tile is kriged from: usually, and where it is crowded or so many hold every cell."""
+"""How many groups a tile is kriged from: usually, and where it is crowded, heights vary or so many hold every cell."""
 CROWD = 96
 """A tile is split while it and its surroundings hold more cells than this."""
 HIDDEN = 0.08
@@ -42,6 +43,7 @@ class Octree:
     def __init__(self, codes: Ints, cells: Ints, weight: Floats, columns: Floats, rise: float = 1.0) -> None:
         self._codes, self._cells = codes, cells.T.copy()
         self._lowest, self._highest = cells[:, 2].min(), cells[:, 2].max()
+        self._deep = np.ptp(np.quantile(columns[:: len(codes) // 1000 + 1, 2], [0.1, 0.9])) > HALF_LAYER_M
         self._running = np.zeros((len(codes) + 1, columns.shape[1] + 1))
         self._running[1:, 0] = weight
         np.multiply(columns, weight[:, None], out=self._running[1:, 1:])
@@ -70,9 +72,8 @@ class Octree:
             weight = (self._places[0, stop] - self._places[0, start]).sum(axis=1)
             crowded = (stop - start).sum(axis=1) > CROWD
             split = crowded & (side > MIN_SIDE) & (weight / CROWD * semivariance(side / 8) > HIDDEN)
-            groups = np.where(
-                crowded | (len(self._codes) <= MOST_NEIGHBOURS), min(len(self._codes), MOST_NEIGHBOURS), NEIGHBOURS
-            )
+            many = crowded | (len(self._codes) <= MOST_NEIGHBOURS) | self._deep
+            groups = np.where(many, min(len(self._codes), MOST_NEIGHBOURS), NEIGHBOURS)
             found.append(np.column_stack([corners, np.full(len(corners), side), groups])[~split])
             corners, side = (corners[split, None] + half * _WITHIN).reshape(-1, 3), half
             xy, asked = corners[:, :2], np.isin(corners[:, 2], levels // max(side, 1) * side)
