@@ -1,10 +1,16 @@
-"""The log-distance model of path loss, level = level at 1 m - 10 exponent log10(distance), and its least squares."""
+"""Path loss: free space, and the log-distance model, level = level at 1 m - 10 exponent log10(distance)."""
 
 import numpy as np
 
 from radiomap.core.arrays import Floats
 
 FREE_SPACE_EXPONENT = 2.0
+LIGHT_M_S = 299_792_458.0
+
+
+def free_space_db(distance_m: Floats | float, frequency_hz: float) -> Floats:
+    """The loss between two isotropic antennas (Friis)."""
+    return np.asarray(20 * np.log10(4 * np.pi * distance_m * frequency_hz / LIGHT_M_S))
 
 
 def distance_gain(squared_m2: Floats) -> Floats:

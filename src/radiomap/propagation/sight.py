@@ -77,23 +77,29 @@ class Skyline:
             return xyz
         return xyz + self._ground(xyz[..., 0], xyz[..., 1])[..., None] * (0, 0, 1)
 
-    def obstruction(self, transmitters: Floats, xyz: Floats, roof_error_m: Floats | float = 0.3) -> Floats:
+    def obstruction(
+        self, transmitters: Floats, xyz: Floats, roof_error_m: Floats | float = 0.3, aside_m: Floats | None = None
+    ) -> Floats:
         """(m, len(Obstruction), n) for the rays from (m, 3) transmitters to (n, 3) places.
 
         A ray that passes within `roof_error_m` of a roof, which may differ by transmitter, counts as partly cut.
+        Each transmitter's rays end its (m, 2) `aside_m` from the places.
         """
-        starts, ends = self.lifted(transmitters).astype(np.float32), self.lifted(xyz).astype(np.float32)
-        error_m = np.broadcast_to(np.float32(roof_error_m), len(starts))
-        found = np.zeros((len(starts) * len(ends), len(Obstruction)), np.float32)
-        for first in range(0, len(found), 64 * RAYS):
-            source, place = np.divmod(np.arange(first, min(first + 64 * RAYS, len(found))), len(ends))
-            start, way = starts[source].T, (ends[place] - starts[source]).T
+        starts, ends = (self.lifted(each).T.astype(np.float32, "C") for each in (transmitters, xyz))
+        aside = np.zeros(starts.shape, np.float32)
+        aside[:2] = 0 if aside_m is None else aside_m.T
+        error_m = np.broadcast_to(np.float32(roof_error_m), len(transmitters))
+        found = np.zeros((len(Obstruction), len(transmitters) * len(xyz)), np.float32)
+        for first in range(0, found.shape[1], 64 * RAYS):
+            source, place = np.divmod(np.arange(first, min(first + 64 * RAYS, found.shape[1])), len(xyz))
+            start = starts.take(source, axis=1)
+            way = ends.take(place, axis=1) + aside.take(source, axis=1) - start
             low, high = self._stretch(start, way, error_m[source])
             rays = np.flatnonzero(high > low)
             for part in np.split(rays, np.arange(RAYS, len(rays), RAYS)):
-                marched = self._march(start[:, part], way[:, part], low[part], high[part], error_m[source[part]])
-                found[first + part] = marched.T
-        return found.reshape(len(starts), len(ends), -1).transpose(0, 2, 1)
+                own = start.take(part, axis=1), way.take(part, axis=1), low[part], high[part], error_m[source[part]]
+                found[:, first + part] = self._march(*own)
+        return found.reshape(len(found), len(transmitters), len(xyz)).transpose(1, 0, 2)
 
     def _stretch(self, start: Floats, way: Floats, error_m: Floats) -> tuple[Floats, Floats]:
         """The shares of each ray between which something could be in its way."""

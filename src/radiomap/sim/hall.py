@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
+from radiomap.propagation.path_loss import LIGHT_M_S
 
-LIGHT_M_S, CARRIER_HZ, BANDWIDTH_HZ = 299_792_458.0, 3.5e9, 10e6
+CARRIER_HZ, BANDWIDTH_HZ = 3.5e9, 10e6
 ARRAYS_XY = np.array([[-10.0, 10.0], [-10.0, -10.0], [10.0, 10.0], [10.0, -10.0]])
 ANTENNAS = 8
 SPACING_M, COLUMNS, ROWS = 0.4, 50, 40

@@ -6,9 +6,9 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
+from radiomap.propagation.path_loss import free_space_db
 from radiomap.sim.shadowing import continued, shadowing
 
-LIGHT_M_S = 299_792_458.0
 TX_M, MAST_M, ALTITUDE_M = 10.0, 4.0, 30.0
 OTHER_HEIGHTS_M = (2.0, 6.0, 15.0, 20.0, 25.0, 35.0, 40.0, 50.0, 60.0, 80.0, 100.0, 120.0)
 
@@ -31,7 +31,7 @@ class Model:
         """(transmitters, rows, columns) dBm at a height that has this unit shadowing."""
         x, y, z = self.tx_xyz.T[..., None, None]
         distance_m = np.sqrt((self.grid.x - x) ** 2 + (self.grid.y[:, None] - y) ** 2 + (height_m - z) ** 2).clip(1)
-        loss_db = 20 * np.log10(4 * np.pi * distance_m * self.frequency_hz / LIGHT_M_S)
+        loss_db = free_space_db(distance_m, self.frequency_hz)
         if self.obstructed:
             from radiomap.propagation.sight import shadow_db
 

@@ -25,7 +25,7 @@ from radiomap.estimators.gp.trend import Trend
 
 KERNEL = Kernel(rough=9.0, rough_m=40.0, smooth=4.0, smooth_m=15.0, nugget=0.5, drift=1e-9, drift_s=5.0, detour=1.0)
 TALL = replace(KERNEL, rough_rise=3.0, smooth_rise=0.7, offset=2.0)
-FLAT = Trend(np.ones((1, 6)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
+FLAT = Trend(np.ones((1, 8)), np.zeros(1), np.ones(1), np.zeros((1, 4)))
 SEEDS = st.integers(0, 2**31)
 
 
@@ -167,8 +167,9 @@ def test_the_likelihood_is_the_normal_density_and_its_gradient_is_its_slope():
     level, shade = rng.normal(0, 3, 30), rng.uniform(-1, 2, 30).clip(0)
     likelihood = Likelihood(block_of(xyz, level, time), around, 0.7, shade)
     rough, smooth = (np.hstack([xyz * (1, 1, rise), 1.5 * around]) for rise in (3.0, 0.7))
-    covariance = 9 * Matern(40, nu=0.5)(rough) + 4 * Matern(15 * 3**0.5, nu=1.5)(smooth) + 1.2 * np.eye(30)
-    covariance += 20 * np.outer(shade, shade) * Matern(25, nu=0.5)(smooth) + 1.3 * Matern(LAYER_M, nu=0.5)(xyz[:, 2:])
+    covariance = 9 * Matern(40, nu=0.5)(rough) + 1.2 * np.eye(30)
+    covariance += np.outer(shade, shade) * (4 * Matern(15 * 3**0.5, nu=1.5) + 20 * Matern(25, nu=0.5))(smooth)
+    covariance += 1.3 * Matern(LAYER_M, nu=0.5)(xyz[:, 2:])
     covariance += 2 * np.exp(-cdist(time[:, None], time[:, None]) / 5) + LEVEL_VARIANCE
     value, gradient, _ = likelihood.score(kernel)
     density = multivariate_normal(np.zeros(30), covariance).logpdf(level - level.mean())

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from radiomap.core.arrays import Floats
 from radiomap.estimators.classical.places import Places
-from radiomap.propagation.path_loss import distance_gain, fit_log_distance
+from radiomap.propagation.path_loss import distance_gain, fit_log_distance, free_space_db
 
 MAX_EXPONENT = 8.0
 _fit = partial(fit_log_distance, bounds=(0, MAX_EXPONENT), prior_weight=1.0)
@@ -36,7 +36,7 @@ class PathLoss:
 
 def free_space_at_1m(tx_dbm: float, frequency_hz: float) -> float:
     """The power in dBm one metre from an isotropic antenna."""
-    return float(tx_dbm - 20 * np.log10(4 * np.pi * frequency_hz / 299_792_458.0))
+    return float(tx_dbm - free_space_db(1.0, frequency_hz))
 
 
 def fit_path_loss(

@@ -177,17 +177,15 @@ class GaussianProcess(Estimator):
                 (mean, variance, scale), visited = at.reshape(3, *self.grid.shape), fit.posterior.visited[:, :2]
             else:
                 (mean, variance, scale), visited = level.on_grid(self._kriging_progress), level.visited
-            visited, shade = visited + self.grid.origin, level.shade**2
+            visited = visited + self.grid.origin
             field = Field(
                 level.grid,
                 mean,
                 np.sqrt(variance),
-                correlation_m=model.kernel.half_distance_m(
-                    float(shade.mean(where=~level.grid.blocked | level.grid.blocked.all()))
-                ),
+                correlation_m=level.correlation_m,
                 visited=visited[self.grid.contains(visited)],
                 noise_db=float(np.sqrt(model.noise)),
-                prior_std=np.sqrt((model.kernel.sill + model.kernel.shade * shade) * scale),
+                prior_std=np.sqrt(level.sill * scale),
                 readings=fit.readings,
                 height_m=height_m if model.has_heights else None,
             )

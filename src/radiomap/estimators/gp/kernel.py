@@ -65,7 +65,8 @@ class Kernel:
         Args:
             rough_m: The distances as the rough scale counts them.
             smooth_m: As the others do; the same at one height.
-            shade: The product of the two places' depths of shadow, if there are any.
+            shade: The product of the two places' depths of shadow, if the model has any. The smooth scale then holds
+                only in shadows.
         """
         smooth_m = rough_m if smooth_m is None else smooth_m
         scaled = smooth_m * (-1 / self.smooth_m)
@@ -73,26 +74,29 @@ class Kernel:
         scaled *= -self.smooth
         scaled += self.smooth
         total *= scaled
+        if shade is not None:
+            np.exp(np.multiply(smooth_m, -1 / self.shade_m, out=scaled), out=scaled)
+            scaled *= self.shade
+            total += scaled
+            total *= shade
         np.exp(np.multiply(rough_m, -1 / self.rough_m, out=scaled), out=scaled)
         scaled *= self.rough
         total += scaled
-        if shade is not None:
-            np.exp(np.multiply(smooth_m, -1 / self.shade_m, out=scaled), out=scaled)
-            scaled *= shade
-            scaled *= self.shade
-            total += scaled
         return total
 
-    def semivariance(self, distance_m: float, shade: float = 0.0) -> float:
-        """Half the variance of the difference between two places so far apart, with this squared depth of shadow."""
-        return float(-np.diff(self.covariance(np.array([0, distance_m], float), shade=np.array(shade)))[0])
+    def variance(self, shade: Floats | None = None) -> Floats | float:
+        """That of the shadowing, with these squared depths of shadow if the model has any."""
+        return self.sill if shade is None else self.rough + (self.smooth + self.shade) * shade
 
-    def half_distance_m(self, shade: float = 0.0) -> float:
+    def semivariance(self, distance_m: float, shade: Floats | None = None) -> float:
+        """Half the variance of the difference between two places so far apart, with this squared depth of shadow."""
+        return float(-np.diff(self.covariance(np.array([0, distance_m], float), shade=shade))[0])
+
+    def half_distance_m(self, shade: Floats | None = None) -> float:
         """The distance at which the correlation falls to a half, with this squared depth of shadow."""
-        ranges = [self.rough_m, self.smooth_m, *[self.shade_m] * (shade > 0)]
+        ranges = [self.rough_m, self.smooth_m, *[self.shade_m] * (shade is not None)]
         distances = np.geomspace(2 * max(ranges), min(ranges) / 2, 64)
-        covariance = self.covariance(distances, shade=np.array(shade))
-        return float(np.interp((self.sill + shade * self.shade) / 2, covariance, distances))
+        return float(np.interp(self.variance(shade) / 2, self.covariance(distances, shade=shade), distances))
 
 
 def same_layer(squared_m2: Floats) -> Floats:

@@ -13,6 +13,8 @@ from radiomap.estimators.gp.model import Model
 CHUNK = 512
 """So many points at a time keep their covariances in the processor's cache."""
 CENSORED_STD_DB = 4.0
+LEAST_SCALE = 1.0
+"""Among shadows the variance is never scaled below this: one quiet street says nothing of the next."""
 SCALE_TRUST = 8.0
 """How many residuals' worth of trust the kernel's variance gets in a region, and the region's at a place."""
 
@@ -53,7 +55,7 @@ class Kriging:
         if model.has_heights:
             whiten += kernel.offset * same_layer(above)
         self._heights = z.astype(np.float32), up[..., None].astype(np.float32)
-        np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * (kernel.sill + kernel.shade * shade[..., 0] ** 2)
+        np.einsum("tii->ti", whiten)[:] += 1 / weight + JITTER * (kernel.sill + kernel.shade)
         for each in whiten:
             each[:] = lapack.dtrtri(cholesky(each), lower=1, overwrite_c=1)[0]
 
@@ -110,7 +112,7 @@ class Kriging:
                 part = slice(start, min(start + CHUNK, last))
                 distances = self._far[index] @ near[:, part]
                 np.sqrt(np.abs(distances, out=distances), out=distances)
-                shaded = self._shade[index] * shade[part] if self._shade is not None and shade[part].any() else None
+                shaded = None if self._shade is None else self._shade[index] * shade[part]
                 covariance = kernel.covariance(distances[0], distances[-1], shaded)
                 if model.has_heights:
                     above = (self._heights[0][index] - heights[slice(1) if level else part]) ** 2
@@ -121,13 +123,14 @@ class Kriging:
             kriged[:-1, first:last] += self.level[index, :-1, None]
 
         scale = np.exp(kriged[0].clip(*(bound[tile] for bound in self._scales)))
+        scale = scale if self._shade is None else np.maximum(scale, LEAST_SCALE)
         kriged[2:-1] += trends
         draws, unsure = np.split(kriged[2:-1], [len(weights)])
         mean = weights @ draws
         draws -= mean
         doubt = weights @ np.square(draws, out=draws) + (CENSORED_STD_DB * kriged[1].clip(0, 1)) ** 2
         doubt += np.einsum("ij,ij->j", unsure, unsure)
-        sill = kernel.sill + kernel.offset + kernel.shade * shade**2
+        sill = kernel.offset + kernel.variance(None if self._shade is None else shade**2)
         variance = np.maximum(sill - explained, JITTER * sill) + self.level[tile, -1] * (1 - kriged[-1]) ** 2
         return np.array([mean, model.caution * scale * variance + doubt, scale])
 

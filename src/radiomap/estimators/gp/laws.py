@@ -14,9 +14,9 @@ HEIGHT_STD_DB = np.array([0.07, 9.0])
 """The prior spread of the change for a metre of height, and for going down among trees and buildings."""
 CLUTTER_M = 15.0
 """The height at which half of the latter has happened."""
-BUILDINGS_DOUBT, GROUND_DOUBT = 0.25, 0.35
+BUILDINGS_DOUBT, GROUND_DOUBT = 0.2, 0.35
 """The shares by which all shadows of a site may be deeper than usual."""
-OWN_STD_DB = np.array([1.0, 1.5, 1.5, 2.0, 0.0])
+OWN_STD_DB = np.array([1.0, 1.0, 1.0, 1.5, 0.0])
 """How far each `Obstruction` may be off besides."""
 EDGE_DB, USUAL_DB = 4.0, 11.0
 """A place with a loss of the first is as uncertain as in a usual shadow; past the second, it is more so."""
@@ -74,7 +74,7 @@ class Laws:
             starts, ends = (self.skyline.lifted(each) if self.skyline else each for each in (places[:, :3], xyz))
             parts.append(pattern_shapes(*(ends.T[:, None] - starts.T[..., None]).astype(np.float32)))
         if self.skyline:
-            parts.append(self.skyline.obstruction(places[:, :3], xyz, places[:, 5]))
+            parts.append(self.skyline.obstruction(places[:, :3], xyz, places[:, 5], places[:, 6:]))
         return np.concatenate(parts, axis=1)
 
     def averaged(self, places: Floats, members: Floats) -> Floats:

@@ -72,6 +72,7 @@ class Likelihood:
         if self._above is not None:
             rough_m, smooth_m = (np.sqrt(across + k**2 * self._above) for k in (kernel.rough_rise, kernel.smooth_rise))
         rough, decay = np.exp(rough_m * (-1 / kernel.rough_m)), np.exp(smooth_m * (-1 / kernel.smooth_m))
+        decay = decay if self._shade is None else decay * self._shade
         far = decay * smooth_m
         smooth = decay + far / kernel.smooth_m
         total = kernel.rough * rough + kernel.smooth * smooth

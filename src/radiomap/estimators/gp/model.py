@@ -16,7 +16,7 @@ from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
 from radiomap.estimators.gp.likelihood import Likelihood, Prior, most_probable
 from radiomap.estimators.gp.obstacles import ObstacleEmbedding
 from radiomap.estimators.gp.samples import Samples
-from radiomap.estimators.gp.shadows import likely_transmitters
+from radiomap.estimators.gp.shadows import independent_rows, likely_transmitters
 from radiomap.estimators.gp.trend import GAIN_STD_DB, LogDistanceTrend, Trend
 from radiomap.propagation.sight import Skyline
 
@@ -30,6 +30,8 @@ MOMENT_S = 6.0
 PASS_S = 6.0
 """The correlation time of drift. Left free to be slower, it takes up what a single track shows of the map."""
 CAUTION = 1.85
+ALONG_TRACKS = 25.0
+"""Among shadows, a track shows few streets. With so many places apart on it, the variance is nearly doubled."""
 SLOW_DRIFT = 0.8
 """A radio that drifts within a pass also does so more slowly, which passes for map. The variance grows by this much."""
 PATTERN_ODDS, UNEVEN, SOME = 0.3, 12.0, 40
@@ -121,11 +123,12 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     embedding = ObstacleEmbedding(bare if roofed or "obstacles" in without else grid)
     parts = [Likelihood(block, embedding(block.xy), white) for block in blocks]
     fit = _in_turn(parts, prior, partial(trends.fit, grid=grid, laws=Laws(float(has_heights))), timed)
-    if trends.patterned and fit.trend.transmitter is not None and fit.kernel.sill > UNEVEN and len(blocks[0]) >= SOME:
-        fit = max(fit, _with_pattern(parts, grid, trends, prior, fit), key=lambda each: each.evidence)
     if casting:
         shaded = _with_shadows(summary, grid, skyline, trends, prior, fit.trend, has_heights)
         fit = max(fit, shaded, key=lambda each: each.evidence)
+    uneven = fit.trend.transmitter is not None and fit.kernel.sill > UNEVEN and len(blocks[0]) >= SOME
+    if trends.patterned and uneven and not fit.trend.shadows:
+        fit = max(fit, _with_pattern(parts, grid, trends, prior, fit), key=lambda each: each.evidence)
 
     kernel, trend, some = fit.kernel, fit.trend, slice(None, None, len(samples.level) // 5000 + 1)
     heading = float(np.mean(trend.heading_db(samples.xyz[some], samples.heading[some]) ** 2))
@@ -134,6 +137,9 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     drift_share = float((blur - kernel.drift) / (blur + white + kernel.nugget * per_visit))
     caution = 1 + CAUTION / sum(map(len, blocks)) ** 0.5
     caution *= 1 + SLOW_DRIFT * kernel.drift / (kernel.drift + white + kernel.nugget + 0.5)
+    if trend.shadows:
+        apart = independent_rows(summary.spots, grid)
+        caution *= 1 + ALONG_TRACKS * (1 / apart - 1 / len(summary.spots))
     varied = "roughness" not in without
     return Model(kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, roofed)
 
@@ -167,7 +173,7 @@ def _explain(part: Likelihood, trend: Trend | None) -> None:
     free = GAIN_STD_DB * block.heading
     if np.ptp(block.xyz[:, 2]) > HALF_LAYER_M:  # Or the change with height passes for offsets.
         rising = Laws(height=1.0)
-        heights = (rising.root.T @ rising.features(np.zeros((1, 6)), block.xyz)[0]).T
+        heights = (rising.root.T @ rising.features(np.zeros((1, 8)), block.xyz)[0]).T
         free = np.hstack([free, heights - heights.mean(axis=0)])
     if trend is None:
         part.explain(np.zeros(len(block)), free)
@@ -259,5 +265,12 @@ def _prior(span_m: float, shortest_m: float, timed: bool, offsets: bool, without
 def _among_shadows(prior: Prior) -> Prior:
     """The same where shadows explain much of the shadowing. Their own part is that of ray-traced sites in Munich."""
     median = prior.median
-    median = replace(median, rough=2.0, rough_m=median.rough_m / 2, smooth=median.smooth / 4, shade=25.0)
-    return replace(prior, median=median, width=replace(prior.width, rough=1.0, shade=0.4))
+    median = replace(median, rough=2.0, rough_m=median.rough_m / 2, shade=16.0)
+    median = replace(median, smooth=4 * median.smooth, smooth_m=max(median.smooth_m / 4, prior.shortest_m))
+    return replace(
+        prior,
+        median=median,
+        width=replace(
+            prior.width, rough=1.0, smooth=min(prior.width.smooth, 0.5), smooth_m=0.4, shade=0.3, shade_m=0.3
+        ),
+    )

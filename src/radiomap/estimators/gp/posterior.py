@@ -105,7 +105,7 @@ class TiledPosterior:
     def tiles(self, low: Floats, high: Floats, levels: Ints) -> Ints:
         """The tiles that hold these levels between two corners, all counted as `cells` does."""
         kernel, cell_m = self.model.kernel, self.grid.resolution
-        shade = float(np.mean(self._terms[:, self.model.coordinates] ** 2))
+        shade = np.mean(self._terms[:, self.model.coordinates] ** 2) if self.model.trend.shadows else None
         return self._octree().tiles(self._side, low, high, levels, lambda n: kernel.semivariance(n * cell_m, shade))
 
     def kriged(

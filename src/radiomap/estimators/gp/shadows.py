@@ -10,6 +10,7 @@ from scipy.special import softmax
 
 from radiomap.core.arrays import Floats, Ints
 from radiomap.core.grid import Grid
+from radiomap.core.groups import cell_labels
 from radiomap.estimators.gp.blocks import Block
 from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
 from radiomap.estimators.gp.trend import EXPONENT, even_normals, path_gain
@@ -17,8 +18,8 @@ from radiomap.propagation.antenna import SHAPES, pattern_shapes
 from radiomap.propagation.sight import Skyline
 
 MAX_ROWS = 200
-FIRST, PARTICLES, ROUNDS = 160, 32, 28
-MOST_KEPT, KEPT_CELLS = 6, 400_000
+FIRST, PARTICLES, ROUNDS = 160, 32, 22
+MOST_KEPT, KEPT_CELLS = 10, 400_000
 """How many transmitters are kept; fewer on a large grid, where each costs a ray to every cell."""
 ROOF_ERROR_M, ROOF_ERROR_SPREAD = 1.0, 0.8
 PATTERN_DB, PATTERN_SPREAD = 0.3, 1.5
@@ -27,8 +28,10 @@ EXPONENT_STD, DEPTH_STD = 0.5, 0.25
 SIGHT_DB, SHADOW_DB = 2.0, 4.5
 """The usual scatter of a level in sight, and what a shadow adds to it."""
 TAIL_DOF = 4.0
-INDEPENDENT = 8.0
-"""n rows tell as much as this many times the root of n independent ones."""
+APART, INDEPENDENT = 1.2, 0.6
+"""The rows in one box, whose side is the first times the root of the area's, count as so many independent ones."""
+BLUR_CELLS = 0.7
+"""Each kept transmitter's rays end this far aside, so that together they give a cell's mean and not its centre's."""
 INDOORS = -3.0
 """The log of the odds that the transmitter is under a roof."""
 
@@ -51,10 +54,12 @@ def likely_transmitters(
     rng = np.random.default_rng(0)
     if len(spots) > MAX_ROWS:
         spots = spots[np.linspace(0, len(spots) - 1, MAX_ROWS).astype(int)]
-    worth = min(INDEPENDENT / np.sqrt(len(spots)), 1)
+    worth = INDEPENDENT * independent_rows(spots, grid) / len(spots)
 
     def places(normal: Floats) -> Floats:
-        return np.column_stack([prior(normal[:, :4])[:, :5], ROOF_ERROR_M * np.exp(ROOF_ERROR_SPREAD * normal[:, 4])])
+        rows = prior(normal[:, :4])
+        rows[:, 5] = ROOF_ERROR_M * np.exp(ROOF_ERROR_SPREAD * normal[:, 4])
+        return rows
 
     def score(normal: Floats) -> Floats:
         tried = places(normal)
@@ -81,7 +86,16 @@ def likely_transmitters(
     spread = np.linalg.slogdet(np.cov(normal[:, :3].T) + 1e-6 * np.eye(3))[1]
     share = min((spread + 3 - (normal[:, :3] ** 2).sum(axis=1).mean()) / 2, 0)
     kept = int(np.clip(KEPT_CELLS // grid.size, 1, MOST_KEPT))
-    return places(normal[np.argsort(-scores)[np.arange(kept) * (PARTICLES * 3 // 4) // kept]]), share
+    found = places(normal[np.argsort(-scores)[np.arange(kept) * (PARTICLES * 3 // 4) // kept]])
+    turn = 2 * np.pi * (np.arange(kept) + 0.3) / kept
+    found[:, 6:] = BLUR_CELLS * min(grid.resolution, 3) * (kept > 2) * np.column_stack([np.cos(turn), np.sin(turn)])
+    return found, share
+
+
+def independent_rows(spots: Block, grid: Grid) -> int:
+    """How many of the rows lie so far apart that each tells something new."""
+    apart_m = APART * np.sqrt(max(grid.shape) * grid.resolution)
+    return int(cell_labels(spots.xyz / apart_m * (1, 1, 2)).max()) + 1
 
 
 def _log_likelihood(places: Floats, pattern_db: Floats, spots: Block, skyline: Skyline) -> Floats:

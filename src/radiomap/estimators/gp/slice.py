@@ -43,11 +43,15 @@ class Slice:
         return self.volume.levels[self._own()]
 
     @cached_property
-    def shade(self) -> Floats:
-        """(rows, columns) the depth of shadow."""
-        if not self.model.trend.shadows:
-            return np.zeros(self.grid.shape, np.float32)
-        return self._terms[self.model.coordinates]
+    def sill(self) -> Floats | float:
+        """The variance of the shadowing; (rows, columns) of them among shadows."""
+        return self.model.kernel.variance(self._shade)
+
+    @cached_property
+    def correlation_m(self) -> float:
+        """The distance at which the correlation usually falls to a half."""
+        free = ~self.grid.blocked | self.grid.blocked.all()
+        return self.model.kernel.half_distance_m(None if self._shade is None else self._shade.mean(where=free))
 
     def on_grid(self, progress: Progress = lambda done: None) -> Floats:
         """(3, rows, columns) the mean, the variance and the local scale of the sill in every cell."""
@@ -75,6 +79,10 @@ class Slice:
             return rows
         cells = np.floor(xyz[rows, :2] / self.grid.resolution).astype(np.int64) @ [2**32, 1]
         return rows[np.sort(np.unique(cells, return_index=True)[1])]
+
+    @cached_property
+    def _shade(self) -> Floats | None:
+        return self._terms[self.model.coordinates] ** 2 if self.model.trend.shadows else None
 
     @cached_property
     def _terms(self) -> Floats:

@@ -39,8 +39,9 @@ class Trend:
     """Weighted posterior draws of the trend.
 
     Attributes:
-        places: (m, 6) metres: the transmitter's x, y and z, the distance at which the receiver's own noise takes over,
-            the width by which the transmitter is blurred, and the error of the roofs.
+        places: (m, 8) metres: the transmitter's x, y and z, the distance at which the receiver's own noise takes over,
+            the width by which the transmitter is blurred, the error of the roofs, and how far east and north of a
+            place its ray ends.
         exponents: The path-loss exponent of each draw; zero for the hypothesis that there is no trend.
         weights: Their probabilities.
         gains: (m, 4) dB for the heading east, north, towards the transmitter and across that line.
@@ -164,7 +165,7 @@ class LogDistanceTrend:
                 z = np.full(len(normal), self._known_z)
                 apart_m = max(abs(level_m - self._known_z), grid.resolution) * np.exp(0.2 * normal[:, 2])
             blur_m = np.sqrt(np.maximum(apart_m**2 - (level_m - z) ** 2, 0)) + 1e-3
-        return np.column_stack([xy, z, 3 * span_m * np.exp(1.2 * normal[:, 3]), blur_m, np.ones(len(z))])
+        return np.column_stack([xy, z, 3 * span_m * np.exp(1.2 * normal[:, 3]), blur_m, np.zeros((len(z), 3))])
 
     def fit(self, block: Block, whitener: Floats, grid: Grid, laws: Laws) -> Trend:
         """Posterior draws under laws with no shadows, by adaptive importance sampling (Cornuet and others, 2012)."""
@@ -255,6 +256,7 @@ def _regress(
     if len(laws):
         moving = laws.pattern_db or laws.skyline
         own = white(laws.averaged(places if moving else places[:1], block.members))
+        own = own.mean(axis=0, keepdims=True) if laws.skyline else own
         residual -= laws.mean @ own
         parts.append(np.broadcast_to(laws.root.T @ own, (len(places), laws.root.shape[1], len(block))))
     features = np.hstack(parts)
