@@ -16,6 +16,7 @@ from radiomap.localize import likelihood, pattern
 from radiomap.localize.baselines import peak_of
 from radiomap.localize.search import integrate
 from radiomap.localize.transmitter import METHODS
+from radiomap.mapping.transmitters import locate_sources
 from radiomap.propagation import antenna
 
 SECONDS = np.arange(1500) * 0.2
@@ -166,6 +167,13 @@ def test_a_climb_and_a_short_leg_do_not_put_the_transmitter_by_the_pad(seed, leg
     fix = locate_transmitter(*take_off(leg_m, seed=seed))
     assert holds(fix, (-120, 200))
     assert fix.note
+
+
+def test_a_log_that_forms_no_layer_is_located_with_its_heights():
+    log = take_off(0.1)
+    ((_, fix),) = locate_sources(Readings.of(*log), ["rss"])
+    assert holds(fix, (-120, 200))
+    assert fix.radius_90 == locate_transmitter(*log).radius_90
 
 
 @pytest.mark.parametrize("height_m", [15, 30, 80])

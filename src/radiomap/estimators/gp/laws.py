@@ -16,7 +16,7 @@ CLUTTER_M = 15.0
 """The height at which half of the latter has happened."""
 BUILDINGS_DOUBT, GROUND_DOUBT = 0.2, 0.35
 """The shares by which all shadows of a site may be deeper than usual."""
-OWN_STD_DB = np.array([1.0, 1.0, 1.0, 1.5, 0.0])
+OWN_STD_DB = np.array([1.5, 1.5, 1.5, 1.5, 0.0])
 """How far each `Obstruction` may be off besides."""
 EDGE_DB, USUAL_DB = 4.0, 11.0
 """A place with a loss of the first is as uncertain as in a usual shadow; past the second, it is more so."""
