@@ -19,6 +19,8 @@ SEARCHED, SOLVED, EVALUATED = 512, 4096, 8192
 """How many tiles, cells and points make a batch: enough to hide Python's cost, and few enough to stay in cache."""
 SHARED_CELLS = 512
 """Tiles of more cells than this, on average, are shared between two cores."""
+AMONG_SHADOWS = 64
+"""Shadows make each cell dearer and a reading's reach shorter, so tiles are split down to this side, or to 4 x 4."""
 USUAL_LEVEL = 2**19 // 3
 """The octree's level for the usual height. It lies well inside a cube of every size, so a level flight is not cut."""
 Tile = tuple[int, ...]
@@ -106,7 +108,10 @@ class TiledPosterior:
         """The tiles that hold these levels between two corners, all counted as `cells` does."""
         kernel, cell_m = self.model.kernel, self.grid.resolution
         shade = np.mean(self._terms[:, self.model.coordinates] ** 2) if self.model.trend.shadows else None
-        return self._octree().tiles(self._side, low, high, levels, lambda n: kernel.semivariance(n * cell_m, shade))
+        largest = self._side if shade is None else max(AMONG_SHADOWS, self._side // 4)
+        return self._octree().tiles(
+            self._side, low, high, levels, lambda n: kernel.semivariance(n * cell_m, shade), largest
+        )
 
     def kriged(
         self, tiles: list[Tile], points_of: Callable[[Tile], tuple[Floats, Floats]], progress: Progress

@@ -54,11 +54,14 @@ class Octree:
             [total, across, x, y] if self._axes == 2 else [total, across + rise**2 * up, x, y, rise * z]
         )
 
-    def tiles(self, side: int, low: Floats, high: Floats, levels: Ints, semivariance: Callable[[float], float]) -> Ints:
+    def tiles(
+        self, side: int, low: Floats, high: Floats, levels: Ints, semivariance: Callable[[float], float], largest: int
+    ) -> Ints:
         """(t, 5) column, row, level, side and number of neighbours of the cubes that hold the `levels` near a box.
 
         A cube is split until it and its surroundings hold few enough cells for one solve, or until noise hides what
         the field does within one group of cells; `semivariance` says what it does over so many cells.
+        No tile is wider than `largest`, unless one solve holds every cell.
         """
         found, corners = [], np.unique(levels // side)[:, None] * np.array([0, 0, side])
         while len(corners):
@@ -72,6 +75,7 @@ class Octree:
             weight = (self._places[0, stop] - self._places[0, start]).sum(axis=1)
             crowded = (stop - start).sum(axis=1) > CROWD
             split = crowded & (side > MIN_SIDE) & (weight / CROWD * semivariance(side / 8) > HIDDEN)
+            split |= side > largest and len(self._codes) > MOST_NEIGHBOURS
             many = crowded | (len(self._codes) <= MOST_NEIGHBOURS) | self._deep
             groups = np.where(many, min(len(self._codes), MOST_NEIGHBOURS), NEIGHBOURS)
             found.append(np.column_stack([corners, np.full(len(corners), side), groups])[~split])
