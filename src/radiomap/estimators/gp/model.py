@@ -39,7 +39,7 @@ PATTERN_ODDS, UNEVEN, SOME = 0.3, 12.0, 40
 SHADOW_ODDS = 10.0
 """The prior odds that roofs and hills cast shadows. Readings from above them cannot tell."""
 HEIGHT_AMONG_SHADOWS = 0.12
-"""The share of the usual change with height that is left to explain when shadows are modelled."""
+"""The share of the usual change with height that is left to explain when the roofs' shadows are modelled."""
 RAYS = 65_536
 """So many points' terms are worked out at a time."""
 
@@ -201,7 +201,10 @@ def _with_shadows(
     hint: Trend,
     has_heights: bool,
 ) -> _Fit:
-    overview, laws = summary.blocks[0], Laws(HEIGHT_AMONG_SHADOWS * has_heights, skyline=skyline)
+    overview, laws = (
+        summary.blocks[0],
+        Laws(HEIGHT_AMONG_SHADOWS if skyline.roofed else float(has_heights), skyline=skyline),
+    )
     masts = partial(trends.places, block=overview, grid=grid, has_heights=has_heights, as_mast=True)
     hints = hint.places[np.argsort(-hint.weights)[:4], :2]
     places, share = likely_transmitters(summary.spots, grid, skyline, masts, hints, trends.patterned)
