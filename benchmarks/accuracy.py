@@ -17,6 +17,9 @@ from radiomap.estimators.gp.estimator import PARTS
 from radiomap.estimators.validation import cross_validate
 from radiomap.learn.cases import flyable
 
+IN_VOLUME = ("pattern", "shadows", "offsets")
+"""Parts that these cases have no use for; volume.py measures the first two."""
+
 
 class PyKrige(Estimator):
     """Ordinary kriging with a fitted exponential variogram, on cell means; coarser ones past 1,500 cells."""
@@ -90,7 +93,7 @@ def parts():
         "Floor": partial(on_maps, worlds=models, count=90, floor_share=0.3),
     }
     methods = {"nothing": partial(radiomap.estimator, "gp")}
-    methods |= {f"`{part}`": partial(radiomap.estimator, "gp", without=part) for part in PARTS}
+    methods |= {f"`{part}`": partial(radiomap.estimator, "gp", without=part) for part in PARTS if part not in IN_VOLUME}
     table("Without", tasks, methods, lambda make, task: "{0:.2f} ({2:.2f})".format(*score(*task(make))))
 
 

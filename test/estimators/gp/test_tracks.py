@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 import radiomap
 from radiomap.core.readings import Readings
 from radiomap.core.tracks import PAUSE_S, serial_times
-from radiomap.estimators.gp import model
+from radiomap.estimators.gp import priors
 from radiomap.estimators.gp.blocks import summarize
 from radiomap.estimators.gp.estimator import CONTEXT
 from radiomap.estimators.gp.posterior import TiledPosterior
@@ -46,7 +46,7 @@ def test_the_process_gives_each_track_the_headings_and_the_pace_that_it_has_alon
         np.testing.assert_allclose(np.hypot(*own.heading.T), 1)
         np.testing.assert_array_equal(together.heading[first::2], own.heading)
         np.testing.assert_array_equal(together.step_s[first::2], own.step_s)
-    assert model._shortest_m(together, 1.0, 1e4) == pytest.approx(5 * model.MOMENT_S, rel=0.01)
+    assert priors.shortest_range_m(together, 1.0, 1e4) == pytest.approx(5 * priors.MOMENT_S, rel=0.01)
 
 
 @LABELS

@@ -15,24 +15,15 @@ from radiomap.core.heights import HALF_LAYER_M, at_layer, nearest_layer
 from radiomap.core.readings import Readings
 from radiomap.core.threads import one_blas_thread
 from radiomap.estimators.base import Estimator, checked_height, unknown
-from radiomap.estimators.gp.model import learn
+from radiomap.estimators.gp.fitting import learn
 from radiomap.estimators.gp.posterior import TiledPosterior
 from radiomap.estimators.gp.samples import local, prepare
 from radiomap.estimators.gp.slice import Slice
 from radiomap.estimators.gp.trend import LogDistanceTrend
 
 PARTS = (
-    "trend",
-    "scales",
-    "drift",
-    "heading",
-    "screening",
-    "silence",
-    "obstacles",
-    "roughness",
-    "pattern",
-    "shadows",
-    "offsets",
+    *("trend", "scales", "drift", "heading", "screening", "silence", "obstacles", "roughness"),
+    *("pattern", "shadows", "offsets"),
 )
 GROWTH = 1.1
 """The model is learnt anew when the readings have grown by this factor."""
@@ -150,9 +141,12 @@ class GaussianProcess(Estimator):
             return 0.0 if fit is None else self._corrected(fit, self._level_m(fit, None)).trust
 
     def heights(self) -> list[float]:
-        """The heights in metres of the level layers, the fullest first. One that has hardly moved keeps its height."""
+        """The heights in metres of the level layers, the fullest first.
+
+        In flight, a layer that has hardly moved keeps its height, and with it the map that is kept up to date.
+        """
         if self._layers[0] != (count := len(self)):
-            old, found = self._layers[1] * (not self.auto_refit), super().heights()
+            old, found = [] if self.auto_refit else self._layers[1], super().heights()
             near = [nearest_layer(old, height_m, HALF_LAYER_M / 3) for height_m in found]
             self._layers = count, [new if index is None else old[index] for new, index in zip(found, near, strict=True)]
         return list(self._layers[1])
@@ -283,9 +277,8 @@ class GaussianProcess(Estimator):
             return None
         has_heights, layers = bool(np.isfinite(log.xyz[:, 2]).any()), self.heights()
         usual_m = layers[0] if layers else float(np.nanmedian(log.xyz[:, 2])) if has_heights else HAND_M
-        samples, floor_dbm = prepare(
-            log, np.nan_to_num(log.xyz[:, 2], nan=usual_m), self.grid, self._floor_dbm, self._without
-        )
+        heights_m = np.nan_to_num(log.xyz[:, 2], nan=usual_m)
+        samples, floor_dbm = prepare(log, heights_m, self.grid, self._floor_dbm, self._without)
         self.progress(FIT_SHARE / 2)
         samples, grid = samples.usable(), self.grid.at_height(usual_m if has_heights else None)
         posterior = TiledPosterior(self.grid, learn(samples, grid, has_heights, self._trend, self._without), samples)

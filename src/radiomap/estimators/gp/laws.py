@@ -68,7 +68,7 @@ class Laws:
         """(m, k, n) at (n, 3) points, for each row of `Trend.places`."""
         parts = [np.empty((len(places), 0, len(xyz)), np.float32)]
         if self.height:
-            heights = np.array([xyz[:, 2], 1 / (1 + (xyz[:, 2].clip(0) / CLUTTER_M) ** 4)], np.float32)
+            heights = height_shapes(xyz[:, 2])
             parts.append(np.broadcast_to(heights, (len(places), *heights.shape)))
         if self.pattern_db:
             starts, ends = (self.skyline.lifted(each) if self.skyline else each for each in (places[:, :3], xyz))
@@ -80,6 +80,11 @@ class Laws:
     def averaged(self, places: Floats, members: Floats) -> Floats:
         """(m, k, n) the mean features of each of n groups of (n, j, 3) points."""
         return self.features(places, members.reshape(-1, 3)).reshape(len(places), len(self), *members.shape[:2]).mean(3)
+
+
+def height_shapes(z: Floats) -> Floats:
+    """(2, n) the height itself, and how far down among trees and buildings it lies."""
+    return np.array([z, 1 / (1 + (z.clip(0) / CLUTTER_M) ** 4)], np.float32)
 
 
 def usual_loss_db(features: Floats) -> Floats:
