@@ -20,10 +20,10 @@ def estimator(name: str, grid: Grid, **options: Any) -> Estimator:
     """Create an estimator of one source's radio map.
 
     Args:
-        name: The method. "auto" is a Gaussian process that needs no tuning, with a learned correction among
-            obstacles. The others, such as "gp", "kriging" and "idw", are the keys of `ESTIMATORS`; docs/methods.md
-            and docs/learning.md list them with their options and their papers.
-        grid: The cells of the map, and the obstacles to radio.
+        name: The method. "auto" is a Gaussian process over all heights that needs no tuning. It knows the shadows
+            of roofs and terrain. The others, such as "gp", "kriging" and "idw", are the keys of `ESTIMATORS`;
+            docs/methods.md and docs/learning.md list them with their options and their papers.
+        grid: The cells of the map, the obstacles to radio, and the terrain.
         **options: The method's options. "auto" takes `transmitter`, (x, y) or (x, y, z) in metres, if it is known;
             `floor_dbm`, the weakest level that the radio can hear; `weights`, the path of a hybrid.onnx from
             `radiomap train`; and `without`, parts of the model to leave out.

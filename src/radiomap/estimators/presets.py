@@ -41,4 +41,5 @@ def _corrected(
 hybrid = partial(_corrected, False)
 """Takes the network's correction in full."""
 auto = partial(_corrected, True)
-"""The default: as much of the correction as the survey bears out. Without obstacles it is `gp`."""
+"""The default: as much of the correction as the survey bears out. Without obstacles, or where the roofs
+cast shadows, it is `gp`."""
