@@ -14,9 +14,7 @@ RIPPLE = 0.2
 """The angle in radians over which the pattern's fine structure is correlated."""
 LOBE_CENTRES = LOBE * np.arange(-1, 7)
 SHAPES, AZIMUTH = 7, 4
-"""How many shapes there are, and how many of them come first and are in azimuth."""
-BEAM = 0.2
-"""The sine of the elevation at which a mast's main beam has fallen to a half."""
+"""How many `pattern_shapes` there are, and how many of them come first and are in azimuth."""
 
 
 def dipole_gain_db(sine_squared: Floats) -> Floats:
@@ -48,13 +46,12 @@ def beams(directions: Floats) -> Floats:
     return np.stack([east, north, (east**2 - north**2) / 2, east * north])
 
 
-def pattern_shapes(east: Floats, north: Floats, up: Floats) -> Floats:
-    """(..., SHAPES, n) from the (..., n) metres between an antenna and places. Each varies by about 1 around it.
+def pattern_shapes(ways: Floats) -> Floats:
+    """(..., SHAPES, n) from the (..., n, 3) metres between an antenna and places. Each varies by about 1 around it.
 
-    The first four are the two lowest harmonics in azimuth, which make a sector or a figure of eight. The others, in
-    elevation, are a tilt, the null above a dipole, and a narrow beam at the horizon.
+    The first four are the `beams`. The others, in elevation, are a tilt, the null above a dipole, and a lobe at the
+    horizon.
     """
-    scale = 1 / np.sqrt(east**2 + north**2 + up**2 + 1)
-    east, north, up = east * scale, north * scale, up * scale
-    azimuth = 1.5 * east, 1.5 * north, east**2 - north**2, 2 * east * north
-    return np.stack([*azimuth, up / 2, up**2, 0.5 / (1 + (up / BEAM) ** 2)], axis=-2)
+    directions = ways / np.sqrt(np.einsum("...i,...i", ways, ways) + 1)[..., None]
+    up = directions[..., 2]
+    return np.stack([*(1.7 * beams(directions)), up / 2, up**2, 0.5 / (1 + (up / LOBE) ** 2)], axis=-2)

@@ -4,6 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import radiomap
 from radiomap.core.field import Z90
@@ -199,3 +201,26 @@ def test_in_flight_among_roofs_new_readings_reach_the_map_and_a_copy_gives_the_s
         assert (new.std / new.prior_std).mean() < (old.std / old.prior_std).mean()
         assert rms((new.mean.ravel() - points.mean) / points.std) < 0.1
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(estimator)).map(15).mean, new.mean)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=30)
+@given(
+    st.integers(0, 2**31),
+    st.sampled_from([1, 2, 5, 45, 450]),
+    st.sampled_from([0.0, 1.0, 60.0, 1e5]),
+    st.sampled_from([0.0, 2.0, 50.0, 1e6]),
+)
+def test_any_readings_among_any_roofs_and_hills_give_a_finite_map(seed, count, wide_m, high_m):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 12, 2)
+    roofs_m, terrain_m = rng.choice([0, 0, 8, 300, np.inf], shape), rng.normal(0, rng.choice([0, 30]), shape)
+    grid = radiomap.Grid((5e5, 4e6), rng.choice([0.1, 5, 400]), shape, roofs_m=roofs_m, terrain_m=terrain_m)
+    xyz = (5e5, 4e6, rng.choice([-5, 0, 20, 900])) + rng.random((count, 3)) * (wide_m, wide_m, high_m)
+    xyz[rng.random(count) < rng.choice([0, 0.3]), 2] = np.nan
+    rss = np.where(rng.random(count) < rng.choice([0, 0.4]), np.nan, rng.normal(-70, rng.choice([0, 9]), count))
+    estimator = radiomap.estimator("auto", grid, transmitter=[None, xyz[0, :2], np.nan_to_num(xyz[0])][seed % 3])
+    estimator.add(xyz, rss, np.arange(count) if seed % 2 else None)
+    for found in estimator.map(), estimator.map(3), estimator.map(1e8), estimator.predict(xyz):
+        assert np.isfinite(found.mean).all()
+        assert (np.isfinite(found.std) & (found.std > 0)).all()

@@ -26,8 +26,8 @@ PASSES, STEPS = 5, 5
 TREND_DOUBT = 0.3
 """The share by which the trend may be off while the kernel is fitted to what it leaves."""
 CAUTION = 1.85
-ALONG_TRACKS = 25.0
-"""Among shadows, a track shows few streets. With so many places apart on it, the variance is nearly doubled."""
+ALONG_TRACKS = 32.0
+"""Among shadows, a track shows few streets. The variance grows by about this, over the places apart on it."""
 SLOW_DRIFT = 0.8
 """A radio that drifts within a pass also does so more slowly, which passes for map. The variance grows by this much."""
 PATTERN_ODDS, UNEVEN, SOME = 0.03, 12.0, 40
@@ -78,7 +78,7 @@ def learn(samples: Samples, grid: Grid, has_heights: bool, trends: LogDistanceTr
     caution *= 1 + SLOW_DRIFT * kernel.drift / (kernel.drift + white + kernel.nugget + 0.5)
     if trend.shadows:
         apart = independent_rows(summary.spots, grid)
-        caution *= 1 + ALONG_TRACKS * (1 / apart - 1 / len(summary.spots))
+        caution *= 1 + ALONG_TRACKS * (1 / (apart + 10) - 1 / (len(summary.spots) + 10))
     varied = "roughness" not in without
     return Model(kernel, trend, embedding, white, heading, drift_share, caution, varied, has_heights, roofed)
 

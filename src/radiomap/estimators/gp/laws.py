@@ -72,7 +72,7 @@ class Laws:
             parts.append(np.broadcast_to(heights, (len(places), *heights.shape)))
         if self.pattern_db:
             starts, ends = (self.skyline.lifted(each) if self.skyline else each for each in (places[:, :3], xyz))
-            parts.append(pattern_shapes(*(ends.T[:, None] - starts.T[..., None]).astype(np.float32)))
+            parts.append(pattern_shapes((ends - starts[:, None]).astype(np.float32)))
         if self.skyline:
             parts.append(self.skyline.obstruction(places[:, :3], xyz, places[:, 5], places[:, 6:]))
         return np.concatenate(parts, axis=1)

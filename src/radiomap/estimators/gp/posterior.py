@@ -107,7 +107,7 @@ class TiledPosterior:
     def tiles(self, low: Floats, high: Floats, levels: Ints) -> Ints:
         """The tiles that hold these levels between two corners, all counted as `cells` does."""
         kernel, cell_m = self.model.kernel, self.grid.resolution
-        shade = np.mean(self._terms[:, self.model.coordinates] ** 2) if self.model.trend.shadows else None
+        shade = np.array(np.mean(self._terms[:, self.model.coordinates] ** 2)) if self.model.trend.shadows else None
         largest = self._side if shade is None else max(AMONG_SHADOWS, self._side // 4)
         return self._octree().tiles(
             self._side, low, high, levels, lambda n: kernel.semivariance(n * cell_m, shade), largest

@@ -103,12 +103,12 @@ def _log_likelihood(places: Floats, pattern_db: Floats, spots: Block, skyline: S
     loss_db = usual_loss_db(Laws(skyline=skyline).features(places, spots.xyz))
     gain = path_gain(places, spots.xyz)
     shade = np.square(SHADOW_DB * depth_of_shadow(loss_db, skyline.in_street(spots.xyz)))
-    ways = (skyline.lifted(spots.xyz).T[:, None] - skyline.lifted(places[:, :3]).T[..., None]).astype(np.float32)
+    ways = (skyline.lifted(spots.xyz) - skyline.lifted(places[:, :3])[:, None]).astype(np.float32)
     excess = spots.level - EXPONENT * gain + loss_db
     excess -= excess.mean(axis=1, keepdims=True)
     features = np.empty((len(places), 3 + SHAPES, len(spots)))
     features[:, 0], features[:, 1] = 30, EXPONENT_STD * (gain - gain.mean(axis=1, keepdims=True))
-    features[:, 2], features[:, 3:] = DEPTH_STD * loss_db, pattern_db[:, None, None] * pattern_shapes(*ways)
+    features[:, 2], features[:, 3:] = DEPTH_STD * loss_db, pattern_db[:, None, None] * pattern_shapes(ways)
     sight, squares = np.full((len(places), 1), 2 * SIGHT_DB**2), np.zeros(excess.shape)
     for _ in range(4):
         weight = (TAIL_DOF + 1) / (TAIL_DOF * (sight + shade) + squares)
