@@ -112,6 +112,7 @@ def test_the_page_follows_a_survey_survives_a_restart_and_keeps_names_as_text(gr
     assert not tab.query_selector("main :is(script, img, i)")
     assert tab.evaluate("document.documentElement.scrollWidth") == 360
 
+    graph.until(lambda: fetch(address, "state").get("vehicle"), "the restarted page to hear the vehicle")
     graph.end("vehicle")  # The simulated clock stops with it.
     shows("#old", "Nothing from the vehicle")
     shows("#old", "No new map")
