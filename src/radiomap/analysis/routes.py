@@ -5,11 +5,12 @@ import numpy as np
 from radiomap.analysis.queries import Weakest, along_route, levels_at, signal_at, weakest_among, weakest_point
 from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
+from radiomap.core.heights import HIGHEST_FLOOR_M
 from radiomap.core.route import Route
 from radiomap.core.terrain import GROUND, SEA, TAKE_OFF, Terrain
 from radiomap.formats.logs.log import above_take_off
 from radiomap.mapping.datums import SLACK_M, guessed_datum
-from radiomap.mapping.flown_heights import HIGHEST_FLOOR_M, FlownHeights
+from radiomap.mapping.flown_heights import FlownHeights
 from radiomap.mapping.layer import Layer
 from radiomap.mapping.volume import Volume
 

@@ -4,12 +4,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radiomap.core.arrays import Bools, Floats
+from radiomap.core.arrays import Bools, Floats, Ints
+from radiomap.core.errors import InputError
 
 HALF_LAYER_M = 3.0
 """How far a reading's height may be from its layer's."""
+HIGHEST_FLOOR_M = 150.0
+"""Heights that never come below this are taken for altitudes above the sea."""
 MIN_SHARE = 0.08
 """The least share of all level travel that makes a layer."""
+
+
+def checked_height(height_m: float) -> float:
+    """A caller's height."""
+    if not np.isfinite(height_m):
+        raise InputError(f"The height must be a finite number of metres, not {height_m}.")
+    return float(height_m)
+
+
+def first_visits(xyz: Floats) -> Ints:
+    """The rows that enter a new cell, a metre high and a hundredth of the site wide: ground covered, not time spent."""
+    side_m = max(float(np.ptp(xyz[:, :2], axis=0).max()) / 100, 1e-3)
+    cells = np.floor((xyz - xyz.min(axis=0)) / (side_m, side_m, 1)).astype(np.int64)
+    return np.sort(np.unique(cells @ [1, 2**7, 2**14], return_index=True)[1])
 
 
 def at_layer(z: Floats, height_m: float | None) -> Bools:
@@ -30,7 +47,7 @@ def find_layers(xyz: Floats) -> list[float]:
     """The heights at which the log travels level, the most travelled first.
 
     Ground covered counts, not time, so waiting on the pad makes no layer. Where heights wander instead of
-    gathering in layers, as on a drive over hills, there are none and the log is mapped as one surface.
+    gathering in layers, as on a drive over hills, there are none.
     """
     xyz = xyz[:: len(xyz) // 20_000 + 1]
     xyz = xyz[np.isfinite(xyz[:, 2])]
@@ -39,9 +56,7 @@ def find_layers(xyz: Floats) -> list[float]:
     z = xyz[:, 2]
     if np.ptp(z) <= HALF_LAYER_M:
         return [round(float(np.median(z)), 1)]
-    side = max(float(np.ptp(xyz[:, :2], axis=0).max()) / 100, 1e-3)
-    cells = np.floor(np.column_stack([(xyz[:, :2] - xyz[:, :2].min(axis=0)) / side, z - z.min()])).astype(np.int64)
-    first = np.unique((cells[:, 2] * 128 + cells[:, 1]) * 128 + cells[:, 0], return_index=True)[1]
+    first = first_visits(xyz)
     left, total = np.sort(z[first]), len(first)
     layers: list[float] = []
     placed = 0

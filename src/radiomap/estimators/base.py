@@ -13,7 +13,7 @@ from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError, LimitError
 from radiomap.core.field import UNKNOWN_DBM, UNKNOWN_STD_DB, Field, Prediction
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
+from radiomap.core.heights import HALF_LAYER_M, at_layer, checked_height, find_layers, nearest_layer
 from radiomap.core.readings import ReadingBuffer, Readings, checked
 
 MAX_READINGS = 20_000_000
@@ -180,13 +180,6 @@ class Estimator(ABC):
 
     def _predict_ready(self, readings: Readings, xy: Floats) -> Prediction:
         return self._predict(xy) if readings.heard.any() else unknown(len(xy), silent=len(readings) > 0)
-
-
-def checked_height(height_m: float) -> float:
-    """A caller's height."""
-    if not np.isfinite(height_m):
-        raise InputError(f"The height must be a finite number of metres, not {height_m}.")
-    return float(height_m)
 
 
 def between_layers(gap_m: Floats | float) -> Floats:

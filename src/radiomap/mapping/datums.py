@@ -8,9 +8,9 @@ import numpy as np
 
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
+from radiomap.core.heights import HIGHEST_FLOOR_M
 from radiomap.core.readings import Readings, groups
 from radiomap.core.terrain import DATUMS, GROUND, SEA, TAKE_OFF, Terrain
-from radiomap.mapping.flown_heights import HIGHEST_FLOOR_M
 
 SLACK_M = 15.0
 """How far an elevation model and a vehicle's altitude may disagree about the ground."""

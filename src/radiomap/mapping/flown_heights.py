@@ -6,7 +6,15 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
-from radiomap.core.heights import HALF_LAYER_M, at_layer, find_layers, nearest_layer
+from radiomap.core.heights import (
+    HALF_LAYER_M,
+    HIGHEST_FLOOR_M,
+    at_layer,
+    checked_height,
+    find_layers,
+    first_visits,
+    nearest_layer,
+)
 from radiomap.core.readings import Readings, groups
 from radiomap.core.terrain import Terrain
 
@@ -18,8 +26,6 @@ STEEPEST = 0.25
 """The slope of the ground between two passes of a drive seldom exceeds this."""
 APART_M, SCATTERED_M = 10.0, 15.0
 """How far apart in height two passes must typically be to exceed a GPS's drift; and two readings, its jitter."""
-HIGHEST_FLOOR_M = 150.0
-"""Heights that never come below this are taken for altitudes above the sea."""
 AIRBORNE_M = 10.0
 TRAVEL_CELLS = 8
 """A climb crosses fewer cells than this in a metre of height."""
@@ -92,8 +98,7 @@ class FlownHeights:
 
     def chosen(self, height_m: float | None) -> float | None:
         """The height to map for the one asked: itself, or a level layer's within 3 m; the main layer's for None."""
-        if height_m is not None and not np.isfinite(height_m):
-            raise InputError(f"The height must be a finite number of metres, not {height_m}.")
+        height_m = None if height_m is None else checked_height(height_m)
         if height_m is None or not self.layers_m:
             return next(iter(self.layers_m), None)
         if height_m < 0 and self.gap_m(height_m):
@@ -103,7 +108,7 @@ class FlownHeights:
                 f"A height of {height_m:g} m is over {MAX_GAP_M:,.0f} m from the readings, which lie at {self}."
             )
         near = None if self.wanders else nearest_layer(self.layers_m, height_m, HALF_LAYER_M)
-        return float(height_m) if near is None else self.layers_m[near]
+        return height_m if near is None else self.layers_m[near]
 
     def around(self, height_m: float | None) -> dict[float | None, float]:
         """The travelled heights that stand for this one, each with its weight: the next below and the next above."""
@@ -174,7 +179,7 @@ def _fills_volume(xyz: Floats) -> bool:
     if len(xyz) < 20 or not -AIRBORNE_M < np.quantile(xyz[:, 2], 0.05) < HIGHEST_FLOOR_M:
         return False
     jitter_m = float(np.median(abs(np.diff(xyz[:, 2]))))
-    xyz = xyz[_first_visits(xyz)]
+    xyz = xyz[first_visits(xyz)]
     xyz = xyz[:: len(xyz) // 2000 + 1]
     if len(xyz) < 20:
         return False
@@ -185,16 +190,9 @@ def _fills_volume(xyz: Floats) -> bool:
     return len(rise_m) >= 20 and bool(np.median(rise_m) > np.clip(3 * jitter_m, APART_M, SCATTERED_M))
 
 
-def _first_visits(xyz: Floats) -> Ints:
-    """The rows that enter a new cell, a metre high and a hundredth of the site wide: ground covered, not time spent."""
-    side_m = max(float(np.ptp(xyz[:, :2], axis=0).max()) / 100, 1e-3)
-    cells = np.floor((xyz - xyz.min(axis=0)) / (side_m, side_m, 1)).astype(np.int64)
-    return np.sort(np.unique(cells @ [1, 2**7, 2**14], return_index=True)[1])
-
-
 def _travel(xyz: Floats) -> tuple[Floats, Ints]:
     """The whole metres of height that have readings, and how many cells of ground were covered at each."""
-    return np.unique(xyz[_first_visits(xyz), 2].round() + 0.0, return_counts=True)
+    return np.unique(xyz[first_visits(xyz), 2].round() + 0.0, return_counts=True)
 
 
 def _round_heights(flown_m: Floats) -> tuple[list[float], float]:

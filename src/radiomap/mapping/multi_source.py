@@ -95,7 +95,7 @@ class MultiSourceEstimator:
             raise LimitError(f"{MAX_SOURCES + refused:,} sources are past the limit of {MAX_SOURCES:,}.")
 
     def fields(self, height_m: float | None = None) -> dict[str, Field]:
-        """Each source's map at its layer nearest to `height_m`; by default at its fullest."""
+        """Each source's map at `height_m`; by default at its fullest layer."""
         return {source: each.map(height_m) for source, each in self.estimators.items()}
 
     def refit(self, stopped: Callable[[], bool] = lambda: False) -> None:

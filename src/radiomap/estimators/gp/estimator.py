@@ -11,10 +11,10 @@ from radiomap.core.arrays import Floats, Ints, as_floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.field import Field, Prediction
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M, at_layer, nearest_layer
+from radiomap.core.heights import HALF_LAYER_M, at_layer, checked_height, nearest_layer
 from radiomap.core.readings import Readings
 from radiomap.core.threads import one_blas_thread
-from radiomap.estimators.base import Estimator, checked_height, unknown
+from radiomap.estimators.base import Estimator, unknown
 from radiomap.estimators.gp.fitting import learn
 from radiomap.estimators.gp.posterior import TiledPosterior
 from radiomap.estimators.gp.samples import local, prepare

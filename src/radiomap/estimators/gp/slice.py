@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from radiomap.core.arrays import Floats, Ints
+from radiomap.core.groups import cell_labels
 from radiomap.core.heights import at_layer
 from radiomap.estimators.gp.posterior import Progress, Tile, TiledPosterior, ramp
 from radiomap.estimators.gp.tree import overlap
@@ -77,7 +78,7 @@ class Slice:
         rows = np.flatnonzero(at_layer(xyz[:, 2], self.height_m))
         if not self.model.has_heights:
             return rows
-        cells = np.floor(xyz[rows, :2] / self.grid.resolution).astype(np.int64) @ [2**32, 1]
+        cells = cell_labels(xyz[rows, :2] / self.grid.resolution)
         return rows[np.sort(np.unique(cells, return_index=True)[1])]
 
     @cached_property

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtri, softmax
 from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.grid import Grid
-from radiomap.core.heights import HALF_LAYER_M
+from radiomap.core.heights import HALF_LAYER_M, HIGHEST_FLOOR_M
 from radiomap.estimators.gp.blocks import Block
 from radiomap.estimators.gp.laws import Laws, depth_of_shadow, usual_loss_db
 from radiomap.estimators.gp.samples import local
@@ -30,8 +30,6 @@ SCALE_DOF = 6.0
 """How many readings' worth of trust the kernel's overall scale gets when transmitters are compared."""
 MAST_M, MAST_SPREAD = 15.0, 0.9
 """The median height of a transmitter, and the standard deviation of its logarithm."""
-CEILING_M = 150.0
-"""Readings that are all higher than this do not count from the ground."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +150,7 @@ class LogDistanceTrend:
         else:
             xy = local(self.known_xy[None], grid).repeat(len(normal), axis=0)
         usual_m, known = min(1.5 * np.sqrt(span_m), span_m / 5), has_heights and math.isfinite(self._known_z)
-        ground_m, mast_m = low_m - 3 * usual_m if low_m > CEILING_M else min(low_m, 0), min(MAST_M, usual_m)
+        ground_m, mast_m = low_m - 3 * usual_m if low_m > HIGHEST_FLOOR_M else min(low_m, 0), min(MAST_M, usual_m)
         blur_m = np.full(len(normal), grid.resolution / 4)
         if as_mast or np.ptp(block.xyz[:, 2]) > HALF_LAYER_M:
             z = ground_m + mast_m * np.exp(MAST_SPREAD * normal[:, 2])
