@@ -89,6 +89,20 @@ class Area:
         frame, terrain = self.frame or other.frame, self.terrain or other.terrain
         return Area(fence, zones, buildings, frame, fence_parts=self.fences + other.fences, terrain=terrain)
 
+    def flattened(self, clearance_m: float = 0.0) -> "Area":
+        """The same on level ground, for planning in heights above the ground below.
+
+        A level roof on a slope is further above the ground on its downhill side, so each building is made that tall.
+        """
+        if (terrain := self.terrain) is None:
+            return self
+        buildings = tuple(
+            Building(shape, each.height_m + terrain.span_m(shape)[1] - terrain.span_m(shape.buffer(clearance_m))[0])
+            for each in self.buildings
+            if not (shape := each.footprint).is_empty
+        )
+        return replace(self, buildings=buildings, terrain=None)
+
     def radio_grid(self, grid: Grid, height_m: float | None = None) -> Grid:
         """The grid for an estimator, with the roofs and the terrain.
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
@@ -19,10 +21,12 @@ class Terrain:
     Attributes:
         grid: The cells.
         cells_m: (rows, columns) finite elevation of the middle of each.
+        name: The files that it was read from, for messages.
     """
 
     grid: Grid
     cells_m: Floats
+    name: str = ""
 
     def elevation_m(self, xy: Floats) -> Floats:
         """(n,) elevations under (n, 2) or (n, 3) points: bilinear between cells, and the edge's beyond them."""
@@ -37,4 +41,14 @@ class Terrain:
         middle = np.reshape(self.grid.bounds, (2, 2)).mean(axis=0)
         shift = new.to_xy(*old.to_latlon(middle).T)[0] - middle
         grid = Grid(self.grid.origin + shift, self.grid.resolution, self.grid.shape)
-        return Terrain(grid, self.elevation_m(old.to_xy(*new.to_latlon(grid.centres()).T)).reshape(grid.shape))
+        cells_m = self.elevation_m(old.to_xy(*new.to_latlon(grid.centres()).T)).reshape(grid.shape)
+        return Terrain(grid, cells_m, self.name)
+
+    def span_m(self, shape: BaseGeometry) -> tuple[float, float]:
+        """Bounds on the lowest and the highest elevation under a shape."""
+        grid, (west, south, east, north) = self.grid, shape.bounds
+        (low_row, high_row), (low_column, high_column) = grid.index(np.array([[west, south], [east, north]]))
+        rows, columns = slice(max(low_row - 1, 0), high_row + 2), slice(max(low_column - 1, 0), high_column + 2)
+        near = shapely.intersects_xy(shape.buffer(1.5 * grid.resolution), grid.x[None, columns], grid.y[rows, None])
+        cells_m = self.cells_m[rows, columns][near if near.any() else ...]
+        return float(cells_m.min()), float(cells_m.max())

@@ -48,6 +48,7 @@ class Telemetry:
         alarm: Why the autopilot wants the flight ended, as for a critical battery; empty if it does not.
         voltage_v, current_a: Of the whole battery; NaN if unknown.
         wind: (2,) metres a second, east and north, to which the autopilot thinks the air moves; NaN if unknown.
+        home_altitude_m: The height of `home` above mean sea level, by the autopilot; NaN if unknown.
     """
 
     position: Floats = field(default_factory=unknown_position)
@@ -69,6 +70,7 @@ class Telemetry:
     voltage_v: float = math.nan
     current_a: float = math.nan
     wind: Floats = field(default_factory=lambda: np.full(2, np.nan))
+    home_altitude_m: float = math.nan
 
 
 class Vehicle(Protocol):

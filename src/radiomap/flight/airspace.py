@@ -12,7 +12,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from radiomap.core.area import Area
-from radiomap.core.arrays import MAX_COORDINATE_M, Floats
+from radiomap.core.arrays import MAX_COORDINATE_M, Bools, Floats
 from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
@@ -184,13 +184,17 @@ class Airspace:
         """(2,) metres: open ground near the south-west corner, under the largest free region of the lowest layer."""
         from scipy.ndimage import distance_transform_edt
 
+        room = distance_transform_edt(np.pad(self.open_ground(), 1))[1:-1, 1:-1]
+        return self._routers[0].nearest_free(np.subtract(self.grid.origin, 1.0), room >= min(3.0, room.max()))
+
+    def open_ground(self) -> Bools:
+        """The cells to take off from: those with no roof, under the largest free region of the lowest layer."""
         router, ground = self._routers[0], ~self._room.flight_grid(self.grid, None, self.clearance_m).blocked
         if not ground.any():
             raise PlanningError("There is no open ground to take off from.")
         sizes = np.bincount(router.regions.ravel())
         largest = max(np.unique(router.regions[ground]), key=lambda region: sizes[region])
-        room = distance_transform_edt(np.pad(ground & (router.regions == largest), 1))[1:-1, 1:-1]
-        return router.nearest_free(np.subtract(self.grid.origin, 1.0), room >= min(3.0, room.max()))
+        return ground & (router.regions == largest)
 
     @property
     def _floor_m(self) -> float:

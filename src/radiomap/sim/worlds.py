@@ -16,6 +16,7 @@ from radiomap.core.arrays import Floats, as_points
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
+from radiomap.core.terrain import Terrain
 from radiomap.sim.model import ALTITUDE_M, MAST_M, TX_M, Model
 from radiomap.sim.shadowing import shadowing
 from radiomap.sim.site_file import read_site, write_site
@@ -72,10 +73,12 @@ class World:
         return grid if height_m == self.altitude_m else grid.at_height(height_m)
 
     def area(self, frame: Frame | None = None) -> Area:
-        """The world's outline as a fence, and its buildings, those below `altitude_m` too."""
+        """The world's outline as a fence, its ground, and its buildings, those below `altitude_m` too."""
+        grid = self.grid
         if self.drawn:
-            return Area(shapely.box(*self.grid.bounds), frame=frame)
-        return Area.of_grid(self.grid, self.height_m, frame)
+            return Area(shapely.box(*grid.bounds), frame=frame)
+        terrain = None if grid.terrain_m is None else Terrain(grid, grid.terrain_m)
+        return replace(Area.of_grid(grid, self.height_m, frame), terrain=terrain)
 
     def only(self, *sources: int) -> "World":
         """The same world with only the sources of these indices."""
@@ -168,14 +171,25 @@ def world_among(area: Area, seed: int = 0) -> World:
     return replace(gudmundson(grid, seed=seed, obstructed=True), height_m=roofs_m, drawn=True)
 
 
+def hills(seed: int = 0) -> World:
+    """A `gudmundson` world of 288 m square, in the shadows of three round hills up to 50 m high."""
+    cells, rng = Grid((0.0, 0.0), 3.0, (96, 96)), np.random.default_rng(seed)
+    tops, widths_m, heights_m = rng.uniform(70, 260, (3, 2)), rng.uniform(35, 60, 3), rng.uniform(30, 50, 3)
+    away = np.linalg.norm(cells.centres()[:, None] - tops, axis=2) / widths_m
+    ground_m = np.linalg.norm(heights_m * np.exp(-(away**2) / 2), 4, axis=1).reshape(cells.shape)
+    return gudmundson(Grid(cells.origin, cells.resolution, cells.shape, terrain_m=ground_m), seed=rng, obstructed=True)
+
+
 def load_world(name: str | Path, seed: int = 0) -> World:
-    """The world "demo" (a part of Munich), "open" (`gudmundson` with this seed), or the one in a site file."""
+    """The world "demo" (a part of Munich), "open" (`gudmundson`) or "hills" with this seed, or that of a site file."""
+    if name == "hills":
+        return hills(seed)
     if name == "open":
         return gudmundson(seed=seed)
     if name == "demo":
         return replace(_read_site(DEMO_SITE), credit=DEMO_CREDIT)
     if not Path(name).is_file():
-        raise InputError(f"There is no world {str(name)!r}; give demo, open or the path of a site's .npz file.")
+        raise InputError(f"There is no world {str(name)!r}; give demo, open, hills or the path of a site's .npz file.")
     return _read_site(Path(name))
 
 

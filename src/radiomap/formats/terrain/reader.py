@@ -1,12 +1,13 @@
 """Reading elevation models, and joining their tiles into the `Terrain` of one site."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from radiomap.core.area import cells_in
+from radiomap.core.area import Area, cells_in
 from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
@@ -19,6 +20,7 @@ from radiomap.formats.terrain.tile import Tile
 CELLS, MAX_CELLS = 400, 2048
 """Along the terrain's longer side: as a rule, and for a map with finer cells."""
 MARGIN = 0.1
+FLOWN_CELL_M = 1.0
 HOLE_PIXELS, HOLE_M = 1.5, 10.0
 """A void is filled if no part of it is further from a known elevation than the larger of these."""
 
@@ -31,6 +33,7 @@ def read_terrain(
     *,
     unit: str | None = None,
     resolution_m: float | None = None,
+    to_fly: bool = False,
 ) -> Terrain:
     """The ground under and around a site. Where tiles overlap, the first that has an elevation gives it.
 
@@ -41,9 +44,14 @@ def read_terrain(
         notes: Gets what was taken and filled.
         unit: Of a GeoTIFF's elevations, in place of what it declares.
         resolution_m: The side of the map's cells, if they may be finer than usual.
+        to_fly: The site is a fence to fly in, so no void in it is filled: a void is often a cliff or a summit.
     """
+    what = "the fence" if to_fly else "the map"
     if frame is None:
-        raise InputError("The terrain needs a log that is placed on Earth; say with --origin where x = y = 0 lies.")
+        raise InputError(
+            f"The terrain needs a {'site' if to_fly else 'log'} that is placed on Earth; "
+            "say with --origin where x = y = 0 lies."
+        )
     if (unit_m := None if unit is None else geotiff.metres_in(unit)) is None and unit is not None:
         raise InputError(f"--terrain-unit takes metres or feet, not {unit!r}.")
     wanted = (1 + 2 * MARGIN) * np.ptp(site, axis=0).max() / resolution_m if resolution_m else 0
@@ -63,13 +71,13 @@ def read_terrain(
     if (lacking := needed & ~reached & (away_m > grid.resolution)).any():
         share = float(lacking.sum() / needed.sum())
         raise InputError(
-            f"The terrain in {names} does not cover {f'{max(share, 0.01):.0%} of ' * (share < 0.995)}the map, "
+            f"The terrain in {names} does not cover {f'{max(share, 0.01):.0%} of ' * (share < 0.995)}{what}, "
             f"as at {_farthest(lacking, away_m, latlon)}; give the tile of that place with --terrain."
         )
     holes = needed & reached & void
-    if (holes & (away_m > max(HOLE_PIXELS * pixel_m, HOLE_M))).any():
+    if (holes & (to_fly | (away_m > max(HOLE_PIXELS * pixel_m, HOLE_M)))).any():
         raise InputError(
-            f"The terrain in {names} has no elevation in {max(holes.sum() / needed.sum(), 0.01):.0%} of the map, "
+            f"The terrain in {names} has no elevation in {max(holes.sum() / needed.sum(), 0.01):.0%} of {what}, "
             f"as at {_farthest(holes, away_m, latlon)}; give a model whose voids are filled."
         )
     filled_m = _filled(cells_m.reshape(grid.shape), holes, nearest)
@@ -82,7 +90,16 @@ def read_terrain(
         )
     if (void & ~needed).any():
         notes.append(f"{names}: lacks some of the ground around the site; took the nearest elevation there.")
-    return Terrain(grid, filled_m)
+    return Terrain(grid, filled_m, names)
+
+
+def with_terrain(area: Area, paths: Sequence[Path | str], notes: list[str], unit: str | None = None) -> Area:
+    """The area on the ground that these files give, which must be known all over its fence, for a flight."""
+    if area.fence is None:
+        raise InputError("The terrain of a flight needs a fence to cover.")
+    corners = shapely.get_coordinates(area.fence.convex_hull)
+    terrain = read_terrain(paths, area.frame, corners, notes, unit=unit, resolution_m=FLOWN_CELL_M, to_fly=True)
+    return replace(area, terrain=terrain)
 
 
 def _tiles(path: Path, latlon: Floats, unit_m: float | None) -> Iterator[Tile]:

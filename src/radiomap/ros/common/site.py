@@ -13,9 +13,11 @@ from sensor_msgs.msg import NavSatFix
 from radiomap.core.area import Area
 from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
+from radiomap.core.fleet import MAX_VEHICLES, SEPARATION_M
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.flight.airspace import Airspace
+from radiomap.flight.pads import suggest_pads
 from radiomap.live.live_map import CELLS
 from radiomap.ros.common import qos
 from radiomap.ros.common.parameters import parameter
@@ -32,7 +34,7 @@ class SiteParameters:
     frame_id: str = parameter("map", "The frame of poses, maps and paths: x east, y north, z up.")
     out: str = parameter("out", "The survey's folder. Readings go on in the survey.db that it holds.")
     world: str = parameter(
-        "", "A simulated site: demo, open, an .npz file, or a file of buildings such as .osm. Empty for a real one."
+        "", "A simulated site: demo, open, hills, an .npz file, or buildings such as .osm. Empty for a real one."
     )
     seed: int = parameter(0, "Seeds the world `open` and the simulated noise.", low=0)
     area: tuple[str, ...] = parameter((), "Files that hold the fence, no-fly zones and buildings.")
@@ -49,6 +51,14 @@ class SiteParameters:
         (), f"The heights to survey. Empty takes the world's, or {DEFAULT_HEIGHT_M:g}.", unit="m", low=1, high=1000
     )
     clearance_m: float = parameter(2.0, "The distance to keep from buildings and no-fly zones.", unit="m", low=0)
+    terrain: tuple[str, ...] = parameter(
+        (), "GeoTIFF or SRTM .hgt files of the ground. Heights then count from the ground below, on topics too."
+    )
+    terrain_unit: str = parameter("", "Of a GeoTIFF's elevations, in place of its own.", choices=("", "metres", "feet"))
+    vehicles: int = parameter(
+        0, "How many vehicles a fleet has, named drone1, drone2 and so on. 0 for no fleet.", low=0, high=MAX_VEHICLES
+    )
+    separation_m: float = parameter(SEPARATION_M, "The level distance that a fleet's vehicles keep.", unit="m", low=1)
 
     @property
     def survey_path(self) -> Path:
@@ -75,18 +85,24 @@ class Site:
 
             self._drawn = read_area([Path(path).expanduser() for path in files], self.frame)
         self.world: World | None = None
+        self._grounded: dict[Frame | None, Area] = {}
         if drawn_world:
-            self.frame, self.world = self._drawn.frame, world_among(self._drawn, settings.seed)
+            self.frame = self._drawn.frame
+            self.world = world_among(self._drawn, settings.seed)
+            if settings.terrain:
+                self.world = world_among(replace(self._drawn, terrain=self.area().terrain), settings.seed)
         elif settings.world:
             self.world = load_world(settings.world, settings.seed)
         self.heights_m = sorted(settings.heights_m or [self.world.altitude_m if self.world else DEFAULT_HEIGHT_M])
         if settings.bounds_m and not np.less(settings.bounds_m[:2], settings.bounds_m[2:]).all():
             raise InputError(f"bounds_m must be west, south, east and north, not {list(settings.bounds_m)}.")
+        if settings.terrain and (frame := self.frame or self._drawn.frame):
+            self._area_in(frame)
 
     @property
     def ready(self) -> bool:
-        """False while the area is in latitude and longitude, and the origin is unknown."""
-        return self.frame is not None or self._drawn.frame is None
+        """False while the area or the terrain is in latitude and longitude, and the origin is unknown."""
+        return self.frame is not None or (self._drawn.frame is None and not self._settings.terrain)
 
     def follow_origin(self, node: Node, on_change: Callable[[], None] = lambda: None) -> None:
         """Keep `frame` at the topic `origin`, unless a parameter fixed it."""
@@ -100,11 +116,8 @@ class Site:
             node.create_subscription(NavSatFix, "origin", on_origin, qos.LATCHED)
 
     def area(self) -> Area:
-        """The fence, which may be None, the zones and the buildings, in the frame's metres. Needs `ready`."""
-        area = self._drawn.in_frame(self.frame)
-        if self._settings.bounds_m:
-            area = replace(area, fence=shapely.box(*self._settings.bounds_m))
-        return self.world.area().merged(area) if self.world else area
+        """The fence, which may be None, the zones, buildings and ground, in the frame's metres. Needs `ready`."""
+        return self._area_in(self.frame)
 
     def grid(self) -> Grid | None:
         """The map's cells, blocked where buildings reach the lowest height; None without a fence. Needs `ready`."""
@@ -126,12 +139,24 @@ class Site:
             raise InputError("There is no fence to fly inside; set the parameter area, bounds_m or world.")
         return Airspace(grid, self.area(), self.heights_m, clearance_m=self._settings.clearance_m, ceiling_m=ceiling_m)
 
+    def _area_in(self, frame: Frame | None) -> Area:
+        settings, area = self._settings, self._drawn.in_frame(frame)
+        if settings.bounds_m:
+            area = replace(area, fence=shapely.box(*settings.bounds_m))
+        area = self.world.area().merged(area) if self.world else area
+        if settings.terrain and frame not in self._grounded:
+            from radiomap.formats.terrain import with_terrain
 
-def pad_of(start_m: tuple[float, ...], airspace: Airspace | None) -> Floats:
-    """(2,) metres: where a simulated vehicle stands."""
+            files = [Path(path).expanduser() for path in settings.terrain]
+            self._grounded[frame] = with_terrain(area, files, [], settings.terrain_unit or None)
+        return self._grounded.get(frame, area)
+
+
+def pads_of(settings: SiteParameters, start_m: tuple[float, ...], airspace: Airspace | None) -> Floats:
+    """(n, 2) metres: where each simulated vehicle stands. A fleet stands around `start_m`."""
     if airspace is None:
         raise InputError("The area is in latitude and longitude, so a simulated vehicle needs the parameter origin.")
-    return np.array(start_m or airspace.suggest_pad())
+    return suggest_pads(airspace, settings.vehicles or 1, settings.separation_m, start_m or None)
 
 
 def has_fix(fix: NavSatFix) -> bool:

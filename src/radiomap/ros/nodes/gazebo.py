@@ -14,7 +14,7 @@ from radiomap.core.errors import InputError, RadiomapError
 from radiomap.ros.common.node import SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.programs import has_display
-from radiomap.ros.common.site import Site, SiteParameters, pad_of
+from radiomap.ros.common.site import Site, SiteParameters, pads_of
 from radiomap.sim.gazebo_world import write_world
 
 GRACE_S = 2.0
@@ -79,7 +79,7 @@ class GazeboNode(SurveyNode[Parameters]):
 def _write(settings: Parameters) -> Path:
     site, path = Site(settings), Path(settings.out).expanduser().resolve() / "world.sdf"
     base = Path(settings.base or f"{get_package_share_directory('radio_survey')}/worlds/field.sdf").expanduser()
-    pad = pad_of(settings.start_m, site.airspace())
+    pad = pads_of(settings, settings.start_m, site.airspace())[0]
     write_world(
         path,
         base,

@@ -13,8 +13,9 @@ from radiomap.core.frames import Frame
 from radiomap.drivers.vehicle import Vehicle
 from radiomap.flight.airspace import Airspace
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.fleet import number_in_fleet
 from radiomap.ros.common.node import SurveyNode
-from radiomap.ros.common.site import Site, pad_of
+from radiomap.ros.common.site import Site, pads_of
 from radiomap.ros.nodes.vehicle.parameters import Parameters
 from radiomap.sim.vehicle import SimulatedVehicle
 from radiomap.sim.wind import Wind
@@ -24,7 +25,7 @@ def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: A
     """The vehicle, with nothing commanded yet."""
     if settings.backend == "mavlink":
         return _mavlink(settings, site)
-    pad = pad_of(settings.start_m, airspace)
+    pad = pads_of(settings, settings.start_m, airspace)[number_in_fleet(node, settings.vehicles)]
     if settings.backend == "gazebo":
         return _gazebo(node, site, pad)
     wind = Wind(settings.wind_m_s, settings.gust_m_s, settings.seed)
