@@ -8,6 +8,7 @@ little above or beside each other all along, what that distance could explain co
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, product
 
 import numpy as np
@@ -18,6 +19,7 @@ from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
 from radiomap.core.sources import listed
 from radiomap.estimators.rescaled import Scale
+from radiomap.mapping.flown_heights import FlownHeights
 from radiomap.store.records import Offset
 
 MAX_GROUPS = 60
@@ -89,6 +91,12 @@ def estimate_offsets(
         Offset(*each, float(offset * per_db), float(error * per_db) if error <= MAX_STD_DB else None)
         for each, offset, error in zip(groups, offsets, errors, strict=True)
     ]
+
+
+def flown_offsets(readings: Readings, heights: FlownHeights, reference: str | None = None) -> list[Offset]:
+    """`estimate_offsets` in the layers of these heights."""
+    levels: Sequence[float | None] = () if heights.wanders else heights.layers_m or [None]
+    return estimate_offsets(readings, levels, reference, partial(heights.rows, readings))
 
 
 def without_offsets(readings: Readings, offsets: Sequence[Offset]) -> Readings:

@@ -27,7 +27,7 @@ from radiomap.mapping.dead_zones import clear_of_cliffs, with_dead_zones
 from radiomap.mapping.flown_heights import FlownHeights
 from radiomap.mapping.layer import Layer
 from radiomap.mapping.multi_source import MAX_SOURCES, MultiSourceEstimator
-from radiomap.mapping.offsets import estimate_offsets, without_offsets
+from radiomap.mapping.offsets import flown_offsets, without_offsets
 from radiomap.mapping.result import MapResult, intermediate_maps, path_losses, transmitters_of
 from radiomap.mapping.volume import Progress, Volume
 from radiomap.store.reader import StoredSurvey
@@ -173,10 +173,7 @@ def calibrated(
         notes.append(f"Left out {stray.sum():,} of the readings as stray fixes, far from the rest (--keep-all).")
         readings = readings[~stray]
     readings, heights = _placed(readings, options, notes)
-    offsets = []
-    if options.offsets:
-        levels: Sequence[float | None] = () if heights.wanders else heights.layers_m or [None]
-        offsets = estimate_offsets(readings, levels, options.reference, partial(heights.rows, readings))
+    offsets = flown_offsets(readings, heights, options.reference) if options.offsets else []
     if alone := [each for each in offsets if each.std_db is None]:
         notes.append(
             f"{len(alone)} of the {len(offsets)} flights and sensors meet no other closely enough to compare their "
