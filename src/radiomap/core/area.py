@@ -126,6 +126,26 @@ class Area:
         inside[rim] = shapely.covers(free, shapely.box(x - half, y - half, x + half, y + half))
         return grid.with_blocked(~inside)
 
+    def floors_m(self, grid: Grid, clearance_m: float = 0.0) -> Floats:
+        """(rows, columns): the height above which all of a cell is `flyable`; 0 over open ground, infinite if never."""
+        floors_m = np.where(replace(self, buildings=()).flight_grid(grid, None, clearance_m).blocked, math.inf, 0.0)
+        x, y, half = grid.x, grid.y, grid.resolution * (0.5 - 1e-6)
+        for each in sorted(self.buildings, key=lambda each: -each.height_m):
+            if (shape := _widened(each.footprint, clearance_m)).is_empty:
+                continue
+            west, south, east, north = shape.bounds
+            rows = slice(*y.searchsorted((south - half, north + half)))
+            columns = slice(*x.searchsorted((west - half, east + half)))
+            window = floors_m[rows, columns]
+            row, column = np.nonzero(window < each.height_m + clearance_m)
+            at_x, at_y = x[columns][column], y[rows][row]
+            shapely.prepare(shape)
+            met = shapely.intersects_xy(shape, at_x, at_y)
+            at_x, at_y = at_x[~met], at_y[~met]
+            met[~met] = shapely.intersects(shape, shapely.box(at_x - half, at_y - half, at_x + half, at_y + half))
+            window[row[met], column[met]] = each.height_m + clearance_m
+        return floors_m
+
     def flyable(
         self, height_m: float | None = None, clearance_m: float = 0.0, within: Grid | None = None
     ) -> BaseGeometry:
@@ -139,10 +159,7 @@ class Area:
             raise InputError("The area has no fence to fly inside.")
         fence = shapely.box(*within.bounds) if self.fence is None and within is not None else self.fence
         obstacles = shapely.union_all([*self.no_fly, self._reaching(height_m, clearance_m)])
-        # A buffer's arcs are chords: widen it so that the chords, not the corners, keep the clearance.
-        # GEOS 3.11 buffers a shape to nothing by a distance that is lost in rounding.
-        widened_m = clearance_m and max(clearance_m, 1e-9) / math.cos(math.pi / 32)
-        return shapely.difference(fence, obstacles.buffer(widened_m, quad_segs=8))
+        return shapely.difference(fence, _widened(obstacles, clearance_m))
 
     def _roofs_m(self, grid: Grid) -> Floats:
         """The height of the tallest building over each cell's centre."""
@@ -159,6 +176,12 @@ class Area:
     def _reaching(self, height_m: float | None, clearance_m: float) -> BaseGeometry:
         lowest = -math.inf if height_m is None else height_m - clearance_m
         return shapely.union_all([each.footprint for each in self.buildings if each.height_m >= lowest])
+
+
+def _widened(shape: BaseGeometry, clearance_m: float) -> BaseGeometry:
+    # A buffer's arcs are chords: widen it so that the chords, not the corners, keep the clearance.
+    # GEOS 3.11 buffers a shape to nothing by a distance that is lost in rounding.
+    return shape.buffer(clearance_m and max(clearance_m, 1e-9) / math.cos(math.pi / 32), quad_segs=8)
 
 
 def _buildings(grid: Grid, cells: Bools, roofs_m: Floats) -> list[Building]:

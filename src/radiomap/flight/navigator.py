@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,6 +60,9 @@ class Navigator:
         options: The planner's options, such as `objective` and `threshold_dbm`.
         stop_std_db: Leave a layer once its total uncertainty is this low; by default fly the whole budget.
         replan_m: The flight between two plans; by default a sixth of the grid's longer side.
+        ceiling_m: The greatest height of a climb.
+        climb_cost: The level metres that a metre of climb costs the budget.
+        climb_over: Whether `auto` may climb over buildings.
 
     Attributes:
         notes: What the operator should know, such as pockets that cannot be reached. Filled by `check`.
@@ -75,6 +79,9 @@ class Navigator:
         options: Mapping[str, Any] | None = None,
         stop_std_db: float | None = None,
         replan_m: float | None = None,
+        ceiling_m: float = 120.0,
+        climb_cost: float = 1.0,
+        climb_over: bool = True,
     ) -> None:
         if not len(heights_m) or not all(0 < height < math.inf for height in heights_m):
             raise InputError(f"The heights must be one or more positive numbers of metres, not {list(heights_m)}.")
@@ -85,10 +92,25 @@ class Navigator:
         self.heights_m = sorted({float(height) for height in heights_m})
         self.stop_std_db = stop_std_db
         self.replan_m = replan_m or max(grid.shape) * grid.resolution / 6
+        self.ceiling_m, self.climb_cost, self.climb_over = ceiling_m, climb_cost, climb_over
+        self._name, self._options, self._flat = planner, dict(options or {}), self.area.flattened(clearance_m)
+        self._site_floors_m = inset(self._flat, clearance_m).floors_m(grid, clearance_m)
+        self._begin(self._site_floors_m, self._options)
+
+    def within(self, cells: Bools) -> "Navigator":
+        """A fresh navigator with the same settings that flies only in these (rows, columns) cells, at every height."""
+        if np.shape(cells) != self.grid.shape:
+            raise InputError(f"The cells have shape {np.shape(cells)}, but the grid has shape {self.grid.shape}.")
+        other, floors_m = copy(self), np.where(cells, self._site_floors_m, math.inf)
+        share = np.isfinite(floors_m).sum() / max(np.isfinite(self._site_floors_m).sum(), 1)
+        effort = {"effort": share * self._options.get("effort", 1.0)} if self._name == "auto" else {}
+        other._begin(floors_m, self._options | effort)
+        return other
+
+    def _begin(self, floors_m: Floats, options: Mapping[str, Any]) -> None:
         self.notes: list[str] = []
-        room = inset(self.area, clearance_m)
         self._planners = [
-            planners.planner(planner, room.flight_grid(grid, height, clearance_m), **(options or {}))
+            planners.planner(self._name, self.grid.with_blocked(floors_m >= height), **options)
             for height in self.heights_m
         ]
         self._layer = 0
@@ -115,7 +137,7 @@ class Navigator:
 
     def suggest_pad(self) -> Floats:
         """(2,) metres: open ground near the south-west corner, from which the most can be reached."""
-        return Airspace(self.grid, self.area, self.heights_m[:1], clearance_m=self.clearance_m).suggest_pad()
+        return Airspace(self.grid, self._flat, self.heights_m[:1], clearance_m=self.clearance_m).suggest_pad()
 
     def check(self, start: ArrayLike, budget_m: float = math.inf, home: ArrayLike | None = None) -> None:
         """Raise `PlanningError` unless a survey can begin here and get home; note the cells that it cannot reach."""
@@ -256,7 +278,7 @@ class Navigator:
             raise PlanningError(f"{name} {format_xy(xy)} is outside the fence.")
         if any(zone.covers(point) for zone in self.area.no_fly):
             raise PlanningError(f"{name} {format_xy(xy)} is inside a no-fly zone.")
-        free = self.area.flyable(self.heights_m[0], self.clearance_m, self.grid)
+        free = self._flat.flyable(self.heights_m[0], self.clearance_m, self.grid)
         if not free.covers(point):
             raise PlanningError(
                 f"{name} {format_xy(xy)} is inside a building, or within {self.clearance_m:g} m of one or of a zone."

@@ -11,7 +11,7 @@ from radiomap.core.arrays import Floats
 from radiomap.core.grid import Grid
 from radiomap.planners import elastic, paths
 from radiomap.planners.annealing import Annealer
-from radiomap.planners.base import ROUNDING_M, Request
+from radiomap.planners.base import ROUNDING_M, Request, option
 from radiomap.planners.expected_error import ExpectedError
 from radiomap.planners.lawnmower import Lanes, Lawnmower
 from radiomap.planners.objectives import Objective
@@ -19,6 +19,7 @@ from radiomap.planners.roadmap import Roadmap
 from radiomap.planners.routes import largest_region
 
 FEWEST_NODES, MOST_NODES = 300, 900
+LEAST_EFFORT = 0.25
 NODES_A_SQUARE = 1.8
 """The nodes wanted in a square with a side of one lane spacing."""
 BITS, MOVES = 3000, 3000
@@ -57,10 +58,15 @@ class Tour(Lawnmower):
     Args:
         objective: "map", "edge" (of coverage) or "transmitter".
         threshold_dbm: For "edge", the level at which coverage ends.
+        effort: Scales the search down, for a small area or a slow computer.
     """
 
-    def __init__(self, grid: Grid, objective: str = "map", threshold_dbm: float | None = None) -> None:
+    def __init__(
+        self, grid: Grid, objective: str = "map", threshold_dbm: float | None = None, effort: float = 1.0
+    ) -> None:
         super().__init__(grid)
+        self._effort = max(option("effort", effort, 0, 1), LEAST_EFFORT)
+        self._fewest = int(FEWEST_NODES * self._effort)
         self._objective = Objective(objective, threshold_dbm)
         self._lane_m = math.inf
         self._sweeping = False
@@ -68,7 +74,7 @@ class Tour(Lawnmower):
         if not grid.blocked.all():
             # Made now, on the ground, for the region that will most likely be flown.
             largest = largest_region(self.router.regions)
-            self._roadmap_of(largest, int(np.clip(1.5 * math.sqrt(largest.sum()), FEWEST_NODES, MOST_NODES)))
+            self._roadmap_of(largest, int(np.clip(1.5 * math.sqrt(largest.sum()), self._fewest, MOST_NODES)))
 
     def _plan(self, request: Request) -> Floats:
         cells = int(request.reachable.sum())
@@ -134,7 +140,7 @@ class Tour(Lawnmower):
             some = self.router.centres(cells[:: len(cells) // 500 + 1])
             passes_per_m += 1 / (4 * cKDTree(request.field.visited).query(some)[0].mean() + self.grid.resolution)
         self._lane_m = min(1 / passes_per_m, math.sqrt(area_m2) / 2)
-        nodes = int(min(max(NODES_A_SQUARE * area_m2 / self._lane_m**2, FEWEST_NODES), MOST_NODES))
+        nodes = int(min(max(NODES_A_SQUARE * area_m2 / self._lane_m**2, self._fewest), MOST_NODES))
         return self._roadmap_of(request.reachable, nodes)
 
     def _stage(self, request: Request, roadmap: Roadmap, lead: Floats, budget_m: float) -> _Stage:
@@ -149,7 +155,7 @@ class Tour(Lawnmower):
     def _annealed(self, request: Request, stage: _Stage, old: Floats | None, afresh: bool) -> Floats:
         """A safe path by the best way round that the search finds, from the old tour or the best of some sweeps."""
         roadmap, lane_m = stage.roadmap, stage.expected.lane_m
-        annealer = Annealer(roadmap, stage.expected.masks(BITS), STRETCH * stage.budget_m, lane_m)
+        annealer = Annealer(roadmap, stage.expected.masks(int(BITS * self._effort)), STRETCH * stage.budget_m, lane_m)
         first = int(roadmap.node_at(stage.start))
         last = annealer.anywhere if stage.home is None else int(roadmap.node_at(stage.home))
         seeds, tours = [] if old is None else [old], []
@@ -161,7 +167,7 @@ class Tour(Lawnmower):
             line = shapely.linestrings(np.vstack([seed, seed[-1]])).simplify(roadmap.spacing_m / 2)
             nodes = roadmap.node_at(shapely.get_coordinates(line.segmentize(1.5 * lane_m) if line.length else line))
             tours.append([first, *nodes[1:][np.diff(nodes) != 0].tolist(), last])
-        moves = MOVES * max(len(roadmap.xy), FEWEST_NODES) // FEWEST_NODES
+        moves = MOVES * max(len(roadmap.xy), self._fewest) // FEWEST_NODES
         stops = annealer.improve(annealer.best_of(tours), moves, FIRST_HEAT if afresh else LATER_HEAT)
         return roadmap.path(stage.start, stops[:-1] if stage.home is None else stops, stage.home)
 
