@@ -39,17 +39,19 @@ MODES = {
 FACTORY_PARAMETERS = {
     "px4": {"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "NAV_RCL_ACT": 2, "NAV_DLL_ACT": 0, "GF_ACTION": 2}
     | {"COM_LOW_BAT_ACT": 0, "BAT_CRIT_THR": 0.07, "MPC_XY_VEL_MAX": 12.0, "MPC_Z_VEL_MAX_UP": 3.0}
-    | {"RTL_RETURN_ALT": 30.0, "RTL_CONE_ANG": 45, "RTL_MIN_DIST": 10.0, "RTL_TYPE": 0},
+    | {"RTL_RETURN_ALT": 30.0, "RTL_CONE_ANG": 45, "RTL_MIN_DIST": 10.0, "RTL_TYPE": 0, "GF_MAX_VER_DIST": 0.0},
     "ardupilot": {"FS_GCS_ENABLE": 0, "FS_THR_ENABLE": 1, "GUID_TIMEOUT": 3.0, "RTL_CONE_SLOPE": 3.0, "RALLY_TOTAL": 0}
     | {"BATT_FS_LOW_ACT": 0, "BATT_FS_CRT_ACT": 0, "BATT_LOW_VOLT": 10.5, "BATT_LOW_MAH": 0.0, "BATT_CAPACITY": 3300}
-    | {"FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_TYPE": 7, "FENCE_ALT_MAX": 100.0, "FENCE_MARGIN": 2.0},
+    | {"FENCE_ENABLE": 0, "FENCE_ACTION": 1, "FENCE_TYPE": 7, "FENCE_ALT_MAX": 100.0, "FENCE_MARGIN": 2.0}
+    | {"RTL_ALT_TYPE": 0},
 }
 RENAMED = {
     ("px4", False): {"COM_RC_OVERRIDE": 1},
     ("px4", True): {"MAN_OVERRIDE_SPD": 1.0},
-    ("ardupilot", False): {"SYSID_MYGCS": 255, "RTL_ALT": 1500, "WPNAV_SPEED": 1000.0, "WPNAV_SPEED_UP": 250.0},
+    ("ardupilot", False): {"SYSID_MYGCS": 255, "RTL_ALT": 1500, "WPNAV_SPEED": 1000.0, "WPNAV_SPEED_UP": 250.0}
+    | {"RTL_CLIMB_MIN": 0},
     ("ardupilot", True): {"MAV_GCS_SYSID": 255, "MAV_GCS_SYSID_HI": 0, "RTL_ALT_M": 15.0}
-    | {"WP_SPD": 10.0, "WP_SPD_UP": 2.5},
+    | {"WP_SPD": 10.0, "WP_SPD_UP": 2.5, "RTL_CLIMB_MIN_M": 0.0},
 }
 GIVES_IN_S = {"px4": 7.0, "ardupilot": 8.0}
 """For how long the estimator rejects a glitch, or coasts without a fix."""
@@ -65,7 +67,8 @@ class Autopilot:
     """Sends to `connection`. `position` is east, north and up from its origin; `track` holds one for each step.
 
     Set `lag_s`, `loss`, `cut`, `battery`, `endurance_s`, `has_fix`, `will_arm`, `top_speed_m_s`, `parameters`,
-    `gps_error`, `charge_state`, `in_failsafe`, `wind`, `rally_points`, `has_home` or `has_receiver`.
+    `gps_error`, `charge_state`, `in_failsafe`, `wind`, `rally_points`, `has_home` or `has_receiver`;
+    `altitude_m`, that of the ground; or `drift_m`, by which its height above home is wrong until it arms.
     `failsafe` is the mode that it takes once we fall silent; ArduCopter needs FS_GCS_ENABLE for that.
     """
 
@@ -79,6 +82,7 @@ class Autopilot:
         self.battery, self.endurance_s, self.parameters = 1.0, 1200.0, FACTORY_PARAMETERS[kind] | RENAMED[kind, new]
         self.gps_error, self.charge_state, self.in_failsafe, self.wind = np.zeros(3), 1, False, None
         self.rally_points, self.has_home, self.has_receiver, self.new = 0, True, True, new
+        self.altitude_m, self.drift_m = 520.0, 0.0
         self._error, self._last_place, self._asked = np.zeros(3), None, 0
         self._agreed_s = self._fix_s = self._rejected_s = -math.inf
         self.received, self.track, self.top_speed_m_s = [], [], 12.0
@@ -197,6 +201,10 @@ class Autopilot:
         return self._now_s - self._setpoint_s <= self.parameters["COM_OF_LOSS_T" if self._px4 else "GUID_TIMEOUT"]
 
     @property
+    def _ground_mm(self):
+        return round(self.altitude_m * 1e3)
+
+    @property
     def _boot_ms(self):
         return round((self._now_s - self._boot_s + 100) * 1e3)
 
@@ -309,7 +317,7 @@ class Autopilot:
         elif message.command == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
             accepted = self._ready and self.will_arm and self.mode == "guided" and (self._streamed or not self._px4)
             if accepted and not self.armed:
-                self.armed, self._armed_s, self.home = True, self._now_s, self.position
+                self.armed, self._armed_s, self.home, self.drift_m = True, self._now_s, self.position, 0.0
             elif not accepted:
                 self._mav.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, b"Arm: Compass not calibrated")
         elif accepted := message.command == mavlink.MAV_CMD_NAV_TAKEOFF and self.armed and not self._flying:
@@ -366,9 +374,10 @@ class Autopilot:
         east, north, up = (self.velocity * 100 * self._valid).round().astype(int).tolist()
         believed = self.position if self._last_place is None else self._last_place
         height_mm = round(believed[2] * 1e3)
-        above_mm = height_mm + 520_000 * (self._px4 and self.new and not self.has_home)
-        place = self._place(believed)
-        self._mav.global_position_int_send(self._boot_ms, *place, 520_000 + height_mm, above_mm, north, east, -up, 0)
+        homeless = self._px4 and self.new and not self.has_home
+        above_mm = height_mm + (self._ground_mm if homeless else round(self.drift_m * 1e3))
+        place = *self._place(believed), self._ground_mm + height_mm
+        self._mav.global_position_int_send(self._boot_ms, *place, above_mm, north, east, -up, 0)
 
     def _send_local_position_ned(self):
         (x, y, z), (east, north, up) = self.position + self._error + self.local_shift, self.velocity
@@ -387,11 +396,11 @@ class Autopilot:
         )
 
     def _send_gps_global_origin(self):
-        self._mav.gps_global_origin_send(*self._place((0, 0)), 520_000)
+        self._mav.gps_global_origin_send(*self._place((0, 0)), self._ground_mm)
 
     def _send_home_position(self):
         if self.has_home:
-            self._mav.home_position_send(*self._place(self.home), 520_000, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
+            self._mav.home_position_send(*self._place(self.home), self._ground_mm, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
 
     def _place(self, position):
         return [round(each * 1e7) * (self._last_place is not None) for each in self.degrees(position)]

@@ -4,14 +4,18 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
+import rasterio
 import shapely
-from autopilot import Autopilot, free_port
+from autopilot import LATITUDE, LONGITUDE, Autopilot, free_port
 from flights import FENCE, HEIGHT_M, PAD, WALL, ZONE
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.core.area import Area, Building
 from radiomap.core.errors import InputError
+from radiomap.core.grid import Grid
+from radiomap.core.terrain import Terrain
 from radiomap.drivers.mavlink import Survey
 
 EVERY_FIRMWARE = pytest.mark.parametrize("autopilot", ["px4", "px4 new", "ardupilot", "ardupilot new"], indirect=True)
@@ -94,6 +98,118 @@ def test_near_home_the_cone_lowers_the_return(autopilot, judge):
 def test_the_autopilots_own_fence_lowers_the_return(autopilot, judge):
     autopilot.parameters |= {"RTL_ALT": 6000, "FENCE_ENABLE": 1, "FENCE_ALT_MAX": 45.0}
     assert judge(TOWER)["return-height"].endswith("set FENCE_ALT_MAX to 54 or more")
+
+
+def hilly(*heights_m, buildings=()):
+    """Level at 520 m around the pad; to the east a flat hilltop or valley floor at each of these heights above it."""
+    grid = Grid((-20, -20), 1, (100, 120))
+    profile_m = np.interp(grid.x, (20, 30, 50, 60), (0, heights_m[0], heights_m[0], heights_m[-1]))
+    return Area(FENCE, (), buildings, terrain=Terrain(grid, np.tile(520 + profile_m, (100, 1))))
+
+
+def obey(autopilot, finding):
+    """Set what the finding says, and return that."""
+    advised = {name: float(value) for name, value in re.findall(r"([A-Z_]+) to ([\d.]+)", finding)}
+    autopilot.parameters |= {name: type(autopilot.parameters[name])(value) for name, value in advised.items()}
+    return advised
+
+
+def returning_at(autopilot, height_m):
+    """With no cone."""
+    own = {"RTL_RETURN_ALT": float(height_m), "RTL_CONE_ANG": 0, "RTL_ALT": 100 * height_m, "RTL_CONE_SLOPE": 0.0}
+    autopilot.parameters |= {name: value for name, value in own.items() if name in autopilot.parameters}
+
+
+def metres(advised):
+    return advised.get("RTL_ALT", 0) / 100 or advised.get("RTL_ALT_M") or advised["RTL_RETURN_ALT"]
+
+
+@pytest.mark.parametrize(
+    ("area", "height_m", "words", "needed_m"),
+    [
+        (hilly(40), 10, "ground that is 40 m above the pad", 42),
+        (hilly(20, buildings=(Building(WALL, 25.0),)), 10, "building of 25 m whose roof is 45 m above the pad", 47),
+        (hilly(35, -30), 60, "ground that is 35 m above the pad", 37),
+    ],
+    ids=["hill", "building on a hill", "valley behind a ridge"],
+)
+def test_a_return_must_clear_the_hills(autopilot, judge, area, height_m, words, needed_m):
+    found = judge(area, height_m=height_m)
+    assert refused(found) == {"return-height"} and words in found["return-height"]
+    assert metres(obey(autopilot, found["return-height"])) == needed_m
+    assert "return-height" not in judge(area, height_m=height_m)
+
+
+def test_a_survey_above_the_hills_passes_and_the_ceiling_counts_from_the_valley(autopilot, judge):
+    assert "return-height" not in judge(hilly(35), height_m=60)
+    returning_at(autopilot, 100)
+    assert re.search(r"above the ceiling of 120 m; set (90|9000) or less", judge(hilly(35, -30))["return-height"])
+    assert judge(hilly(95, -30))["return-height"].endswith("let no failsafe return")
+
+
+@pytest.mark.parametrize("autopilot", ["ardupilot"], indirect=True)
+def test_a_shallow_cone_meets_a_hill_and_following_the_terrain_a_tower_in_the_valley(autopilot, judge):
+    autopilot.parameters |= {"RTL_ALT": 5000, "RTL_CONE_SLOPE": 1.0}
+    assert judge(hilly(40))["return-height"].endswith("set RTL_CONE_SLOPE to 0")
+    returning_at(autopilot, 20)
+    valley = hilly(-40, buildings=TOWER.buildings)
+    assert not refused(judge(valley))
+    autopilot.parameters["RTL_ALT_TYPE"] = 1
+    assert judge(valley)["return-height"].endswith("set RTL_ALT to 5200 or more")
+
+
+def test_the_autopilots_own_fence_must_be_above_the_survey_on_the_hills(autopilot, judge):
+    returning_at(autopilot, 42)
+    autopilot.parameters |= {"FENCE_ENABLE": 1, "FENCE_ALT_MAX": 35.0, "GF_MAX_VER_DIST": 35.0}
+    assert "fence-height" not in judge(top_m=30)
+    assert judge(top_m=40)["fence-height"].startswith("warning")
+    found = judge(hilly(40), top_m=30)["fence-height"]
+    assert found.startswith("refused") and "climbs to 70 m above the pad" in found
+    assert list(obey(autopilot, found).values()) == [72]
+    assert not {"fence-height", "return-height"} & set(judge(hilly(40), top_m=30))
+
+
+@EVERY_FIRMWARE
+def test_in_a_fleet_each_return_has_a_level_of_its_own_above_every_ceiling(autopilot, judge):
+    fleet = {"ceiling_m": 40, "separation_m": 12}
+    autopilot.parameters["RTL_ALT_TYPE"] = int(autopilot.kind == "ardupilot")
+    found = judge(number=2, **fleet)
+    assert refused(found) == {"return-height"}
+    advised = obey(autopilot, found["return-height"])
+    assert metres(advised) == 64
+    zeroed = {"RTL_CONE_ANG"} if autopilot.kind == "px4" else {"RTL_CONE_SLOPE", "RTL_ALT_TYPE"}
+    assert {name for name, value in advised.items() if not value} == zeroed
+    assert "return-height" not in judge(number=2, **fleet)
+    assert refused(judge(number=1, **fleet)) == {"return-height"}
+
+
+def test_a_fleets_levels_are_elevations_whatever_the_pads_are(autopilot, judge):
+    below, above = hilly(25), hilly(-25)  # The same two levels of ground, seen from a pad on each.
+    levels_m = [
+        metres(obey(autopilot, judge(each, number=1, ceiling_m=40)["return-height"])) for each in (below, above)
+    ]
+    assert levels_m == [75, 50]
+    assert "a lower ceiling" in judge(below, number=1)["return-height"]
+
+
+def test_in_a_fleet_rally_points_and_a_retraced_path_refuse_and_landing_failsafes_need_no_level(autopilot, judge):
+    autopilot.rally_points = autopilot.parameters["RALLY_TOTAL"] = 1
+    assert refused(judge(number=1)) == {"return-height", "return-place"}
+    autopilot.parameters |= {"NAV_RCL_ACT": 3, "FS_THR_ENABLE": 3}
+    assert not refused(judge(number=1))
+    if autopilot.kind == "ardupilot":
+        autopilot.parameters["BATT_FS_LOW_ACT"] = 4
+        assert not refused(judge())
+        assert refused(judge(number=1)) == {"battery-low"}
+
+
+def test_home_has_its_altitude_and_keeps_its_place_on_the_ground_when_arming_moves_the_zero(autopilot, connect):
+    autopilot.altitude_m, autopilot.drift_m = 731.0, -1.2
+    flight = connect()
+    flight.wait(8)
+    assert (flight.pilot.telemetry.home[2], flight.pilot.telemetry.home_altitude_m) == pytest.approx((-1.2, 731))
+    seen = flight.take_off().pilot.telemetry
+    assert (seen.home[2], seen.home_altitude_m) == pytest.approx((0, 731), abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -213,6 +329,17 @@ def test_the_command_takes_a_waiver_and_checks_the_pad(radiomap_cli, site, pad, 
     with Autopilot("px4", pad).running() as autopilot:
         flags = ["--connection", autopilot.connection, "--area", site, "--waive", "return-height"]
         assert re.search(words, radiomap_cli("check", *flags, status=status).stdout)
+
+
+def test_the_command_takes_the_terrain_and_a_place_in_a_fleet(radiomap_cli, site, tmp_path):
+    corner = {"transform": rasterio.Affine(1e-4, 0, LONGITUDE - 3e-3, 0, -1e-4, LATITUDE + 3e-3), "crs": "EPSG:4326"}
+    with rasterio.open(tmp_path / "dem.tif", "w", "GTiff", 60, 60, 1, dtype="float32", **corner) as image:
+        image.write(np.broadcast_to(np.where(np.arange(60) < 36, 470.0, 500.0), (1, 60, 60)).astype("float32"))
+    flags = ["--area", site, "--terrain", tmp_path / "dem.tif", "--vehicle", 2, "--ceiling", 60]
+    with Autopilot("px4", PAD).running() as autopilot:
+        said = radiomap_cli("check", "--connection", autopilot.connection, *flags, status=1).stdout
+    assert "level of drone2, set RTL_RETURN_ALT to 110 " in said
+    assert re.search(r"flight +refused .*dem.tif puts the pad at 470 m, but the autopilot at 520 m", said)
 
 
 def test_the_command_ends_with_2_without_a_link_or_a_fence(radiomap_cli, site):

@@ -1,12 +1,14 @@
 """radiomap check: the checks of `start`, on an autopilot and a site, without ROS and without changing anything."""
 
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from radiomap.cli.inputs import AreaFlags, shared_flags
 from radiomap.core.errors import InputError
+from radiomap.core.fleet import MAX_VEHICLES, SEPARATION_M
 from radiomap.core.parsing import numbers
 from radiomap.report.terminal import say
 
@@ -33,7 +35,7 @@ def run(
     ],
     waive: Annotated[list[str] | None, Option(metavar="NAME", help="Accept this check's failure; repeatable.")] = None,
     height: Annotated[
-        list[float] | None, Option(metavar="M", help="The height above the take-off, 30 unless given; repeatable.")
+        list[float] | None, Option(metavar="M", help="The height above the ground, 30 unless given; repeatable.")
     ] = None,
     clearance: Annotated[float, Option(metavar="M", help="The distance to keep from obstacles.")] = 5.0,
     ceiling: Annotated[float, Option(metavar="M", help="The greatest height allowed.")] = 120.0,
@@ -44,6 +46,14 @@ def run(
     reserve: Annotated[float, Option(metavar="SHARE", help="The share of a full battery to land with.")] = 0.3,
     battery_type: Annotated[str, Option(metavar="NAME", help="lipo, li-ion, or none for any other.")] = "lipo",
     origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth x = y = 0 is.")] = None,
+    terrain: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="An elevation model: GeoTIFF or SRTM .hgt; repeatable.")
+    ] = None,
+    terrain_unit: Annotated[str | None, Option(metavar="UNIT", help="Of its elevations: metres or feet.")] = None,
+    vehicle: Annotated[
+        int, Option(metavar="N", min=0, max=MAX_VEHICLES, help="Its number in a fleet, as 2 for drone2; 0 if alone.")
+    ] = 0,
+    separation: Annotated[float, Option(metavar="M", min=1, help="The distance that a fleet keeps.")] = SEPARATION_M,
     source_system: Annotated[int, Option(metavar="ID", min=1, max=255, help="This computer's system ID.")] = 245,
     target_system: Annotated[int, Option(metavar="ID", min=0, max=255, help="The autopilot's; 0 for any.")] = 0,
     timeout: Annotated[
@@ -63,11 +73,15 @@ def run(
     from radiomap.flight.budget import Budget
     from radiomap.flight.limits import Limits
     from radiomap.flight.pilot import Pilot
+    from radiomap.formats.terrain import with_terrain
 
     fixed = Frame(*numbers(origin, "--origin", 2)) if origin else None
     drawn, heights_m = area.read(fixed), height or [30.0]
     if drawn is None or drawn.fence is None:
         raise InputError("There is no fence to fly inside; give one with --area.")
+    if terrain:
+        drawn = with_terrain(drawn, terrain, notes := list[str](), terrain_unit)
+        say("\n".join(notes))
     spending = Budget.parse(budget, speed_m_s=speed, endurance_s=60 * endurance)
     limits = Limits(spending, speed_m_s=speed, climb_m_s=climb, reserve=reserve, battery_type=battery_type)
 
@@ -80,12 +94,13 @@ def run(
         return Airspace(grid, site, heights_m, clearance_m=clearance, ceiling_m=ceiling)
 
     airspace(None)  # Refuses wrong heights before the link is opened.
-    survey = Survey(placed, min(heights_m), clearance, ceiling, speed, climb, reserve, waive or ())
+    flight = min(heights_m), clearance, ceiling, speed, climb, reserve, waive or ()
+    survey = Survey(placed, *flight, top_m=max(heights_m), number=vehicle, separation_m=separation)
     with closing(Link(connection, source_system=source_system, target_system=target_system)) as link:
-        vehicle = MavlinkVehicle(link, fixed, survey, read_only=True)
-        pilot = Pilot(vehicle, None, limits)
-        _listen(pilot, vehicle, airspace, timeout)
-    _report([*vehicle.checks, _flight(pilot)])
+        autopilot = MavlinkVehicle(link, fixed, survey, read_only=True)
+        pilot = Pilot(autopilot, None, limits)
+        _listen(pilot, autopilot, airspace, timeout)
+    _report([*autopilot.checks, _flight(pilot)])
 
 
 def _listen(
@@ -112,7 +127,7 @@ def _listen(
 
 
 def _flight(pilot: "Pilot") -> "Check":
-    """The pilot's own checks: the place of the pad, the way home, and the charge."""
+    """The pilot's own checks: the pad's place and elevation, the way home, and the charge."""
     import math
 
     from radiomap.drivers.mavlink.verdicts import Check, Verdict

@@ -7,11 +7,12 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from radiomap.core.frames import Frame
-from radiomap.drivers.mavlink.failsafes import ParameterChecks, Survey
+from radiomap.drivers.mavlink.failsafes import ParameterChecks
 from radiomap.drivers.mavlink.firmware import MULTICOPTERS, PX4
 from radiomap.drivers.mavlink.link import Link
 from radiomap.drivers.mavlink.obstacles import Obstacles
 from radiomap.drivers.mavlink.requests import HEARTBEAT_S
+from radiomap.drivers.mavlink.survey import Survey
 from radiomap.drivers.mavlink.telemetry import AutopilotState
 from radiomap.drivers.mavlink.verdicts import Check, Verdict
 
@@ -31,7 +32,7 @@ class Checklist:
         self._judged: list[Check] = []
 
     def run(self, now_s: float, answered: bool) -> list[Check]:
-        """The checks as of now. Until the parameters have `answered`, a site with obstacles waits for them."""
+        """The checks as of now. Until the parameters have `answered`, obstacles or a fleet wait for them."""
         link, news = self._link, self._news
         heartbeat = news.recent("HEARTBEAT", HEARTBEAT_S)
         if heartbeat is None:
@@ -50,7 +51,8 @@ class Checklist:
                 Obstacles(self._survey.area(news.frame), self._survey.clearance_m),
             )
         if not answered:
-            waiting = "the autopilot's parameters are still being read" if self._obstacles.known else ""
+            crowded = self._obstacles.known or self._survey.number
+            waiting = "the autopilot's parameters are still being read" if crowded else ""
             return [*found, _state("parameters", "being read", waiting)]
         if (inputs := (math.floor(now_s), news.frame, dict(news.parameters))) != self._inputs:
             checks = ParameterChecks(news, link.source_system, self._survey, self._obstacles)

@@ -10,7 +10,7 @@ MULTICOPTERS = frozenset(
     getattr(mavlink, f"MAV_TYPE_{name}")
     for name in ("QUADROTOR", "COAXIAL", "HEXAROTOR", "OCTOROTOR", "TRICOPTER", "DECAROTOR", "DODECAROTOR")
 )
-CENTIMETRES = frozenset({"RTL_ALT", "WPNAV_SPEED", "WPNAV_SPEED_UP"})
+CENTIMETRES = frozenset({"RTL_ALT", "RTL_CLIMB_MIN", "WPNAV_SPEED", "WPNAV_SPEED_UP"})
 """The parameters that count centimetres. ArduCopter 4.7 renamed each when it went over to metres."""
 RALLY_POINTS = "rally points"
 """Stands for a parameter on PX4, which tells the number only by the mission protocol."""
@@ -26,6 +26,7 @@ class Failsafe:
         stays: The values that hover, land, retrace the path, or do nothing where nothing is needed.
         idles: Those that do nothing where something is needed.
         drops: Those that stop the motors.
+        retraces: Those that first try to fly back along the path.
     """
 
     parameter: str
@@ -35,6 +36,7 @@ class Failsafe:
     stays: tuple[int, ...]
     idles: tuple[int, ...] = ()
     drops: tuple[int, ...] = ()
+    retraces: tuple[int, ...] = ()
 
     def returns(self, value: float) -> bool:
         """Whether this value flies straight home."""
@@ -93,6 +95,7 @@ def _px4(main: int, sub: int = 0) -> int:
 
 
 _COMPUTER, _TRANSMITTER, _FENCE = "this computer fails", "the transmitter is lost", "its own fence is crossed"
+_LOW, _CRITICAL = "the battery runs low", "the battery is critical"
 PX4 = Firmware(
     guided=_px4(6),
     hover=_px4(4, 3),
@@ -111,7 +114,7 @@ PX4 = Firmware(
         "computer-loss": Failsafe("COM_OBL_RC_ACT", _COMPUTER, 3, (5, "Hold"), (4, 5), (0, 1, 2), (6, 7)),
         "transmitter-loss": Failsafe("NAV_RCL_ACT", _TRANSMITTER, 2, (3, "Land"), (1, 3), (0,), (5, 6)),
         "station-loss": Failsafe("NAV_DLL_ACT", "the ground station is lost", 2, (1, "Hold"), (0, 1, 3), (), (5, 6)),
-        "battery-low": Failsafe("COM_LOW_BAT_ACT", "the battery runs low", 3, (2, "Land"), (2,), (0,)),
+        "battery-low": Failsafe("COM_LOW_BAT_ACT", _LOW, 3, (2, "Land"), (2,), (0,)),
         "fence-breach": Failsafe("GF_ACTION", _FENCE, 3, (2, "Hold"), (0, 1, 2, 5), (), (4,)),
     },
     parameters={
@@ -120,6 +123,7 @@ PX4 = Firmware(
         "cone_radius": ("RTL_MIN_DIST",),
         "return_type": ("RTL_TYPE",),
         "rally_points": (RALLY_POINTS,),
+        "fence_height": ("GF_MAX_VER_DIST",),
         "offboard_timeout": ("COM_OF_LOSS_T",),
         "stick_override": ("MAN_OVERRIDE_SPD", "COM_RC_OVERRIDE"),
         "low_share": ("BAT_CRIT_THR",),
@@ -142,15 +146,17 @@ ARDUCOPTER = Firmware(
     estimator="EKF_STATUS_REPORT",
     wind="WIND",
     failsafes={
-        "computer-loss": Failsafe("FS_GCS_ENABLE", _COMPUTER, 1, (5, "Land"), (4, 5, 7), (0,)),
-        "transmitter-loss": Failsafe("FS_THR_ENABLE", _TRANSMITTER, 1, (3, "Land"), (3, 5, 7), (0,)),
-        "battery-low": Failsafe("BATT_FS_LOW_ACT", "the battery runs low", 2, (1, "Land"), (1, 4), (0,), (5,)),
-        "battery-critical": Failsafe("BATT_FS_CRT_ACT", "the battery is critical", 2, (1, "Land"), (0, 1, 4), (), (5,)),
-        "fence-breach": Failsafe("FENCE_ACTION", _FENCE, 1, (4, "Brake"), (0, 2, 4, 5)),
+        "computer-loss": Failsafe("FS_GCS_ENABLE", _COMPUTER, 1, (5, "Land"), (4, 5, 7), (0,), (), (3, 4)),
+        "transmitter-loss": Failsafe("FS_THR_ENABLE", _TRANSMITTER, 1, (3, "Land"), (3, 5, 7), (0,), (), (4, 5)),
+        "battery-low": Failsafe("BATT_FS_LOW_ACT", _LOW, 2, (1, "Land"), (1, 4), (0,), (5,), (3, 4)),
+        "battery-critical": Failsafe("BATT_FS_CRT_ACT", _CRITICAL, 2, (1, "Land"), (0, 1, 4), (), (5,), (3, 4)),
+        "fence-breach": Failsafe("FENCE_ACTION", _FENCE, 1, (4, "Brake"), (0, 2, 4, 5), (), (), (3, 5)),
     },
     parameters={
         "return_height": ("RTL_ALT_M", "RTL_ALT"),
         "cone_slope": ("RTL_CONE_SLOPE",),
+        "return_follows": ("RTL_ALT_TYPE",),
+        "return_climb": ("RTL_CLIMB_MIN_M", "RTL_CLIMB_MIN"),
         "fence_on": ("FENCE_ENABLE",),
         "fence_kinds": ("FENCE_TYPE",),
         "fence_height": ("FENCE_ALT_MAX",),

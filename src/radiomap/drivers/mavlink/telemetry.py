@@ -20,7 +20,7 @@ ORIGIN_WAIT_S = 3.0
 """How long to wait for the autopilot to name its origin, before working it out from two positions."""
 PAIRED_S = 0.3
 """A local and a global position are compared only if they are this close in time."""
-AIRBORNE_M = 1.5
+AIRBORNE_M, STILL_M_S = 1.5, 0.2
 BATTERY_ALARMS = {
     getattr(mavlink, f"MAV_BATTERY_CHARGE_STATE_{name}"): f"the autopilot reports {words} battery"
     for name, words in {
@@ -48,6 +48,7 @@ class AutopilotState:
     Attributes:
         frame: The one given, or else the estimator's origin. Once known it never changes.
         local_offset: The autopilot's local position less ours, east, north and up; NaN while unknown.
+        home_altitude_m: The height of `home` above mean sea level; NaN while unknown.
         heard_s, heartbeat_s: When anything, and when a heartbeat, last arrived.
         confirmed_s: The newest heartbeat left the autopilot after this time of ours, however long it then took.
         modes_seen: The mode in each heartbeat of the last batch, so that a brief one is not missed.
@@ -65,7 +66,7 @@ class AutopilotState:
         )
         self.attitude = (0.0, 0.0, 0.0, 1.0)
         self.stamp_s = self.heard_s = self.heartbeat_s = self._first_fix_s = -math.inf
-        self.mode, self.armed = 0, False
+        self.mode, self.armed, self.home_altitude_m = 0, False, math.nan
         self.modes_seen: list[int] = []
         self.results: dict[int, int] = {}
         self.parameters: dict[str, float] = {}
@@ -137,14 +138,16 @@ class AutopilotState:
     @property
     def airborne(self) -> bool:
         """Whether it has left the ground for good."""
-        state = self.recent("EXTENDED_SYS_STATE")
-        on_ground = state and state.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
-        return bool(self.armed and not on_ground and self.position[2] > AIRBORNE_M)
+        return bool(self.armed and not self._landed(FRESH_S) and self.position[2] > AIRBORNE_M)
 
     @property
     def remark(self) -> str:
         """Its last warning, for half a minute, which is how often ArduCopter repeats why it cannot arm."""
         return self._remark[1] if self._now_s - self._remark[0] < 31 else ""
+
+    def _landed(self, within_s: float) -> bool:
+        state = self.recent("EXTENDED_SYS_STATE", within_s)
+        return bool(state and state.landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND)
 
     def _on_heartbeat(self, message: Any) -> None:
         self.firmware, self.mode, self.heartbeat_s = FIRMWARES.get(message.autopilot), message.custom_mode, self._now_s
@@ -169,10 +172,12 @@ class AutopilotState:
             reset = not np.linalg.norm(change) < 1
             self.local_offset = local - self.position if reset else self.local_offset + change / 10
         told = self.recent("HOME_POSITION", math.inf)
-        if not self.armed:
+        # Arming moves the zero of its heights to where it stands.
+        if not self.armed or (self._landed(1.0) and np.linalg.norm(self.velocity) < STILL_M_S):
             self.home = self.position
         elif np.isnan(self.home).any() and told and _on_earth(told.latitude, told.longitude):
             self.home = np.append(frame.to_xy(told.latitude / 1e7, told.longitude / 1e7), 0.0)
+        self.home_altitude_m = float(message.alt / 1e3 - self.position[2] + self.home[2])
 
     def _on_local_position_ned(self, message: Any) -> None:
         """Asked for both once, ArduCopter sends the local position second."""

@@ -10,10 +10,10 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
 from radiomap.drivers.mavlink.checks import Checklist
-from radiomap.drivers.mavlink.failsafes import Survey
 from radiomap.drivers.mavlink.firmware import Firmware
 from radiomap.drivers.mavlink.link import Link
 from radiomap.drivers.mavlink.requests import Requests
+from radiomap.drivers.mavlink.survey import Survey
 from radiomap.drivers.mavlink.telemetry import AIRBORNE_M, AutopilotState, enu_to_ned
 from radiomap.drivers.mavlink.verdicts import Check, Verdict
 from radiomap.drivers.vehicle import Telemetry, zero_velocity
@@ -104,6 +104,7 @@ class MavlinkVehicle:
             voltage_v=news.voltage_v,
             current_a=news.current_a,
             wind=news.wind,
+            home_altitude_m=news.home_altitude_m,
         )
 
     def take_control(self) -> None:

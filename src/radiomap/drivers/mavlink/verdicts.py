@@ -13,6 +13,15 @@ class Verdict(str, Enum):
     WAIVED = "waived"
 
 
+Finding = tuple[Verdict, str] | None
+"""How a check fails, and what to set; None if it passes."""
+
+
+def warn(finding: str) -> Finding:
+    """A failure that prevents no flight."""
+    return Verdict.WARNING, finding
+
+
 @dataclass(frozen=True)
 class Check:
     """One check: the value that was read, and if that fails, what is wrong and what to set.
