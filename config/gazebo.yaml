@@ -1,4 +1,4 @@
-# For gazebo.launch.xml, whose arguments set world, budget, autostart, gui and out.
+# For gazebo.launch.xml, whose arguments set world, budget, autostart, vehicles, gui and out.
 # Every parameter is described in docs/ros.md.
 
 /**:

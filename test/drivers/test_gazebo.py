@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from flights import AROUND_THE_WALL, CLEARANCE_M, HEIGHT_M, PAD, Flight, least_clearance_m
 from scipy.spatial.transform import Rotation
 
@@ -13,12 +14,19 @@ TICK_S = 0.05
 
 
 class Quadcopter:
-    def __init__(self):
-        self.position, self.velocity, self.command = np.array([*PAD, 0.06]), np.zeros(3), None
+    def __init__(self, ground=lambda places: 0 * places[:, 0]):
+        self.ground = ground
+        self.position, self.velocity, self.command = (
+            np.array([*PAD, ground(np.array([PAD]))[0] + 0.06]),
+            np.zeros(3),
+            None,
+        )
         self.enabled, self.reporting, self.track, self._tilt = True, True, [], Rotation.identity()
 
     def connect(self):
-        self.vehicle = GazeboVehicle(self._send, lambda on: setattr(self, "enabled", on), np.array(PAD))
+        self.vehicle = GazeboVehicle(
+            self._send, lambda on: setattr(self, "enabled", on), np.array(PAD), None, self.ground
+        )
         return Flight(self.vehicle, Limits(speed_m_s=8), self.step, TICK_S)
 
     def _send(self, velocity, _):
@@ -31,9 +39,9 @@ class Quadcopter:
             self._tilt = Rotation.from_euler("xyz", [-lean[1], lean[0], 0])
             self.velocity = self.velocity + np.clip(acceleration, -5, 5) * TICK_S
             self.position = self.position + self.velocity * TICK_S
-        if self.position[2] < 0.06:
-            self.position[2], self.velocity = 0.06, np.zeros(3)
-        assert self.enabled or self.position[2] < 0.3, "switched off in the air"
+        if self.position[2] < (rest_m := self.ground(self.position[None])[0] + 0.06):
+            self.position[2], self.velocity = rest_m, np.zeros(3)
+        assert self.enabled or self.position[2] < rest_m + 0.24, "switched off in the air"
         self.track.append(self.position)
         if self.reporting:
             self.vehicle.observe(
@@ -65,6 +73,19 @@ def test_holds_its_path_and_its_height_at_speed_and_lands():
     assert math.dist(quadcopter.position, (*PAD, 0)) < 0.3
     assert not quadcopter.enabled
     flight.take_off()
+
+
+@pytest.mark.parametrize("slope", [0.1, -0.1])
+def test_heights_count_from_the_pad_and_it_lands_on_ground_above_or_below_that(slope):
+    quadcopter = Quadcopter(lambda places: 20 + slope * (places[:, 1] - PAD[1]))
+    flight = quadcopter.connect().take_off()
+    assert flight.pilot.home[2] == pytest.approx(0.06)
+    flight.pilot.fly(AROUND_THE_WALL[:1])
+    flight.until(lambda: quadcopter.position[1] > 49.8)
+    assert quadcopter.position[2] == pytest.approx(20 + HEIGHT_M, abs=0.4)
+    quadcopter.vehicle.land()
+    flight.until(lambda: not quadcopter.enabled)
+    assert flight.track[-1][2] == pytest.approx(45 * slope, abs=0.3)
 
 
 def test_stops_when_the_poses_do():

@@ -16,8 +16,10 @@ from radiomap.core.field import Field, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.report.figures import palette_colours
 from radiomap.ros.common import conversions, qos
-from radiomap.ros.nodes.scene.markers import SHADES, ahead_of, map_markers, path_markers, scale_of
+from radiomap.ros.nodes.scene.markers import SHADES, ahead_of, draped, map_markers, path_markers, scale_of
 from radiomap.ros.nodes.scene.window import Window
+from radiomap.sim.gazebo_ground import Ground
+from radiomap.sim.worlds import load_world
 
 GRID = Grid((-30, 10), 3, (20, 30))
 SLOPE = Field(GRID, np.tile(np.linspace(-89, -41, 30), (20, 1)), np.ones(GRID.shape), visited=GRID.centres())
@@ -71,6 +73,20 @@ def test_the_map_has_the_reports_colours_on_the_ground():
     wanted = palette_colours("signal", (SLOPE.mean + 90) / 50)[..., :3] / 255
     assert abs(ground - wanted)[~blocked].max() < 2 / SHADES and np.isnan(ground[blocked]).all()
     assert all("position{x:-30.0 y:10.0" in text and "scale{x:3.0 y:3.0" in text for text in markers.values())
+
+
+def test_on_hills_the_map_lies_just_above_the_ground_and_a_plan_follows_it():
+    world = load_world("hills")
+    grid, ground = world.grid, Ground(world.area().terrain)
+    field = Field(grid, world.rss_dbm[0], np.ones(grid.shape), visited=grid.centres())
+    triangles = np.vstack([corners(text) for text in map_markers(field, ground).values()]) * (3, 3, 1)
+    assert shapely.area(shapely.polygons(triangles)).sum() == 288**2
+    inside = np.vstack([triangles.mean(axis=1), triangles[:, :2].mean(axis=1), triangles[:, ::2].mean(axis=1)])
+    above_m = inside[:, 2] - ground.z_m(inside)
+    assert 0 < above_m.min() < above_m.max() < 1.5
+    path = draped(np.array([(10, 10, 20), (280, 280, 20.0)]), ground)
+    middles = (path[1:] + path[:-1]) / 2
+    assert middles[:, 2] - ground.z_m(middles) == pytest.approx(20, abs=0.1) and np.ptp(path[:, 2]) > 20
 
 
 def test_the_map_is_absent_before_a_reading_and_faded_far_from_one():
@@ -135,6 +151,15 @@ def test_a_window_that_opens_late_or_anew_gets_everything_and_a_hung_call_is_end
     assert graph.end("scene", signal.SIGINT) == 0
     with pytest.raises(ProcessLookupError):
         os.kill(int(pid), 0)
+
+
+def test_each_vehicle_of_a_fleet_has_its_track(desk, graph):
+    (desk / "open").touch()
+    graph.start("scene", {"world": "open", "refresh_s": 0.2, "vehicles": 2})
+    for number in (1, 2):
+        track = conversions.to_path(at(1), [(0, 0, number), (9, 0, number)])
+        graph.publisher(Path, f"drone{number}/track", qos.LATCHED).publish(track)
+    graph.until(lambda: {corners(text)[..., 2].max() for text in shown(desk)} == {1, 2}, "both tracks")
 
 
 def test_without_the_command_it_warns_and_goes_on(graph, tmp_path):

@@ -37,6 +37,12 @@ def test_ros_gz_bridge_is_used_where_it_is_installed(tmp_path):
         *("--ros-args", "-r", "__ns:=/one", "--ros-args"),
         *(word for name in ("odometry", "cmd_vel", "enable") for word in ("-r", f"/quadcopter/{name}:=gazebo/{name}")),
     ]
+    words = run("bridge", "--ros-args", "-p", "vehicles:=2", **theirs).stdout.split()
+    assert [each.partition("@")[0] for each in words if "@" in each] == [
+        "/clock",
+        *(f"/drone{number}/{name}" for number in (1, 2) for name in ("odometry", "cmd_vel", "enable")),
+    ]
+    assert words[-1] == "/drone2/enable:=drone2/gazebo/enable"
 
 
 @pytest.mark.skipif(bool(find_executable("ros_gz_bridge", "parameter_bridge")), reason="ros_gz_bridge is installed")

@@ -24,12 +24,13 @@ SETTLING_S = 0.3
 
 
 class GazeboVehicle:
-    """A `Vehicle` that closes a position loop around Gazebo's MulticopterVelocityControl. The ground is z = 0.
+    """A `Vehicle` that closes a position loop around Gazebo's MulticopterVelocityControl.
 
     Args:
         send: Publishes a velocity (forward, left, up) and a yaw rate.
         enable: Publishes the controller's switch. Switched off in the air, the vehicle falls.
         pad: Where it stood, in case it is already in the air when first seen.
+        ground: Gives Gazebo's z of the ground under (n, 3) places; by default 0. Our z counts from that at the pad.
     """
 
     def __init__(
@@ -38,11 +39,14 @@ class GazeboVehicle:
         enable: Callable[[bool], None],
         pad: Floats | None = None,
         frame: Frame | None = None,
+        ground: Callable[[Floats], Floats] = lambda places: np.zeros(len(places)),
     ) -> None:
         self._send, self._enable, self._frame = send, enable, frame
         self._position, self._velocity, self._stamp_s = unknown_position(), zero_velocity(), -math.inf
         self._attitude, self._to_world = (0.0, 0.0, 0.0, 1.0), np.eye(3)
         self._home = unknown_position() if pad is None else np.append(pad[:2], 0.0)
+        self._ground, self._height_m = ground, math.nan
+        self._zero = np.array([0.0, 0.0, 0.0 if pad is None else ground(self._home[None])[0]])
         self._target, self._target_s = unknown_position(), -math.inf
         self._now_s, self._trim = 0.0, zero_velocity()
         self._mode, self._remark = "off", ""
@@ -55,14 +59,15 @@ class GazeboVehicle:
 
         if not np.isfinite([*position, *attitude, *body_velocity]).all() or not any(attitude):
             return
+        self._height_m, position = position[2] - self._ground(position[None])[0], position - self._zero
         if stamp_s < SETTLING_S:
             body_velocity = zero_velocity()
-        if stamp_s < self._stamp_s - SETPOINT_LIFE_S and position[2] < 2 * GROUND_M:
+        if stamp_s < self._stamp_s - SETPOINT_LIFE_S and self._height_m < 2 * GROUND_M:
             # The world was reset, and its new controller would take off on a command that is still under way.
             self._mode, self._remark = "off", "Gazebo's world was reset"
             self._send(zero_velocity(), 0.0)
             self._enable(False)
-        elif math.isinf(self._stamp_s) and position[2] > 2 * GROUND_M:
+        elif math.isinf(self._stamp_s) and self._height_m > 2 * GROUND_M:
             # The node before us died in flight, and Gazebo is still flying its last command.
             self._mode = "hovering"
         self._attitude, self._to_world = attitude, Rotation.from_quat(attitude).as_matrix()
@@ -72,11 +77,11 @@ class GazeboVehicle:
 
     def read(self, now_s: float) -> Telemetry:
         dt_s, self._now_s = now_s - self._now_s, now_s
-        if self._mode == "landing" and self._position[2] < GROUND_M and abs(self._velocity[2]) < TOUCHDOWN_M_S / 4:
+        if self._mode == "landing" and self._height_m < GROUND_M and abs(self._velocity[2]) < TOUCHDOWN_M_S / 4:
             self._mode = "off"
             self._enable(False)
         if self._mode == "landing":
-            sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._position[2] - 1, 0.0) / 2)
+            sink_m_s = min(LANDING_M_S, TOUCHDOWN_M_S + max(self._height_m - 1, 0.0) / 2)
             self._retrim(dt_s)
             self._command(np.append((self._pull() + self._trim)[:2], -sink_m_s))
         elif self._mode == "hovering" or (self._mode == "following" and now_s - self._target_s > SETPOINT_LIFE_S):
@@ -107,7 +112,7 @@ class GazeboVehicle:
         else:
             self._retrim(self._now_s - self._target_s)
         self._target, self._target_s = position, self._now_s
-        if self._position[2] < 2 * GROUND_M:
+        if self._height_m < 2 * GROUND_M:
             self._trim = zero_velocity()
             self._enable(True)
         self._command(velocity + ACCELERATION_LEAD_S * acceleration + self._pull() + self._trim)
@@ -119,7 +124,7 @@ class GazeboVehicle:
     def release(self, go_home: bool) -> None:
         """Gazebo has no autopilot to fly it home, so it hovers."""
         if self._mode == "following":
-            self._mode = "landing" if self._position[2] < GROUND_M else "hovering"
+            self._mode = "landing" if self._height_m < GROUND_M else "hovering"
             self._send(zero_velocity(), 0.0)
 
     def close(self) -> None:

@@ -1,7 +1,7 @@
-"""Gazebo's half of the bridge node: a program that carries the quadcopter's topics to and from lines of JSON.
+"""Gazebo's half of the bridge node: a program that carries the quadcopters' topics to and from lines of JSON.
 
 It runs under whichever Python has Gazebo's bindings, whose libraries clash with ROS's, so it imports nothing of ours.
-Gazebo flies its last command for ever. This program therefore stops the quadcopter when commands cease, and when its
+Gazebo flies its last command for ever. This program therefore stops a quadcopter when commands cease, and when its
 input ends, as it does however the node dies.
 """
 
@@ -11,12 +11,13 @@ import signal
 import sys
 import threading
 import time
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 BINDINGS = (("gz.transport13", "gz.msgs10"), ("gz.transport14", "gz.msgs11"), ("gz.transport", "gz.msgs"))
-MODEL = "/quadcopter"
+MODEL = "quadcopter"
 CLOCK_STEP_S = 0.04
 """The least simulated time between two ticks that are passed on, each of which wakes every node."""
 COMMAND_LIFE_S = 1.0
@@ -25,38 +26,39 @@ NO_BINDINGS = 3
 
 
 class Relay:
-    """Writes `["clock", seconds]` and `["odometry", seconds, pose, twist]`. Obeys `twist` and `enable`."""
+    """Writes `["clock", seconds]` and `["odometry", seconds, model, pose, twist]`. Obeys `twist` and `enable`."""
 
-    def __init__(self, transport: str, messages: str) -> None:
+    def __init__(self, transport: str, messages: str, models: list[str]) -> None:
         names = ("Boolean", "Clock", "Odometry", "Twist")
         self._kinds = {name: getattr(import_module(f"{messages}.{name.lower()}_pb2"), name) for name in names}
         self._node, self._writing = import_module(transport).Node(), threading.Lock()
-        self._twists = self._node.advertise(f"{MODEL}/cmd_vel", self._kinds["Twist"])
-        self._switch = self._node.advertise(f"{MODEL}/enable", self._kinds["Boolean"])
-        self._now_s, self._commanded_s, self._moving = -1.0, 0.0, False
+        self._twists = {each: self._node.advertise(f"/{each}/cmd_vel", self._kinds["Twist"]) for each in models}
+        self._switches = {each: self._node.advertise(f"/{each}/enable", self._kinds["Boolean"]) for each in models}
+        self._now_s, self._commanded_s, self._moving = -1.0, dict.fromkeys(models, 0.0), dict.fromkeys(models, False)
         self._node.subscribe(self._kinds["Clock"], "/clock", self._on_clock)
-        self._node.subscribe(self._kinds["Odometry"], f"{MODEL}/odometry", self._on_odometry)
+        for each in models:
+            self._node.subscribe(self._kinds["Odometry"], f"/{each}/odometry", partial(self._on_odometry, each))
 
-    def obey(self, kind: str, *values: Any) -> None:
+    def obey(self, kind: str, model: str, *values: Any) -> None:
         """Pass on one command."""
         if kind == "enable":
-            self._switch.publish(self._kinds["Boolean"](data=values[0]))
+            self._switches[model].publish(self._kinds["Boolean"](data=values[0]))
         else:
             linear, angular = (dict(zip("xyz", each, strict=True)) for each in (values[:3], values[3:]))
-            self._commanded_s, self._moving = self._now_s, any(values)
-            self._twists.publish(self._kinds["Twist"](linear=linear, angular=angular))
+            self._commanded_s[model], self._moving[model] = self._now_s, any(values)
+            self._twists[model].publish(self._kinds["Twist"](linear=linear, angular=angular))
 
-    def stop(self) -> None:
-        """Hover, if the last command was to move."""
-        if self._moving:
-            self.obey("twist", *[0.0] * 6)
+    def stop(self, age_s: float = 0.0) -> None:
+        """Let each quadcopter hover whose last command was to move, and is so old."""
+        for model, moving in self._moving.items():
+            if moving and abs(self._now_s - self._commanded_s[model]) >= age_s:
+                self.obey("twist", model, *[0.0] * 6)
 
     def watch(self) -> None:
-        """Stop the quadcopter whenever its last command has grown old. Never returns."""
+        """Stop a quadcopter whenever its last command has grown old. Never returns."""
         while True:
             time.sleep(0.05)
-            if abs(self._now_s - self._commanded_s) > COMMAND_LIFE_S:
-                self.stop()
+            self.stop(COMMAND_LIFE_S)
 
     def _on_clock(self, clock: Any) -> None:
         now_s = _seconds(clock.sim)
@@ -64,10 +66,11 @@ class Relay:
             self._now_s = now_s
             self._write("clock", now_s)
 
-    def _on_odometry(self, odometry: Any) -> None:
+    def _on_odometry(self, model: str, odometry: Any) -> None:
         pose, twist = odometry.pose, odometry.twist
         place = [*_xyz(pose.position), *_xyz(pose.orientation), pose.orientation.w]
-        self._write("odometry", _seconds(odometry.header.stamp), place, [*_xyz(twist.linear), *_xyz(twist.angular)])
+        motion = [*_xyz(twist.linear), *_xyz(twist.angular)]
+        self._write("odometry", _seconds(odometry.header.stamp), model, place, motion)
 
     def _write(self, *line: Any) -> None:
         with self._writing:
@@ -86,7 +89,7 @@ def _xyz(vector: Any) -> list[float]:
 
 
 def main() -> None:
-    """Relay until the input ends. With the one word `check`, only look for the bindings."""
+    """Relay for the models named until the input ends. With the one word `check`, only look for the bindings."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     found = [pair for pair in BINDINGS if find_spec("gz") and all(map(find_spec, pair))]
@@ -94,7 +97,7 @@ def main() -> None:
         raise SystemExit(NO_BINDINGS)
     if sys.argv[1:] == ["check"]:
         return
-    relay = Relay(*found[0])
+    relay = Relay(*found[0], sys.argv[1:])
     threading.Thread(target=relay.watch, daemon=True).start()
     try:
         for line in sys.stdin:

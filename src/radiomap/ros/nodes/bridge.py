@@ -1,4 +1,4 @@
-"""The bridge node: carries the quadcopter's topics between Gazebo and ROS, or becomes ros_gz_bridge to do so."""
+"""The bridge node: carries the quadcopters' topics between Gazebo and ROS, or becomes ros_gz_bridge to do so."""
 
 import json
 import os
@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from geometry_msgs.msg import Point, Quaternion, Twist, Vector3
 from nav_msgs.msg import Odometry
@@ -15,9 +16,12 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
 
 from radiomap.core.errors import InputError
+from radiomap.core.fleet import MAX_VEHICLES, vehicle_names
 from radiomap.drivers import gazebo_relay
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.fleet import vehicle_topics
 from radiomap.ros.common.node import Health, SurveyNode, run
+from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.programs import find_executable
 
 TOPICS = {
@@ -33,20 +37,26 @@ SILENT_S, STARTING_S = 2.0, 30.0
 class Parameters:
     """Joins Gazebo's quadcopter to the vehicle node. Where ros_gz_bridge is installed, that runs in its place."""
 
+    vehicles: int = parameter(0, "How many a fleet has. One bridge serves them all.", low=0, high=MAX_VEHICLES)
+
 
 class BridgeNode(SurveyNode[Parameters]):
-    """Gazebo's side is a process of its own, which stops the quadcopter if this one dies."""
+    """Gazebo's side is a process of its own, which stops the quadcopters if this one dies."""
 
     def __init__(self) -> None:
         super().__init__("bridge", Parameters)
         self._ticks = self.create_publisher(Clock, "/clock", qos.COMMAND)
-        self._odometry = self.create_publisher(Odometry, "gazebo/odometry", qos.EVENTS)
-        self._relay = _start_relay()
+        topics = _topics(self.settings.vehicles)
+        self._odometry = {
+            model: self.create_publisher(Odometry, f"{own}/odometry", qos.EVENTS) for model, own in topics.items()
+        }
+        self._relay = _start_relay(*topics)
         self._heard_s, self._count = time.monotonic() + STARTING_S, 0
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
-        self.create_subscription(Twist, "gazebo/cmd_vel", self._on_twist, qos.COMMAND)
-        self.create_subscription(Bool, "gazebo/enable", lambda on: self._send("enable", on.data), qos.COMMAND)
+        for model, own in topics.items():
+            self.create_subscription(Twist, f"{own}/cmd_vel", partial(self._on_twist, model), qos.COMMAND)
+            self.create_subscription(Bool, f"{own}/enable", partial(self._on_enable, model), qos.COMMAND)
         self.every(0.5, self._watch_relay)
 
     def health(self) -> Health:
@@ -66,8 +76,11 @@ class BridgeNode(SurveyNode[Parameters]):
         if (status := self._relay.poll()) is not None:
             raise _failure(status)
 
-    def _on_twist(self, twist: Twist) -> None:
-        self._send("twist", *(getattr(each, axis) for each in (twist.linear, twist.angular) for axis in "xyz"))
+    def _on_enable(self, model: str, on: Bool) -> None:
+        self._send("enable", model, on.data)
+
+    def _on_twist(self, model: str, twist: Twist) -> None:
+        self._send("twist", model, *(getattr(each, axis) for each in (twist.linear, twist.angular) for axis in "xyz"))
 
     def _send(self, *line: object) -> None:
         with suppress(BrokenPipeError):  # `_watch_relay` says why.
@@ -84,14 +97,34 @@ class BridgeNode(SurveyNode[Parameters]):
                     else:
                         self._publish_odometry(stamp_s, *motion)
 
-    def _publish_odometry(self, stamp_s: float, pose: list[float], twist: list[float]) -> None:
+    def _publish_odometry(self, stamp_s: float, model: str, pose: list[float], twist: list[float]) -> None:
         message = Odometry(child_frame_id="base_link")
         message.header.stamp, message.header.frame_id = conversions.to_stamp(stamp_s), "map"
         message.pose.pose.position = Point(**_axes(pose[:3]))
         message.pose.pose.orientation = Quaternion(**_axes(pose[3:]))
         message.twist.twist = Twist(linear=Vector3(**_axes(twist[:3])), angular=Vector3(**_axes(twist[3:])))
-        self._odometry.publish(message)
+        self._odometry[model].publish(message)
         self._heard_s, self._count = time.monotonic(), self._count + 1
+
+
+def _topics(vehicles: int) -> dict[str, str]:
+    """For each of Gazebo's models, where its topics are in ROS."""
+    models = vehicle_names(vehicles) if vehicles else [gazebo_relay.MODEL]
+    return dict(zip(models, vehicle_topics(vehicles, "gazebo"), strict=True))
+
+
+class _Handover(SurveyNode[Parameters]):
+    """Reads the parameters as the node would, and becomes ros_gz_bridge."""
+
+    def __init__(self, program: str) -> None:
+        super().__init__("bridge", Parameters)
+        topics, remaps = ["/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock"], []
+        for model, own in _topics(self.settings.vehicles).items():
+            topics += [f"/{model}/{name}@{kind}" for name, kind in TOPICS.items()]
+            remaps += [word for name in TOPICS for word in ("-r", f"/{model}/{name}:={own}/{name}")]
+        self.destroy_node()
+        self.context.shutdown()
+        os.execv(program, [program, *topics, *sys.argv[1:], "--ros-args", *remaps])
 
 
 def _python() -> str:
@@ -141,12 +174,4 @@ def main() -> None:
     program = find_executable("ros_gz_bridge", "parameter_bridge")
     if sys.argv[1:] == ["check"]:
         return None if program else _check()
-    if program:
-        theirs = {name: f"{gazebo_relay.MODEL}/{name}" for name in TOPICS}
-        topics = [
-            "/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock",
-            *(f"{theirs[name]}@{TOPICS[name]}" for name in TOPICS),
-        ]
-        remaps = [word for name in TOPICS for word in ("-r", f"{theirs[name]}:=gazebo/{name}")]
-        os.execv(program, [program, *topics, *sys.argv[1:], "--ros-args", *remaps])
-    return run(BridgeNode)
+    return run(partial(_Handover, program) if program else BridgeNode)

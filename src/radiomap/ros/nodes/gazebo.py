@@ -23,13 +23,13 @@ GRACE_S = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters(SiteParameters):
-    """Writes `out`/world.sdf with the site's buildings, and runs Gazebo on it."""
+    """Writes `out`/world.sdf with the site's ground and buildings, and runs Gazebo on it."""
 
     command: tuple[str, ...] = parameter(("gz", "sim"), "What runs Gazebo: [ign, gazebo] for Fortress.")
     gui: bool = parameter(True, "Show Gazebo's window, if there is a display.")
     base: str = parameter("", "A world with a model `quadcopter` to add the buildings to. Empty takes field.sdf.")
     start_m: tuple[float, ...] = parameter(
-        (), "Where the quadcopter stands. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
+        (), "Where the quadcopter or the fleet stands. Empty finds open ground.", unit="m", lengths=(0, 2)
     )
     real_time_factor: float = parameter(
         1.0, "Run this many times as fast as real time, if the computer can.", low=0.1, high=100
@@ -79,14 +79,15 @@ class GazeboNode(SurveyNode[Parameters]):
 def _write(settings: Parameters) -> Path:
     site, path = Site(settings), Path(settings.out).expanduser().resolve() / "world.sdf"
     base = Path(settings.base or f"{get_package_share_directory('radio_survey')}/worlds/field.sdf").expanduser()
-    pad = pads_of(settings, settings.start_m, site.airspace())[0]
+    pads = pads_of(settings, settings.start_m, site.airspace())
     write_world(
         path,
         base,
         site.area(),
-        pad,
+        pads,
         site.heights_m[-1],
         site.world.tx_xyz if site.world else (),
+        fleet=bool(settings.vehicles),
         real_time_factor=settings.real_time_factor,
         wind_m_s=settings.wind_m_s,
         gust_m_s=settings.gust_m_s,

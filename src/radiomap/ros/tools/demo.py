@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -17,6 +18,7 @@ from radiomap.core.errors import RadiomapError
 from radiomap.report.outputs import check_folder
 from radiomap.report.terminal import progress, say
 from radiomap.ros.common import qos
+from radiomap.ros.common.fleet import vehicle_topics
 from radiomap.ros.common.programs import has_display
 from radiomap.ros.tools.launcher import NodeLauncher
 
@@ -28,41 +30,48 @@ LINES = 10
 
 
 class Demo:
-    """Starts the nodes of sim.launch.xml or gazebo.launch.xml, and watches them.
+    """Starts the nodes of sim.launch.xml, fleet.launch.xml or gazebo.launch.xml, and watches them.
 
     Args:
         graph: Runs them.
         world: The site, as the launch files take it.
         gazebo: The folder for Gazebo's world; None to fly the built-in vehicle.
+        vehicles: The size of the fleet; 0 for a lone vehicle.
     """
 
-    def __init__(self, graph: NodeLauncher, world: str, gazebo: Path | None) -> None:
+    def __init__(self, graph: NodeLauncher, world: str, gazebo: Path | None, vehicles: int = 0) -> None:
         self._graph, self._watched = graph, False
-        self._status, self._progress = VehicleStatus(), SurveyProgress()
+        self._measurers = vehicle_topics(vehicles, "measurement")
+        self._statuses = [VehicleStatus() for _ in self._measurers]
+        self._progress = [SurveyProgress() for _ in self._measurers]
         self._health: dict[str, dict[str, str]] = defaultdict(dict)
         node = graph.node
-        node.create_subscription(
-            VehicleStatus, "vehicle_status", lambda new: setattr(self, "_status", new), qos.LATCHED
-        )
-        node.create_subscription(SurveyProgress, "progress", lambda new: setattr(self, "_progress", new), qos.COMMAND)
+        for kind, topic, profile, newest in (
+            (VehicleStatus, "vehicle_status", qos.LATCHED, self._statuses),
+            (SurveyProgress, "progress", qos.COMMAND, self._progress),
+        ):
+            for index, own in enumerate(vehicle_topics(vehicles, topic)):
+                node.create_subscription(kind, own, partial(newest.__setitem__, index), profile)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVENTS)
-        arguments, estimator = {"out": graph.folder / "survey", "world": world}, {"save_on_landing": False}
+        arguments = {"out": graph.folder / "survey", "world": world, "vehicles": vehicles}
+        estimator = {"save_on_landing": False}
         if gazebo is None:
-            graph.launch("sim", arguments, estimator=estimator)
+            graph.launch("fleet" if vehicles else "sim", arguments, estimator=estimator)
         else:
             window = has_display()
+            speed = max(GAZEBO_SPEED["window" if window else "headless"] / max(vehicles, 1), 1.0)
             graph.launch(
                 "gazebo",
                 {**arguments, "gui": window, "autostart": True},
-                gazebo={"out": gazebo, "real_time_factor": GAZEBO_SPEED["window" if window else "headless"]},
+                gazebo={"out": gazebo, "real_time_factor": speed},
                 estimator=estimator,
             )
 
     def fly(self) -> None:
-        """Show the survey's progress until the vehicle has landed, or Gazebo is closed."""
+        """Show the survey's progress until every vehicle has landed, or Gazebo is closed."""
         say(f"Starting {', '.join(self._graph.processes)} on localhost, ROS domain {self._graph.domain}.")
-        self._until(lambda: self._status.state not in ("", "idle") or self._closed, "the take-off")
-        if self._status.state in ("", "idle"):
+        self._until(lambda: self._flying or self._closed, "the take-off")
+        if not self._flying:
             raise RadiomapError("Gazebo was closed before the take-off.")
         self._until(lambda: self._watched or "page" not in self._graph.processes, "the live page")
         began_s = time.monotonic()
@@ -72,22 +81,24 @@ class Demo:
 
             def landed() -> bool:
                 nonlocal shown
-                update(self._progress.done, self._status.state.replace("_", " ").capitalize())
-                if int(self._progress.done * LINES) > shown and int(self._health["estimator"].get("mapped", 0)):
-                    shown = int(self._progress.done * LINES)
+                done = sum(each.done for each in self._progress) / len(self._progress)
+                states = dict.fromkeys(each.state.replace("_", " ") for each in self._statuses)
+                update(done, ", ".join(states).capitalize())
+                if int(done * LINES) > shown and int(self._health["estimator"].get("mapped", 0)):
+                    shown = int(done * LINES)
                     self._say_line()
-                return bool(self._status.finished) or self._closed
+                return self._finished or self._closed
 
             self._until(landed, "the landing")
-        after = f"after {self._status.flown_m:,.0f} m and {time.monotonic() - began_s:.0f} s"
-        say(f"Landed {after}: {self._status.reason}." if self._status.finished else f"Gazebo was closed {after}.")
+        after = f"after {self._flown_m:,.0f} m and {time.monotonic() - began_s:.0f} s"
+        reasons = "; ".join(dict.fromkeys(each.reason for each in self._statuses))
+        say(f"Landed {after}: {reasons}." if self._finished else f"Gazebo was closed {after}.")
 
     def save(self, folder: Path) -> None:
         """Have the estimator write the report and the map, once it has every reading."""
         if gazebo := self._graph.processes.get("gazebo"):
             gazebo.send_signal(signal.SIGINT)  # The report needs the cores now.
-        estimator, measurement = self._health["estimator"], self._health["measurement"]
-        self._until(lambda: estimator.get("received") == measurement.get("placed"), "the last readings")
+        self._until(self._all_received, "the last readings")
         say("Writing the report.")
         client = self._graph.node.create_client(SaveMap, "save")
         self._until(client.service_is_ready, "the service save")
@@ -98,6 +109,22 @@ class Demo:
         for line in answer.result().message.splitlines():
             say(line)
 
+    def _all_received(self) -> bool:
+        placed = sum(int(self._health[each].get("placed", 0)) for each in self._measurers)
+        return self._health["estimator"].get("received") == str(placed)
+
+    @property
+    def _flying(self) -> bool:
+        return any(each.state not in ("", "idle") for each in self._statuses)
+
+    @property
+    def _finished(self) -> bool:
+        return all(each.finished for each in self._statuses)
+
+    @property
+    def _flown_m(self) -> float:
+        return sum(each.flown_m for each in self._statuses)
+
     @property
     def _closed(self) -> bool:
         return "gazebo" in self._graph.processes and self._graph.processes["gazebo"].poll() == 0
@@ -107,7 +134,7 @@ class Demo:
         decibels = (
             f"{float(known[key]):>{width}.1f} dB" for key, width in (("uncertainty (dB)", 9), ("true error (dB)", 8))
         )
-        say(" ".join([f"{self._status.flown_m:>6,.0f} m", f"{int(known['mapped']):>9,}", *decibels]))
+        say(" ".join([f"{self._flown_m:>6,.0f} m", f"{int(known['mapped']):>9,}", *decibels]))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
@@ -136,14 +163,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m radiomap.ros.tools.demo", description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the report and the map")
     parser.add_argument("--gazebo", action="store_true", help="fly in Gazebo, with its window if there is a display")
-    parser.add_argument("--world", default="demo", help="demo, open, a site's .npz file, or a file of buildings")
+    parser.add_argument("--world", default="demo", help="demo, open, hills, a site's .npz file, or a file of buildings")
+    parser.add_argument("--vehicles", type=int, default=0, help="fly a fleet of so many")
     options = parser.parse_args()
     out = options.out
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the nodes are ended too.
     try:
         check_folder(out)
         with tempfile.TemporaryDirectory(prefix="radiomap-demo-") as folder, NodeLauncher(Path(folder)) as graph:
-            demo = Demo(graph, options.world, out.absolute() if options.gazebo else None)
+            demo = Demo(graph, options.world, out.absolute() if options.gazebo else None, options.vehicles)
             demo.fly()
             demo.save(out)
     except RadiomapError as error:

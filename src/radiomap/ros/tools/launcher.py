@@ -76,14 +76,24 @@ class NodeLauncher:
         name: str = "",
         ros_args: Sequence[str] = (),
         prefix: Sequence[str] = (),
+        namespace: str = "",
     ) -> subprocess.Popen[bytes]:
-        """Run a node. `parameters` win over the file `config`; `prefix` is a command to run it under."""
+        """Run a node. `parameters` win over the file `config`; `prefix` is a command to run it under.
+
+        In a `namespace` it goes by NAMESPACE/NAME, as on /diagnostics.
+        """
         name = name or executable
         words = [*prefix, sys.executable, "-m", "radiomap.ros", executable, "--ros-args", "-r", f"__node:={name}"]
         if config:
             words += ["--params-file", str(config)]
-        for key, value in (parameters or {}).items():
-            words += ["-p", f"{name}:{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+        if namespace:  # A rule on the command line cannot name such a node.
+            name, own = f"{namespace}/{name}", self.folder / namespace / f"{name}.yaml"
+            own.parent.mkdir(parents=True, exist_ok=True)
+            own.write_text(_as_yaml({f"/{name}": {"ros__parameters": parameters or {}}}), "utf-8")
+            words += ["-r", f"__ns:=/{namespace}", *["--params-file", str(own)] * bool(parameters)]
+        else:
+            for key, value in (parameters or {}).items():
+                words += ["-p", f"{name}:{key}:={_as_yaml(value)}"]
         with (self.folder / f"{name}.log").open("ab") as log:
             self.processes[name] = subprocess.Popen(
                 [*words, *ros_args], stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=self.environment
@@ -93,7 +103,8 @@ class NodeLauncher:
     def launch(self, name: str, arguments: Mapping[str, Any], **parameters: Mapping[str, Any]) -> None:
         """Run the nodes of launch/NAME.launch.xml, none of them respawned. Each keyword adds to one's parameters."""
         for each in nodes_in(name, arguments):
-            self.start(each.executable, {**each.parameters, **parameters.get(each.executable, {})}, config=each.config)
+            own = {**each.parameters, **parameters.get(each.executable, {})}
+            self.start(each.executable, own, config=each.config, namespace=each.namespace)
 
     def log(self, name: str) -> str:
         """All that the node has printed."""
@@ -112,3 +123,7 @@ class NodeLauncher:
                 continue
             return domain
         raise LimitError("Every private ROS domain on this machine is in use.")
+
+
+def _as_yaml(value: Any) -> str:
+    return json.dumps(value, default=str, ensure_ascii=False)

@@ -3,22 +3,26 @@
 import math
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from radio_survey.msg import RadioMap, VehicleStatus
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
 
 from radiomap.core.errors import InputError
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.fleet import vehicle_topics
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import Site, SiteParameters
 from radiomap.ros.common.worker import Worker
-from radiomap.ros.nodes.scene.markers import ahead_of, map_markers, path_markers, scale_of
+from radiomap.ros.nodes.scene.markers import ahead_of, draped, map_markers, path_markers, scale_of
 from radiomap.ros.nodes.scene.window import Window
+from radiomap.sim.gazebo_ground import Ground
 from radiomap.sim.gazebo_props import WHITE
 from radiomap.sim.gazebo_world import unit_of
 
@@ -37,6 +41,16 @@ class Parameters(SiteParameters):
     )
 
 
+@dataclass
+class _Heard:
+    """One vehicle's newest messages."""
+
+    track: Path = field(default_factory=Path)
+    waypoints: Path = field(default_factory=Path)
+    pose: PoseStamped | None = None
+    vehicle_status: VehicleStatus | None = None
+
+
 class SceneNode(SurveyNode[Parameters]):
     """Draws in a window that opens at any time."""
 
@@ -47,20 +61,19 @@ class SceneNode(SurveyNode[Parameters]):
         site = Site(self.settings)
         if not site.ready or (grid := site.grid()) is None:
             raise InputError("There is no site to draw on; give this node the site's parameters, as for gazebo.")
-        self._unit_m = unit_of(grid.bounds)
+        self._unit_m, self._ground = unit_of(grid.bounds), Ground(site.area().terrain)
         self._window = Window(self.get_fully_qualified_name())
         self._map: RadioMap | None = None
         self._drawn_map: RadioMap | None = None
-        self._pose: PoseStamped | None = None
-        self._track, self._plan = Path(), Path()
+        self._vehicles = [_Heard() for _ in range(self.settings.vehicles or 1)]
         self._map_markers: dict[str, str] = {}
         self._scale, self._mapped_s = "", -math.inf
         self._search_s, self._pause_s = -math.inf, SEARCH_S[0]
-        self._following, self._planned = False, True
+        self._following = False
         self._worker = Worker(self, self._draw)
         self.create_subscription(RadioMap, "radio_map", lambda new: setattr(self, "_map", new), qos.LATCHED)
-        self.create_subscription(Path, "track", lambda new: setattr(self, "_track", new), qos.LATCHED)
-        self.create_subscription(Path, "waypoints", lambda new: setattr(self, "_plan", new), qos.COMMAND)
+        self._listen(Path, "track", qos.LATCHED)
+        self._listen(Path, "waypoints", qos.COMMAND)
         self.every(self.settings.refresh_s, self._tick)
 
     def health(self) -> Health:
@@ -74,12 +87,13 @@ class SceneNode(SurveyNode[Parameters]):
     def _tick(self) -> None:
         if self._window.open and not self._following:  # These come often, so they wait for a window.
             self._following = True
-            self.create_subscription(PoseStamped, "pose", lambda new: setattr(self, "_pose", new), qos.NEWEST)
-            self.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
+            self._listen(PoseStamped, "pose", qos.NEWEST)
+            self._listen(VehicleStatus, "vehicle_status", qos.LATCHED)
         self._worker.wake()
 
-    def _on_status(self, status: VehicleStatus) -> None:
-        self._planned = status.wants_waypoints
+    def _listen(self, kind: type, topic: str, profile: QoSProfile) -> None:
+        for heard, own in zip(self._vehicles, vehicle_topics(self.settings.vehicles, topic), strict=True):
+            self.create_subscription(kind, own, partial(setattr, heard, topic), profile)
 
     def _draw(self) -> None:
         if time.monotonic() > self._search_s:
@@ -91,18 +105,20 @@ class SceneNode(SurveyNode[Parameters]):
         if message and message is not self._drawn_map and rested_s > MAP_EVERY * self.settings.refresh_s:
             self._drawn_map, self._mapped_s = message, time.monotonic()
             self._paint(message)
-        track, plan = conversions.from_path(self._track), conversions.from_path(self._plan if self._planned else Path())
-        here = conversions.from_points([self._pose.pose.position] if self._pose else [])
-        self._window.show(
-            self._map_markers
-            | path_markers("track", np.vstack([track, here]), 0.4 * self._unit_m, WHITE)
-            | path_markers("plan", ahead_of(here, plan), 0.3 * self._unit_m, PINK)
-        )
+        markers = dict(self._map_markers)
+        for number, heard in enumerate(self._vehicles):
+            planned = heard.vehicle_status is None or heard.vehicle_status.wants_waypoints
+            here = conversions.from_points([heard.pose.pose.position] if heard.pose else [])
+            track = self._ground.raised(np.vstack([conversions.from_path(heard.track), here]))
+            plan = draped(ahead_of(here, conversions.from_path(heard.waypoints if planned else Path())), self._ground)
+            markers |= path_markers(f"track {number}", track, 0.4 * self._unit_m, WHITE)
+            markers |= path_markers(f"plan {number}", plan, 0.3 * self._unit_m, PINK)
+        self._window.show(markers)
 
     def _paint(self, message: RadioMap) -> None:
-        field = conversions.from_radio_map(message)
-        self._map_markers = map_markers(field)
-        self._scale = "{:g} to {:g}".format(*scale_of(field)) if self._map_markers else ""
+        mapped = conversions.from_radio_map(message)
+        self._map_markers = map_markers(mapped, self._ground)
+        self._scale = "{:g} to {:g}".format(*scale_of(mapped)) if self._map_markers else ""
 
 
 def main() -> None:

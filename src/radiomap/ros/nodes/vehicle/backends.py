@@ -17,22 +17,24 @@ from radiomap.ros.common.fleet import number_in_fleet
 from radiomap.ros.common.node import SurveyNode
 from radiomap.ros.common.site import Site, pads_of
 from radiomap.ros.nodes.vehicle.parameters import Parameters
+from radiomap.sim.gazebo_ground import Ground
 from radiomap.sim.vehicle import SimulatedVehicle
 from radiomap.sim.wind import Wind
 
 
 def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: Airspace | None) -> Vehicle:
     """The vehicle, with nothing commanded yet."""
+    index = number_in_fleet(node, settings.vehicles)
     if settings.backend == "mavlink":
-        return _mavlink(settings, site)
-    pad = pads_of(settings, settings.start_m, airspace)[number_in_fleet(node, settings.vehicles)]
+        return _mavlink(settings, site, index)
+    pad = (pads := pads_of(settings, settings.start_m, airspace))[index]
     if settings.backend == "gazebo":
-        return _gazebo(node, site, pad)
+        return _gazebo(node, site, pad, Ground(site.area().terrain, pads))
     wind = Wind(settings.wind_m_s, settings.gust_m_s, settings.seed)
     return SimulatedVehicle(pad, settings.endurance_s, site.frame, wind=wind)
 
 
-def _mavlink(settings: Parameters, site: Site) -> Vehicle:
+def _mavlink(settings: Parameters, site: Site, index: int) -> Vehicle:
     from radiomap.drivers.mavlink import Link, MavlinkVehicle, Survey
 
     def area(frame: Frame | None) -> Area:
@@ -49,6 +51,9 @@ def _mavlink(settings: Parameters, site: Site) -> Vehicle:
         settings.climb_m_s,
         settings.reserve,
         settings.waive,
+        top_m=site.heights_m[-1],
+        number=index + 1 if settings.vehicles > 1 else 0,
+        separation_m=settings.separation_m,
     )
     link = Link(
         settings.connection,
@@ -61,7 +66,7 @@ def _mavlink(settings: Parameters, site: Site) -> Vehicle:
     return MavlinkVehicle(link, site.frame, survey)
 
 
-def _gazebo(node: SurveyNode, site: Site, pad: Floats) -> Vehicle:
+def _gazebo(node: SurveyNode, site: Site, pad: Floats, ground: Ground) -> Vehicle:
     from radiomap.drivers.gazebo import GazeboVehicle
 
     twists = node.create_publisher(Twist, "gazebo/cmd_vel", qos.COMMAND)
@@ -80,6 +85,6 @@ def _gazebo(node: SurveyNode, site: Site, pad: Floats) -> Vehicle:
             np.array([speed.x, speed.y, speed.z]),
         )
 
-    vehicle = GazeboVehicle(send, lambda on: switch.publish(Bool(data=on)), pad, site.frame)
+    vehicle = GazeboVehicle(send, lambda on: switch.publish(Bool(data=on)), pad, site.frame, ground.z_m)
     node.create_subscription(Odometry, "gazebo/odometry", on_odometry, qos.NEWEST)
     return vehicle
