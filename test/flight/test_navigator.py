@@ -71,7 +71,8 @@ def test_no_plan_leaves_the_fence_breaks_the_clearance_or_outruns_the_budget(nam
 
 def test_layers_share_the_budget_and_the_upper_one_passes_over_a_low_building():
     shed = shapely.box(50, 30, 110, 90)
-    navigator = Navigator(GRID, Area(FENCE, buildings=(Building(shed, 25),)), [40, 20], clearance_m=2, replan_m=100)
+    area = Area(FENCE, buildings=(Building(shed, 25),))
+    navigator = Navigator(GRID, area, [40, 20], clearance_m=2, replan_m=100, equal_layers=True, climb_over=False)
     track, reason = fly(navigator, (10, 10), 1200)
     places = paths.along(track, np.arange(1200))
     low, high = (places[places[:, 2] == height] for height in (20, 40))

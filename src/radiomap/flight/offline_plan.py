@@ -49,13 +49,17 @@ def whole_flight(
 def _flight(navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], pad: Floats, budget_m: float) -> Floats:
     navigator.check(pad, budget_m, pad)
     path, maps = np.array([[*pad, navigator.heights_m[0]]]), {}
+    # The landing is a free descent through all the heights, so one tour ends as high as layers do, if it can afford to.
+    home = np.append(pad, min(navigator.heights_m[-1], path[0, 2] + budget_m / (4 * max(navigator.climb_cost, 1))))
+    for height_m in navigator.heights_m if navigator.one_tour and layers else ():
+        navigator.see(map_at(layers, navigator.grid, height_m))
     for _ in range(MAX_PLANS):
         height_m = navigator.height_m
         if height_m not in maps:
             maps[height_m] = map_at(layers, navigator.grid, height_m)
-        plan = navigator.plan(maps[height_m], path[-1], budget_m - paths.length(path), pad)
+        plan = navigator.plan(maps[height_m], path[-1], budget_m - paths.cost(path, navigator.climb_cost), home)
         piece = np.vstack([path[-1], plan.waypoints])
-        if navigator.height_m != height_m and not plan.finished:
+        if navigator.height_m != height_m and not (plan.finished or navigator.one_tour):
             piece = piece[: int((piece[:, 2] == navigator.height_m).argmax()) + 1]
         else:
             maps[height_m] = _after(maps[height_m], piece)
@@ -111,7 +115,7 @@ def _thinned(path: Floats, airspace: Airspace, tolerance_m: float) -> Floats:
             leg, offsets = path[last] - path[first], path[first + 1 : last] - path[first]
             share = (offsets @ leg / max(leg @ leg, 1e-12)).clip(0, 1)
             off_m = np.linalg.norm(offsets - share[:, None] * leg, axis=1)
-            if off_m.max() > tolerance_m or np.ptp(path[first : last + 1, 2]) or airspace.breach(path[[first, last]]):
+            if off_m.max() > tolerance_m or airspace.breach(path[[first, last]]):
                 split = first + 1 + int(off_m.argmax())
                 spans += [(first, split), (split, last)]
     return path[kept]

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from operator import or_
 from random import Random
 
-from radiomap.planners.roadmap import Roadmap
+from radiomap.planners.roadmap import Network
 
 SLACK = 0.06
 """The share of the budget by which a tour may be off before the price of a metre has doubled."""
@@ -34,7 +34,7 @@ class Annealer:
         anywhere: The extra node, no distance from any other, that ends a tour without a home.
     """
 
-    def __init__(self, roadmap: Roadmap, masks: list[int], budget_m: float, lane_m: float) -> None:
+    def __init__(self, roadmap: Network, masks: list[int], budget_m: float, lane_m: float) -> None:
         self._masks, self._budget_m, self._lane_m, self.anywhere = masks, budget_m, lane_m, len(masks)
         self._metres, self._before, self._by_distance = roadmap.tables
         self._legs: list[dict[int, int]] = [{node: mask, self.anywhere: mask} for node, mask in enumerate(masks)]

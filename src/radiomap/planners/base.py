@@ -13,7 +13,7 @@ from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.field import Field
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
-from radiomap.planners.routes import Router, format_xy
+from radiomap.planners.routes import Router, Ways, format_xy
 
 ROUNDING_M = 1e-6
 
@@ -55,6 +55,7 @@ class Planner(ABC):
             raise InputError(f"A planner needs a radiomap.Grid, not {type(grid).__name__}.")
         self.grid = grid
         self.router = Router(grid)
+        self._ways: Ways = self.router
         self.side_m = max(grid.shape) * grid.resolution
         self._last: tuple[Floats, float] | None = None
 
@@ -75,15 +76,15 @@ class Planner(ABC):
             PlanningError: The position or home is not free, or the budget does not reach home.
         """
         self._check(field, budget_m)
-        start = self.router.require_free(_place(position, "position"), "The start")
-        end = None if home is None else self.router.require_free(_place(home, "home"), "Home")
+        start = self._free(position, "position", "The start")
+        end = None if home is None else self._free(home, "home", "Home")
         reachable, ahead = self.router.reachable(start), self._ahead(start, budget_m)
         back = start[None] if end is None else self._way_home(start, end, ahead)
-        if paths.length(back) > budget_m + ROUNDING_M:
+        if (back_m := self._ways.cost(back)) > budget_m + ROUNDING_M:
             raise PlanningError(
-                f"The budget of {budget_m:.1f} m is too small to get home, which is {paths.length(back):.1f} m away."
+                f"The budget of {budget_m:.1f} m is too small to get home, which is {back_m:.1f} m away."
             )
-        useful_m = 2 * self.grid.resolution * int(reachable.sum()) + paths.length(back)
+        useful_m = self._useful_m(reachable) + back_m
         request = Request(field, start, min(float(budget_m), useful_m), end, reachable, ahead, back)
         path = paths.tidy(self._affordable(self._plan(request), request))
         self._last = path, float(budget_m)
@@ -92,6 +93,13 @@ class Planner(ABC):
     @abstractmethod
     def _plan(self, request: Request) -> Floats:
         """A safe (k, 2) path that starts at the position. It is cut short where the budget demands."""
+
+    def _free(self, place: ArrayLike, argument: str, name: str) -> Floats:
+        return self.router.require_free(_place(place, argument), name)
+
+    def _useful_m(self, reachable: Bools) -> float:
+        """More flight than this could add nothing."""
+        return 2 * self.grid.resolution * int(reachable.sum())
 
     def _check(self, field: Field, budget_m: float) -> None:
         if not isinstance(field, Field):
@@ -114,34 +122,36 @@ class Planner(ABC):
         if off_m < ROUNDING_M:
             return np.vstack([position, rest[1:]])
         rest = paths.tail(rest, 3 * off_m)
-        if not math.isfinite(self.router.distance(position, rest[0])):
+        if not math.isfinite(self._ways.distance(position, rest[0])):
             return None
-        return np.vstack([self.router.route(position, rest[0]), rest[1:]])
+        return np.vstack([self._ways.route(position, rest[0]), rest[1:]])
 
     def _way_home(self, position: Floats, home: Floats, ahead: Floats | None) -> Floats:
         """The shortest way known. Straightening is inexact, so the rest of the last plan can beat a new route."""
         if not np.isfinite(self.router.distances(home).flat[self.router.cell(position)]):
             raise PlanningError(f"Obstacles leave no way from {format_xy(position)} to home at {format_xy(home)}.")
-        ways = [self.router.route(position, home)]
+        ways = [self._ways.route(position, home)]
         if ahead is not None:
-            ways.append(np.vstack([ahead, self.router.route(ahead[-1], home)[1:]]))
-        return min(ways, key=paths.length)
+            ways.append(np.vstack([ahead, self._ways.route(ahead[-1], home)[1:]]))
+        return min(ways, key=self._ways.cost)
 
     def _affordable(self, path: Floats, request: Request) -> Floats:
         """The path, or as much of it as the budget allows and then the way home."""
         whole_m, home = paths.length(path), request.home
         if home is None:
-            return paths.head(path, min(whole_m, request.budget_m))
+            out = paths.head(path, min(whole_m, request.budget_m))
+            climbs_m = self._ways.cost(out) - paths.length(out)
+            return paths.head(out, max(request.budget_m - climbs_m, 0.0)) if climbs_m else out
         if whole_m < ROUNDING_M:
             return request.back
-        if whole_m + self.router.distance(path[-1], home) <= request.budget_m:
+        if self._ways.cost(path) + self._ways.distance(path[-1], home) <= request.budget_m:
             return path
         best, low_m, high_m = request.back, 0.0, min(whole_m, request.budget_m)
         while high_m - low_m > self.grid.resolution / 2 + request.budget_m / 1000:
             middle_m = (low_m + high_m) / 2
             out = paths.head(path, middle_m)
-            trip = np.vstack([out, self.router.route(out[-1], home)[1:]])
-            if paths.length(trip) <= request.budget_m:
+            trip = np.vstack([out, self._ways.route(out[-1], home)[1:]])
+            if self._ways.cost(trip) <= request.budget_m:
                 best, low_m = trip, middle_m
             else:
                 high_m = middle_m

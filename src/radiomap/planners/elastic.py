@@ -8,7 +8,7 @@ from scipy.linalg import solveh_banded
 from radiomap.core.arrays import Bools, Floats
 from radiomap.planners import paths
 from radiomap.planners.expected_error import ExpectedError
-from radiomap.planners.routes import Router
+from radiomap.planners.routes import Ways
 
 GENTLE_TURN = math.radians(10)
 """A corner that needs no rounding."""
@@ -31,7 +31,7 @@ class ElasticBand:
     """
 
     def __init__(
-        self, router: Router, expected: ExpectedError, step_m: float, heading: Floats | None, tied: bool
+        self, router: Ways, expected: ExpectedError, step_m: float, heading: Floats | None, tied: bool
     ) -> None:
         self._router, self._expected, self._step_m, self._heading, self._tied = router, expected, step_m, heading, tied
 
@@ -50,8 +50,8 @@ class ElasticBand:
         force, stiffness = self._expected.pull(path)
         typical = stiffness.mean() + 1e-15
         legs = np.diff(path, axis=0)
-        leg_m = np.maximum(np.hypot(*legs.T), 1e-9)
-        along, rest = legs / leg_m[:, None], np.zeros((1, 2))
+        leg_m = np.maximum(np.linalg.norm(legs, axis=1), 1e-9)
+        along, rest = legs / leg_m[:, None], np.zeros_like(path[:1])
         before = along[:1] if self._heading is None else self._heading[None]
         turn = np.diff(np.vstack([before, along, along[-1:]]), axis=0)
         force = force / typical - BEND * self._step_m * np.diff(np.vstack([rest, turn, rest]), 2, axis=0)
@@ -66,13 +66,13 @@ class ElasticBand:
         free = slice(1, len(path) - self._tied)
         sides = np.hstack([force, longer])[free]
         downhill, stretch = np.hsplit(solveh_banded(bands[:, free], sides, lower=True, check_finite=False), 2)
-        missing_m = length_m - leg_m.sum() - (longer[free] * downhill).sum()
+        missing_m = length_m - self._router.cost(path) - (longer[free] * downhill).sum()
         move = np.zeros_like(path)
         move[free] = downhill + stretch * (missing_m / max((longer[free] * stretch).sum(), 0.05))
-        return move * (self._step_m / np.maximum(np.hypot(*move.T), self._step_m))[:, None]
+        return move * (self._step_m / np.maximum(np.linalg.norm(move, axis=1), self._step_m))[:, None]
 
 
-def respaced(router: Router, path: Floats, step_m: float) -> Floats:
+def respaced(router: Ways, path: Floats, step_m: float) -> Floats:
     """The safe path with waypoints about evenly spaced, and those of its own that it needs to stay safe."""
     arc = paths.arc_lengths(path)
     at_m = np.linspace(0, arc[-1], max(round(arc[-1] / step_m), 4) + 1)
@@ -85,11 +85,12 @@ def respaced(router: Router, path: Floats, step_m: float) -> Floats:
         at_m = np.union1d(at_m, arc[(first + last)[cutting] // 2])
 
 
-def rounded(router: Router, path: Floats) -> Floats:
+def rounded(router: Ways, path: Floats) -> Floats:
     """The safe path with its corners cut again and again (Chaikin, 1974), until they are gentle or have no room."""
     for _ in range(5):
         path = paths.tidy(path)
-        corners = np.flatnonzero(paths.turns(path) > GENTLE_TURN) + 1 if len(path) > 2 else np.empty(0, int)
+        along = np.diff(path, axis=0) / np.diff(paths.arc_lengths(path))[:, None]
+        corners = np.flatnonzero((along[:-1] * along[1:]).sum(axis=1) < math.cos(GENTLE_TURN)) + 1
         sides = path[np.array([corners - 1, corners + 1])] - path[corners]
         side_m = np.linalg.norm(sides, axis=2, keepdims=True)
         sides *= np.minimum(side_m, 2 * side_m.min(axis=0)) / side_m
@@ -98,11 +99,11 @@ def rounded(router: Router, path: Floats) -> Floats:
             share[router.clear(*(path[corners] + each * sides))] = each
         pairs = np.stack([path, path], axis=1)
         pairs[corners] += (share[:, None] * sides).swapaxes(0, 1)
-        path = pairs.reshape(-1, 2)
+        path = pairs.reshape(-1, path.shape[1])
     return paths.tidy(path)
 
 
-def _moved(router: Router, path: Floats, move: Floats) -> tuple[Floats, Bools]:
+def _moved(router: Ways, path: Floats, move: Floats) -> tuple[Floats, Bools]:
     """The path with every move made that leaves its legs clear, and the knots that had to stay."""
     new, stuck, doubted = path + move, np.zeros(len(path), bool), np.arange(len(path) - 1)
     while len(doubted):

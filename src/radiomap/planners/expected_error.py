@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from radiomap.core.arrays import Floats
-from radiomap.planners.roadmap import Roadmap
+from radiomap.planners.roadmap import Network
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 FAR = 1.5
@@ -26,7 +26,7 @@ class ExpectedError:
         lane_m: How far apart the tour's passes will be, were it a sweep of what is wanted and not yet covered.
     """
 
-    def __init__(self, roadmap: Roadmap, weight: Floats, past_m: Floats, budget_m: float, correlation_m: float) -> None:
+    def __init__(self, roadmap: Network, weight: Floats, past_m: Floats, budget_m: float, correlation_m: float) -> None:
         self._roadmap, self._weight, self._past_m = roadmap, weight / weight.sum(), past_m
         self.lane_m = max(_lane_m(roadmap.patch_m2, weight, past_m, budget_m), roadmap.spacing_m)
         self._range_m = max(correlation_m, self.lane_m)

@@ -62,10 +62,11 @@ class Objective:
 def _among_buildings(field: Field, roadmap: Roadmap) -> Floats:
     """The log of the roughness known before any reading: in line of sight a field is its trend; in shadow it is not."""
     grid = field.grid
-    if not grid.blocked.any():
-        return np.zeros(len(roadmap.patch_xy))
     reach = min(SHADOW_M / grid.resolution, max(grid.shape) / 8)
-    wide, close = (roadmap.by_patch(_blurred(grid.blocked, cells)) for cells in (reach, reach / 6))
+    wide, close = (
+        roadmap.by_patch(_blurred(grid.blocked, cells)) if grid.blocked.any() else np.zeros(len(roadmap.patch_xy))
+        for cells in (reach, reach / 6)
+    )
     return SHADOW_POWER * np.log(wide + 0.005) + WALL_POWER * np.log(close + 0.03)
 
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from radiomap.core.arrays import Bools, Floats
+from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
-from radiomap.planners.routes import Router, format_xy
+from radiomap.planners.routes import MARGIN, Router, Ways, format_xy
 
 LEVELS = 6
 """How many of the roofs' heights are tried as the top of a way."""
@@ -20,7 +20,7 @@ WORTH = 0.97
 ROUNDING_M = 1e-6
 
 
-class Overflight:
+class Overflight(Ways):
     """Finds ways that are never below a cell's floor nor above the ceiling.
 
     For each of a few heights it takes the shortest track among the cells that are open there, and stretches a string
@@ -44,7 +44,7 @@ class Overflight:
 
     def route(self, a: ArrayLike, b: ArrayLike) -> Floats:
         """(k, 3) waypoints from `a` to `b`, both included. Raises `PlanningError` if there is no safe way."""
-        start, goal = self._required(a, "The start"), self._required(b, "The goal")
+        start, goal = self.require_free(a, "The start"), self.require_free(b, "The goal")
         ends = np.array([start, goal])
         best = self._over(ends[:, :2], start[2], goal[2])
         if best is not None and len(best) == 2:
@@ -67,7 +67,35 @@ class Overflight:
 
     def cost(self, path: Floats) -> float:
         """What the (k, 3) path takes from a budget: its length, and what its climbs cost beyond theirs."""
-        return paths.length(path) + (self.climb_cost - 1) * float(np.diff(path[:, 2]).clip(0).sum())
+        return paths.cost(path, self.climb_cost)
+
+    def clear(self, a: Floats, b: Floats) -> Bools:
+        """Whether each straight leg from `a` to `b` stays over the floors, also those a little to its sides."""
+        a, b = np.broadcast_arrays(np.atleast_2d(a), np.atleast_2d(b))
+        if not len(a):
+            return np.zeros(0, bool)
+        leg, starts, shares, floors_m = self._strips(a, b)
+        low_m = (a[leg, 2] + (b - a)[leg, 2] * shares).min(axis=0)
+        inside = self.grid.contains(a) & self.grid.contains(b) & (np.maximum(a, b)[:, 2] <= self.ceiling_m + ROUNDING_M)
+        return inside & np.logical_and.reduceat(low_m >= floors_m - ROUNDING_M, starts)
+
+    def tops_m(self, a: Floats, b: Floats) -> Floats:
+        """The highest floor under or just beside each of the (n, 3) legs."""
+        _, starts, _, floors_m = self._strips(a, b)
+        return np.maximum.reduceat(floors_m, starts)
+
+    def hops(self, a: Floats, b: Floats) -> Floats:
+        """(n, 4, 3) ways along straight tracks: up to the highest floor, level, and down. Infinite where it is."""
+        leg, starts, shares, floors_m = self._strips(a, b)
+        top_m = np.maximum(np.maximum.reduceat(floors_m, starts), np.maximum(a, b)[:, 2])
+        up = np.minimum.reduceat(np.where(floors_m > a[leg, 2] + ROUNDING_M, shares[0], np.inf), starts)
+        down = np.maximum.reduceat(np.where(floors_m > b[leg, 2] + ROUNDING_M, shares[1], -np.inf), starts)
+        up, down = np.where(np.isfinite(up), 0.99 * up, 0), np.where(np.isfinite(down), 0.99 * down + 0.01, 1)
+        ways = np.stack([a, a + up[:, None] * (b - a), a + down[:, None] * (b - a), b], axis=1)
+        ways[:, 1:3, 2] = top_m[:, None]
+        direct = self.clear(a, b)
+        ways[direct, 1:3] = a[direct, None]
+        return ways
 
     def router(self, height_m: float) -> Router:
         """Level ways among the cells whose floors are no higher than this."""
@@ -84,6 +112,15 @@ class Overflight:
         """Whether each of the (..., 3) points lies between its cell's floor and the ceiling."""
         above = xyz[..., 2] >= self.floors_m[self.grid.index(xyz)] - ROUNDING_M
         return self.grid.contains(xyz) & above & (xyz[..., 2] <= self.ceiling_m + ROUNDING_M)
+
+    def require_free(self, place: ArrayLike, name: str) -> Floats:
+        """The place as (3,) metres. Raises `PlanningError`, with its `name`, unless it is free."""
+        point = np.asarray(place, float)
+        if point.shape != (3,) or not np.isfinite(point).all():
+            raise InputError(f"{name} must be three finite numbers of metres, not {place!r}.")
+        if not self.is_free(point):
+            raise PlanningError(f"{name} {format_xy(point)} at {point[2]:.1f} m is outside the free airspace.")
+        return point
 
     def nearest_free(self, xyz: ArrayLike, among: Bools | None = None) -> Floats:
         """The place itself if it is free (and over one of the cells `among`), or else the nearest that is.
@@ -113,13 +150,28 @@ class Overflight:
             return self._heights_m
         return np.unique([0.0, *roofs_m[np.arange(1, LEVELS + 1) * (len(roofs_m) - 1) // LEVELS]])
 
-    def _required(self, place: ArrayLike, name: str) -> Floats:
-        point = np.asarray(place, float)
-        if point.shape != (3,) or not np.isfinite(point).all():
-            raise InputError(f"{name} must be three finite numbers of metres, not {place!r}.")
-        if not self.is_free(point):
-            raise PlanningError(f"{name} {format_xy(point)} at {point[2]:.1f} m is outside the free airspace.")
-        return point
+    def _strips(self, a: Floats, b: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        """Cuts (n, 3) legs into m strips a cell wide, across the axis that each runs along more, margins included.
+
+        Returns each strip's leg, each leg's first strip, the (2, m) shares of the leg between which it is in the
+        strip, and the highest floor that it passes there.
+        """
+        ends = (np.array([a, b])[..., :2] - self.grid.origin) / self.grid.resolution
+        north = np.diff(abs(ends[1] - ends[0]), axis=1)[:, 0] > 0
+        (u0, v0), (u1, v1) = np.where(north[:, None], ends[..., ::-1], ends).swapaxes(1, 2)
+        (rows, columns), most = self.grid.shape, max(self.grid.shape)
+        first = (np.minimum(u0, u1) - MARGIN).clip(0, most).astype(np.intp)
+        counts = (np.maximum(u0, u1) + MARGIN).clip(0, most).astype(np.intp) - first + 1
+        starts = np.cumsum(counts) - counts
+        leg = np.repeat(np.arange(len(a)), counts)
+        u = np.arange(len(leg)) + (first - starts)[leg]
+        run = np.where(abs(u1 - u0) < 1e-12, 1e-12, u1 - u0)[leg]
+        shares = np.sort(((u - u0[leg] + [[-MARGIN], [1 + MARGIN]]) / run).clip(0, 1), axis=0)
+        low, high = np.sort(v0[leg] + (v1 - v0)[leg] * shares, axis=0)
+        # With both margins a strip spans two cells' widths at most, so three points meet all its cells.
+        v = np.array([low - MARGIN, (low + high) / 2, high + MARGIN]).clip(0, most).astype(np.intp)
+        row, column = np.where(north[leg], u, v).clip(max=rows - 1), np.where(north[leg], v, u).clip(max=columns - 1)
+        return leg, starts, shares, self.floors_m[row, column].max(axis=0)
 
     def _over(self, track: Floats, first_m: float, last_m: float) -> Floats | None:
         """The shortest (k, 3) way along the (n, 2) track between these heights; None if it meets a closed cell."""

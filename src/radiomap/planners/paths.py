@@ -16,6 +16,11 @@ def length(path: Floats) -> float:
     return float(arc_lengths(path)[-1])
 
 
+def cost(path: Floats, climb_cost: float) -> float:
+    """What a (k, 3) path takes from a budget, if a metre straight up takes `climb_cost`, and no metre less than 1."""
+    return length(path) + max(climb_cost - 1, 0.0) * float(np.diff(path[:, 2]).clip(0).sum())
+
+
 def along(path: Floats, distances_m: ArrayLike) -> Floats:
     """The points at these distances from the start; the end for a distance past it."""
     arc = arc_lengths(path)

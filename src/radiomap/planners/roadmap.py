@@ -1,11 +1,13 @@
 """A roadmap graph: a few hundred nodes over a free region, with the shortest safe path between every two."""
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import shapely
 from scipy.ndimage import distance_transform_edt
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
@@ -21,27 +23,82 @@ SIGHT = 1.9
 PATCHES_A_NODE = 3.5
 
 
-class Roadmap:
-    """Nodes on a staggered lattice, each owning the cells that it is nearest to by flight.
+class Network(ABC):
+    """What the search for a tour needs: nodes with ways between them, and patches on which errors are reckoned.
 
-    Two nodes whose cells touch are joined, so the roadmap connects whatever the cells connect.
+    Places have two coordinates throughout, or three.
 
     Attributes:
-        cells: The flat indices of the region's cells.
         spacing_m: The distance between neighbouring nodes.
-        xy: (n, 2) metres.
-        metres: (n, n) lengths of the shortest ways.
-        before: (n, n): the node before the last on each of those ways.
-        patch: For each of `cells`, its patch: a small square of cells, on which errors are reckoned.
-        patch_xy: (m, 2) centres of the patches.
-        patch_m2: (m,) their areas.
+        xy: The n nodes' places.
+        edges: The sparse (n, n) metres between joined nodes.
+        patch_xy: The m patches' centres.
+        patch_m2: Their areas.
     """
 
-    def __init__(self, router: Router, region: Bools, nodes: int) -> None:
-        self._router, self.cells = router, np.flatnonzero(region)
+    spacing_m: float
+    xy: Floats
+    edges: csr_matrix
+    patch_xy: Floats
+    patch_m2: Floats
+    _scale: Floats | float = 1.0
+
+    @abstractmethod
+    def node_at(self, xy: Floats) -> Ints:
+        """The node that owns each of the places."""
+
+    @abstractmethod
+    def stops_along(self, path: Floats, apart_m: float) -> list[int]:
+        """Nodes, at most about this far apart, whose shortest ways follow the path. The first is the start's."""
+
+    @abstractmethod
+    def path(self, start: Floats, stops: list[int], end: Floats | None) -> Floats:
+        """A safe path from the start, which the first stop owns, by way of the others to the last one or the end."""
+
+    @cached_property
+    def to_patch_m(self) -> Floats:
+        """(n, m) straight distances from the nodes to the patches."""
+        return cdist(self.xy * self._scale, self.patch_xy * self._scale).astype(np.float32)
+
+    @cached_property
+    def shortest(self) -> tuple[Floats, Ints]:
+        """The (n, n) lengths of the shortest ways, and the node before the last on each."""
+        return dijkstra(self.edges, return_predecessors=True)
+
+    @cached_property
+    def tables(self) -> tuple[list[Any], ...]:
+        """Rows that are quick to read one number at a time, of both of `shortest`, and of the nodes by their distance.
+
+        The metres have a last row and column of zeros.
+        """
+        metres, before = self.shortest
+        return tuple([row.data for row in array] for array in (np.pad(metres, (0, 1)), before, metres.argsort(axis=1)))
+
+    def nearest(self, xy: Floats, patches: slice = slice(None)) -> tuple[Floats, Ints]:
+        """For each patch, the straight distance to the nearest of the places, and which that is."""
+        return cKDTree(xy * self._scale, balanced_tree=False).query(self.patch_xy[patches] * self._scale)
+
+    def _nodes(self, stops: list[int]) -> list[int]:
+        """All the nodes on the way that visits these in order."""
+        return stops[:1] + [node for a, b in pairwise(stops) for node in walk(self.shortest[1][a], b)[-2::-1].tolist()]
+
+
+class Roadmap(Network):
+    """Nodes on a staggered lattice over a region, each owning the cells that it is nearest to by flight.
+
+    Two nodes whose cells touch are joined, so the roadmap connects whatever the cells connect. A patch is a small
+    square of the `mapped` cells, which by default are the region's.
+
+    Attributes:
+        cells: The flat indices of the mapped cells.
+        patch: For each of those, its patch.
+    """
+
+    def __init__(self, router: Router, region: Bools, nodes: int, mapped: Bools | None = None) -> None:
+        self._router, self.cells = router, np.flatnonzero(region if mapped is None else mapped)
         side = _brick_side(region, nodes)
         self.spacing_m = side * router.grid.resolution
-        self._homes = _lattice(region, side)
+        self._homes = _lattice(region, router.regions, side)
         self.xy = router.centres(self._homes)
         to_node_m, self._toward, home = dijkstra(
             router.graph, indices=self._homes, return_predecessors=True, min_only=True
@@ -49,31 +106,19 @@ class Roadmap:
         nearest = distance_transform_edt(~region, return_distances=False, return_indices=True)
         self._owner = np.searchsorted(self._homes, home.reshape(region.shape)[tuple(nearest)])
         self._gates: dict[tuple[int, int], tuple[int, int]] = {}
-        self.metres, self.before = dijkstra(self._edges(region, to_node_m), return_predecessors=True)
+        self.edges = self._edges(region, to_node_m)
         self.patch, self.patch_xy = self._patches(max(round(side / PATCHES_A_NODE**0.5), 1))
         self.patch_m2 = np.bincount(self.patch) * router.grid.resolution**2
-
-    @cached_property
-    def to_patch_m(self) -> Floats:
-        """(n, m) straight distances from the nodes to the patches."""
-        return cdist(self.xy, self.patch_xy).astype(np.float32)
-
-    @cached_property
-    def tables(self) -> tuple[list[Any], ...]:
-        """Rows that are quick to read one number at a time, of `metres`, `before`, and the nodes by their distance.
-
-        The metres have a last row and column of zeros.
-        """
-        arrays = np.pad(self.metres, (0, 1)), self.before, self.metres.argsort(axis=1)
-        return tuple([row.data for row in array] for array in arrays)
 
     def node_at(self, xy: Floats) -> Ints:
         """The node that owns each of the (..., 2) places."""
         return self._owner[self._router.grid.index(xy)]
 
-    def nearest(self, xy: Floats) -> tuple[Floats, Ints]:
-        """For each patch, the straight distance to the nearest of the (k, 2) places, and which that is."""
-        return cKDTree(xy, balanced_tree=False).query(self.patch_xy)
+    def stops_along(self, path: Floats, apart_m: float) -> list[int]:
+        """Nodes, at most about this far apart, whose shortest ways follow the path. The first is the start's."""
+        line = shapely.linestrings(np.vstack([path, path[-1]])).simplify(self.spacing_m / 2)
+        nodes = self.node_at(shapely.get_coordinates(line.segmentize(apart_m) if line.length else line))
+        return nodes[np.diff(nodes, prepend=-1) != 0].tolist()
 
     def by_patch(self, values: Floats) -> Floats:
         """Each patch's mean of an array shaped like the grid."""
@@ -102,16 +147,16 @@ class Roadmap:
         path[way < 0] = stops
         return router.shortcut(path, way < 0, rounds=3)
 
+    def between(self, a: int, b: int) -> list[int]:
+        """The cells to fly by, from one node to another that is joined to it."""
+        gate = self._gates.get((a, b))
+        return self._to_node(gate[0])[::-1] + self._to_node(gate[1]) if gate else []
+
     def _way(self, stops: list[int]) -> list[int]:
         """The cells to fly straight between, to visit the nodes in order."""
-        nodes = stops[:1]
-        for a, b in pairwise(stops):
-            nodes += walk(self.before[a], b)[-2::-1].tolist()
-        cells = [self._homes[nodes[0]]]
-        for a, b in pairwise(nodes):
-            if gate := self._gates.get((a, b)):
-                cells += self._to_node(gate[0])[::-1] + self._to_node(gate[1])
-            cells.append(self._homes[b])
+        cells = [self._homes[stops[0]]]
+        for a, b in pairwise(self._nodes(stops)):
+            cells += [*self.between(a, b), self._homes[b]]
         return cells
 
     def _to_node(self, cell: int) -> list[int]:
@@ -153,8 +198,8 @@ def _brick_side(region: Bools, nodes: int) -> float:
     return max(side * math.sqrt(touched / nodes), 1.0)
 
 
-def _lattice(region: Bools, side: float) -> Ints:
-    """One cell from each brick of a staggered wall over the region: near its middle, and away from obstacles."""
+def _lattice(region: Bools, parts: Ints, side: float) -> Ints:
+    """One cell from each brick of a staggered wall over each part of the region: near its middle, off obstacles."""
     rows, columns = np.nonzero(region)
     north = (rows + 0.5) / side
     course = north.astype(int)
@@ -162,6 +207,7 @@ def _lattice(region: Bools, side: float) -> Ints:
     room = np.minimum(distance_transform_edt(np.pad(region, 1))[rows + 1, columns + 1] / side, 0.5)
     score = np.hypot(north - course - 0.5, east - east.astype(int) - 0.5) - 2 * room
     brick = course * (int(east.max()) + 1) + east.astype(int)
+    brick = np.unique(brick + (brick.max() + 1) * parts[rows, columns].astype(np.int64), return_inverse=True)[1]
     least = np.full(brick.max() + 1, np.inf)
     np.minimum.at(least, brick, score)
     best = np.flatnonzero(score == least[brick])

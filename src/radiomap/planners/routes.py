@@ -1,6 +1,7 @@
 """Collision-free shortest paths on an occupancy grid."""
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,57 @@ STEPS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1))
 KEPT_GOALS = 4
 
 
-class Router:
+class Ways(ABC):
+    """Safe ways over a grid, between places of two coordinates or of three."""
+
+    grid: Grid
+
+    @abstractmethod
+    def route(self, a: ArrayLike, b: ArrayLike) -> Floats:
+        """Waypoints from `a` to `b`, both included. Raises `PlanningError` if there is no safe way."""
+
+    @abstractmethod
+    def clear(self, a: Floats, b: Floats) -> Bools:
+        """Whether each straight leg from `a` to `b` is safe, with a margin."""
+
+    def cost(self, path: Floats) -> float:
+        """The metres that the path takes from a budget."""
+        return paths.length(path)
+
+    def distance(self, a: ArrayLike, b: ArrayLike) -> float:
+        """The cost of `route(a, b)` in metres; infinite if there is none."""
+        try:
+            return self.cost(self.route(a, b))
+        except PlanningError:
+            return math.inf
+
+    def shortcut(self, path: Floats, kept: Bools, rounds: int = 1) -> Floats:
+        """A safe path without the waypoints that it can fly straight past, but for its ends and those `kept`.
+
+        All legs are tried at once. Each further round first halves the legs, so that the path draws nearer to corners.
+        """
+        kept = np.concatenate([[True], kept[1:-1], [True]])
+        for number in range(rounds):
+            if number:
+                loose = np.flatnonzero(~(kept[:-1] & kept[1:])) + 1
+                path, kept = (
+                    np.insert(path, loose, (path[loose - 1] + path[loose]) / 2, 0),
+                    np.insert(kept, loose, False),
+                )
+            tried = kept.copy()
+            while len(waiting := np.flatnonzero(~tried)):
+                # Of two neighbours only one may go at a time: every second one of a run, or a lone one.
+                runs = np.maximum.accumulate(np.where(np.diff(waiting, prepend=-2) > 1, waiting, 0))
+                second = (waiting - runs) % 2 == 1
+                at = waiting[second | (~np.append(second[1:], False) & (waiting == runs))]
+                tried[at] = True
+                gone = at[self.clear(path[at - 1], path[at + 1])]
+                tried[gone - 1], tried[gone + 1] = kept[gone - 1], kept[gone + 1]
+                path, kept, tried = np.delete(path, gone, axis=0), np.delete(kept, gone), np.delete(tried, gone)
+        return path
+
+
+class Router(Ways):
     """Finds ways through a grid's free cells that enter no blocked cell and cut no corner.
 
     A way is Dijkstra's over the eight neighbours of each cell, pulled straight wherever the view is clear.
@@ -48,13 +99,6 @@ class Router:
             raise PlanningError(f"Obstacles leave no way from {format_xy(start)} to {format_xy(goal)}.")
         toward = self._toward(start, goal)
         return self.pull(np.vstack([start, self.centres(walk(toward, self.cell(start))), goal]))
-
-    def distance(self, a: ArrayLike, b: ArrayLike) -> float:
-        """The length of `route(a, b)` in metres; infinite if there is none."""
-        try:
-            return paths.length(self.route(a, b))
-        except PlanningError:
-            return math.inf
 
     def distances(self, goal: ArrayLike) -> Floats:
         """Metres from every cell to the goal's by steps between neighbours, up to 8% over the straightened way."""
@@ -130,31 +174,6 @@ class Router:
             seen = np.flatnonzero(self.clear(path[kept[-1]], path[kept[-1] + 1 :]))
             kept.append(kept[-1] + 1 + int(seen.max(initial=0)))
         return path[kept]
-
-    def shortcut(self, path: Floats, kept: Bools, rounds: int = 1) -> Floats:
-        """A safe path without the waypoints that it can fly straight past, but for its ends and those `kept`.
-
-        All legs are tried at once. Each further round first halves the legs, so that the path draws nearer to corners.
-        """
-        kept = np.concatenate([[True], kept[1:-1], [True]])
-        for number in range(rounds):
-            if number:
-                loose = np.flatnonzero(~(kept[:-1] & kept[1:])) + 1
-                path, kept = (
-                    np.insert(path, loose, (path[loose - 1] + path[loose]) / 2, 0),
-                    np.insert(kept, loose, False),
-                )
-            tried = kept.copy()
-            while len(waiting := np.flatnonzero(~tried)):
-                # Of two neighbours only one may go at a time: every second one of a run, or a lone one.
-                runs = np.maximum.accumulate(np.where(np.diff(waiting, prepend=-2) > 1, waiting, 0))
-                second = (waiting - runs) % 2 == 1
-                at = waiting[second | (~np.append(second[1:], False) & (waiting == runs))]
-                tried[at] = True
-                gone = at[self.clear(path[at - 1], path[at + 1])]
-                tried[gone - 1], tried[gone + 1] = kept[gone - 1], kept[gone + 1]
-                path, kept, tried = np.delete(path, gone, axis=0), np.delete(kept, gone), np.delete(tried, gone)
-        return path
 
     def cell(self, xy: Floats) -> int:
         """The flat index of the cell that holds the point."""
