@@ -25,7 +25,10 @@ def above_ground(
 
     `datums` gives that where it is known: one of `DATUMS`, or the elevation of height 0.
     """
-    if not (covered := terrain.grid.contains(readings.xyz)).all():
+    covered = terrain.grid.contains(readings.xyz)
+    for rows in groups(readings.flight):
+        covered[rows] |= datums.get(readings.flight[rows[0]]) == GROUND
+    if not covered.all():
         raise InputError(
             f"The terrain does not reach {(~covered).sum():,} of the readings; give one that does (--terrain)."
         )

@@ -19,7 +19,7 @@ from radiomap.mapping.offsets import flown_offsets, without_offsets
 from radiomap.store.records import Offset
 
 MAX_SOURCES = 2000
-GROWTH = 1.2
+GROWTH = 1.4
 """The offsets are estimated anew when the readings have grown by this factor."""
 MOVED_DB = 0.3
 """The maps are made anew when an offset has changed by this much."""
@@ -118,7 +118,7 @@ class MultiSourceEstimator:
         self._compared = len(logged)
         if len(logged.tracks()) < 2:
             return
-        offsets = flown_offsets(logged, FlownHeights.of(logged.chronological()))
+        offsets = flown_offsets(logged, FlownHeights.of(logged.chronological()), lambda: self.grid)
         taken = {(each.flight, each.sensor): each.offset_db for each in self.offsets}
         kept = [replace(each, offset_db=taken.get((each.flight, each.sensor), 0.0)) for each in offsets]
         if all(abs(new.offset_db - old.offset_db) < MOVED_DB for new, old in zip(offsets, kept, strict=True)):

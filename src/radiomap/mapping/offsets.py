@@ -4,6 +4,7 @@ Each source's levels at one height are taken as a Gaussian field plus a constant
 constants follow by generalised least squares, so tracks need only pass near each other, and their error is known.
 Flights at different heights meet too, in their climbs and descents over one pad. Where two groups pass a
 little above or beside each other all along, what that distance could explain counts toward the error.
+The vehicles of a fleet keep apart, so for them this is only the first guess of `fleet_offsets`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,10 +16,12 @@ import numpy as np
 
 from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError
+from radiomap.core.grid import Grid
 from radiomap.core.heights import at_layer
 from radiomap.core.readings import Readings
 from radiomap.core.sources import listed
 from radiomap.estimators.rescaled import Scale
+from radiomap.mapping.fleet_offsets import fleet_offsets, level_free, side_by_side
 from radiomap.mapping.flown_heights import FlownHeights
 from radiomap.store.records import Offset
 
@@ -41,15 +44,17 @@ def estimate_offsets(
     heights: Sequence[float | None],
     reference: str | None = None,
     rows_at: Callable[[float | None], Bools] | None = None,
+    grid: Callable[[], Grid] | None = None,
 ) -> list[Offset]:
     """An offset for each sensor of each flight; none if there is only one such group, or more than `MAX_GROUPS`.
 
     Of the groups that meet, one keeps its levels: the first whose flight or sensor is named `reference`, or else the
     one that read in the middle, and the earlier of two. Its `std_db` is 0, or None if it meets no other.
     `heights` are those of the level layers, and `rows_at` gives the readings of each; by default those within 3 m.
-    """
-    from scipy.sparse.csgraph import connected_components
 
+    Groups that flew `side_by_side` are brought to their mean, unless there is a `reference`. That takes a `grid`, with
+    the obstacles to radio.
+    """
     tracks = readings.tracks()
     groups = [(readings.flight[rows[0]], readings.sensor[rows[0]]) for rows in tracks]
     if reference is not None and not any(reference in each for each in groups):
@@ -71,7 +76,40 @@ def estimate_offsets(
         more, gained = loosened @ more, loosened @ gained
         information[np.ix_(present, present)] += more
         score[present] += gained
-    offsets, errors = np.zeros(len(groups)), np.full(len(groups), np.inf)
+    named = [number for number, each in enumerate(groups) if reference in each]
+    if grid and side_by_side(readings, tracks):
+        offsets, covariance = fleet_offsets(readings, group, grid(), (information, score))
+        tied = np.eye(len(groups)) - np.isin(range(len(groups)), named[:1])
+        offsets, errors = tied @ offsets, np.sqrt(np.diag(tied @ covariance @ tied.T))
+    else:
+        offsets, errors = _where_they_meet(information, score, named)
+    return [
+        Offset(*each, float(offset * per_db), float(error * per_db) if error <= MAX_STD_DB else None)
+        for each, offset, error in zip(groups, offsets, errors, strict=True)
+    ]
+
+
+def flown_offsets(
+    readings: Readings, heights: FlownHeights, grid: Callable[[], Grid], reference: str | None = None
+) -> list[Offset]:
+    """`estimate_offsets` in the layers of these heights."""
+    levels: Sequence[float | None] = () if heights.wanders else heights.layers_m or [None]
+    return estimate_offsets(readings, levels, reference, partial(heights.rows, readings), grid)
+
+
+def without_offsets(readings: Readings, offsets: Sequence[Offset]) -> Readings:
+    """The readings with the offsets taken off."""
+    offsets_db, rss_dbm = {(each.flight, each.sensor): each.offset_db for each in offsets}, readings.rss_dbm.copy()
+    for rows in readings.tracks():
+        rss_dbm[rows] -= offsets_db.get((readings.flight[rows[0]], readings.sensor[rows[0]]), 0.0)
+    return replace(readings, rss_dbm=rss_dbm)
+
+
+def _where_they_meet(information: Floats, score: Floats, references: Sequence[int]) -> tuple[Floats, Floats]:
+    """The offsets that are significant, and the standard errors of all."""
+    from scipy.sparse.csgraph import connected_components
+
+    offsets, errors = np.zeros(len(score)), np.full(len(score), np.inf)
     count, component = connected_components(abs(information) > 1e-9, directed=False)
 
     def solve(members: list[int], fixed: int) -> None:
@@ -85,26 +123,9 @@ def estimate_offsets(
             solve(members, members[0])
             ranked = sorted((each for each in members if errors[each] <= MAX_STD_DB), key=offsets.__getitem__)
             middle = min(ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2])
-            solve(members, next((each for each in members if reference in groups[each]), middle))
+            solve(members, next((each for each in members if each in references), middle))
     offsets[(abs(offsets) < SIGNIFICANT * errors) | (errors > MAX_STD_DB)] = 0.0
-    return [
-        Offset(*each, float(offset * per_db), float(error * per_db) if error <= MAX_STD_DB else None)
-        for each, offset, error in zip(groups, offsets, errors, strict=True)
-    ]
-
-
-def flown_offsets(readings: Readings, heights: FlownHeights, reference: str | None = None) -> list[Offset]:
-    """`estimate_offsets` in the layers of these heights."""
-    levels: Sequence[float | None] = () if heights.wanders else heights.layers_m or [None]
-    return estimate_offsets(readings, levels, reference, partial(heights.rows, readings))
-
-
-def without_offsets(readings: Readings, offsets: Sequence[Offset]) -> Readings:
-    """The readings with the offsets taken off."""
-    offsets_db, rss_dbm = {(each.flight, each.sensor): each.offset_db for each in offsets}, readings.rss_dbm.copy()
-    for rows in readings.tracks():
-        rss_dbm[rows] -= offsets_db.get((readings.flight[rows[0]], readings.sensor[rows[0]]), 0.0)
-    return replace(readings, rss_dbm=rss_dbm)
+    return offsets, errors
 
 
 def _shared_maps(
@@ -172,6 +193,4 @@ def _evidence(xy: Floats, levels: Floats, design: Floats) -> tuple[Floats, Float
         variance = max((gram[-1, -1] - score @ np.linalg.solve(information, score)) / spare, 0.01)
         cost = spare * np.log(variance) + 2 * np.log(np.diag(lower)).sum() + np.linalg.slogdet(information)[1]
         candidates.append((cost, information / variance, score / variance))
-    _, information, score = min(candidates, key=lambda each: each[0])
-    common = information.sum(axis=1)
-    return information - np.outer(common, common) / common.sum(), score - common * score.sum() / common.sum()
+    return level_free(*min(candidates, key=lambda each: each[0])[1:])

@@ -173,7 +173,8 @@ def calibrated(
         notes.append(f"Left out {stray.sum():,} of the readings as stray fixes, far from the rest (--keep-all).")
         readings = readings[~stray]
     readings, heights = _placed(readings, options, notes)
-    offsets = flown_offsets(readings, heights, options.reference) if options.offsets else []
+    grid = partial(_coarse_grid, readings, heights, options)
+    offsets = flown_offsets(readings, heights, grid, options.reference) if options.offsets else []
     if alone := [each for each in offsets if each.std_db is None]:
         notes.append(
             f"{len(alone)} of the {len(offsets)} flights and sensors meet no other closely enough to compare their "
@@ -304,6 +305,13 @@ def _grid(parts: Sequence[Readings], area: Area, options: MapOptions) -> Grid:
             "choose a coarser resolution or fewer sources."
         )
     return grid
+
+
+def _coarse_grid(readings: Readings, heights: FlownHeights, options: MapOptions) -> Grid:
+    """Cells with the obstacles to radio, on which to learn a model."""
+    area = options.area or Area()
+    grid = options.grid or Grid.around(np.vstack([readings.xyz[:, :2], shapely.get_coordinates(area.fence)]), cells=128)
+    return area.radio_grid(grid, heights.chosen(None))
 
 
 def _around_fence(area: Area, resolution_m: float | None, cells: int = 256) -> Grid:
