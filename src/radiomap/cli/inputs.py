@@ -113,13 +113,31 @@ class AreaFlags:
 
 
 @dataclass(frozen=True)
-class TerrainFlags:
-    """The ground, and how the logs' heights relate to it."""
+class GroundFlags:
+    """The ground."""
 
     terrain: Annotated[
         list[Path] | None, _flag("FILE", "An elevation model: GeoTIFF or SRTM .hgt. May be repeated, for tiles.")
     ] = None
     terrain_unit: Annotated[str | None, _flag("UNIT", "Of the model's elevations: metres or feet.")] = None
+
+    def under(self, area: "Area") -> "Area":
+        """The area of a flight, on this ground if one is given."""
+        if not self.terrain:
+            return area
+        from radiomap.formats.terrain import with_terrain
+        from radiomap.report.terminal import say
+
+        area = with_terrain(area, self.terrain, notes := list[str](), self.terrain_unit)
+        for note in notes:
+            say(note)
+        return area
+
+
+@dataclass(frozen=True)
+class TerrainFlags(GroundFlags):
+    """The ground, and how the logs' heights relate to it."""
+
     height_datum: Annotated[
         str | None, _flag("FROM", "What the logs' heights count from: take-off, ground, sea, or an elevation.")
     ] = None

@@ -1,37 +1,39 @@
 """radiomap simulate: a whole survey in one process."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from radiomap.cli.flights import FlightFlags
-from radiomap.cli.inputs import AreaFlags, shared_flags
+from radiomap.cli.inputs import AreaFlags, GroundFlags, shared_flags
 from radiomap.cli.volume import VolumeFlags
 from radiomap.core.errors import InputError
 from radiomap.core.parsing import method_options, numbers
 from radiomap.report.terminal import progress, say
 
 USUAL_SIDES = 5.25
-"""Without --budget, the flight is this many times the world's longer side."""
+"""Without --budget, the flight is this many times the world's longer side, over the root of --vehicles."""
 
 
 @shared_flags
 def run(
     flight: FlightFlags,
     area: AreaFlags,
+    ground: GroundFlags,
     heights: VolumeFlags,
     out: Annotated[Path, Option(help="The folder for report.html, map.tif and the other files.")] = Path("out"),
     world: Annotated[
-        str, Option(metavar="NAME", help="demo (a part of Munich), open (a model map) or a site's .npz file.")
+        str, Option(metavar="NAME", help="demo (a part of Munich), open or hills (model maps), or a site's .npz file.")
     ] = "demo",
     sources: Annotated[int, Option(metavar="N", min=1, help="How many of the world's transmitters to map.")] = 2,
-    start: Annotated[str | None, Option(metavar="X,Y", help="Where to take off and land, in metres.")] = None,
+    start: Annotated[str | None, Option(metavar="X,Y", help="The pad, or the middle of a fleet's, in metres.")] = None,
     stop_at: Annotated[
         float | None, Option(metavar="DB", help="Fly home once the map's total uncertainty is this low.")
     ] = None,
     noise: Annotated[float, Option(metavar="DB", help="The standard deviation of a reading.")] = 0.5,
-    seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the noise and the world `open`.")] = 0,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the noise and the model maps.")] = 0,
     origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth to put x = y = 0.")] = None,
     estimator: Annotated[str, Option(metavar="NAME", help="The mapping method.")] = "auto",
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An option of the method.")] = None,
@@ -45,6 +47,7 @@ def run(
 
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
+    from radiomap.core.terrain import GROUND
     from radiomap.mapping.multi_source import MultiSourceEstimator
     from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.report.options import Curve, ReportOptions
@@ -54,7 +57,8 @@ def run(
     from radiomap.sim.wind import Wind
     from radiomap.sim.worlds import load_world
 
-    extras, inputs = ReportOptions(title="Simulated survey", threshold_dbm=flight.threshold), [*area.files, Path(world)]
+    extras = ReportOptions(title="Simulated survey", threshold_dbm=flight.threshold)
+    inputs = [*area.files, *(ground.terrain or []), Path(world)]
     check_folder(out, inputs)
     site = load_world(world, seed)
     site = site.only(*range(min(sources, len(site.sources), len(site.tx_xyz))))
@@ -62,15 +66,17 @@ def run(
     asked, drawn = VolumeOptions.of(frame, **asdict(heights)), area.read(frame)
     if drawn is not None and drawn.frame is not None and frame is None:
         raise InputError("The area is in latitude and longitude, so say with --origin where the world's (0, 0) lies.")
-    outline = site.area(frame).merged(drawn or Area())
-    limits = flight.limits(f"{USUAL_SIDES * max(site.grid.shape) * site.grid.resolution:.0f}m")
-    navigator = flight.navigator(site.grid, outline, [site.altitude_m], stop_std_db=stop_at)
+    outline = ground.under(site.area(frame).merged(drawn or Area()))
+    usual_budget = f"{USUAL_SIDES * max(site.grid.shape) * site.grid.resolution / math.sqrt(flight.vehicles):.0f}m"
+    limits = flight.limits(usual_budget)
+    navigator = flight.navigator(site.grid, outline, [site.altitude_m], usual_budget, stop_std_db=stop_at)
     options = MapOptions(estimator=estimator, options=method_options(option, "--option"), area=outline, grid=site.grid)
     grid = outline.radio_grid(site.grid, navigator.heights_m[0])
     survey = MultiSourceEstimator(grid, estimator, options.options, auto_refit=False)
     pad = None if start is None else numbers(start, "--start", 2)
     air = Wind(numbers(wind, "--wind", 2) if wind else (), gust, seed)
-    simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed, wind=air)
+    fleet: dict[str, Any] = {"vehicles": flight.vehicles, "separation_m": flight.separation}
+    simulation = Simulation(site, survey, navigator, limits, start=pad, noise_db=noise, seed=seed, wind=air, **fleet)
     for note in navigator.notes:
         say(note)
     with progress("Flying") as update:
@@ -84,12 +90,16 @@ def run(
             volume=asked,
             world=site,
             curve=Curve(flown_m, uncertainty_db, rmse_db),
-            track=flown.track,
+            track=flown.track if flight.vehicles == 1 else None,
             facts={"World": Path(world).name, "Planner": flight.planner, "Ended": flown.reason},
             notes=navigator.notes,
         )
+        if outline.terrain:
+            options = replace(options, datums=dict.fromkeys(flown.readings.by_flight(), GROUND))
         written = write_outputs(map_readings(flown.readings, options), out, extras, inputs=inputs)
     say(f"Flew {flown_m[-1]:,.0f} m in {flown.seconds / 60:.1f} simulated minutes, and landed: {flown.reason}.")
+    if flight.vehicles > 1:
+        say(f"That is all {flight.vehicles} vehicles together; no two came nearer than {flown.closest_m:.1f} m.")
     say(
         f"Where it can fly, the true error went from {rmse_db[0]:.1f} dB after {flown_m[0]:,.0f} m "
         f"to {rmse_db[-1]:.1f} dB; the map itself expects {uncertainty_db[-1]:.1f} dB."

@@ -12,7 +12,7 @@ from radiomap.core.arrays import Bools, Floats
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.grid import GROUND_M, Grid
-from radiomap.core.terrain import Terrain
+from radiomap.core.terrain import FOLLOW_M, Terrain
 
 ROOF_STEP_M = 2.0
 """Roofs within one such step are one building."""
@@ -89,6 +89,11 @@ class Area:
         frame, terrain = self.frame or other.frame, self.terrain or other.terrain
         return Area(fence, zones, buildings, frame, fence_parts=self.fences + other.fences, terrain=terrain)
 
+    def roof_m(self, building: Building) -> float:
+        """The elevation of its roof, which is level, and its height above the highest ground under it."""
+        terrain, shape = self.terrain, building.footprint
+        return building.height_m + (terrain.span_m(shape)[1] if terrain and not shape.is_empty else 0.0)
+
     def flattened(self, clearance_m: float = 0.0) -> "Area":
         """The same on level ground, for planning in heights above the ground below.
 
@@ -97,7 +102,7 @@ class Area:
         if (terrain := self.terrain) is None:
             return self
         buildings = tuple(
-            Building(shape, each.height_m + terrain.span_m(shape)[1] - terrain.span_m(shape.buffer(clearance_m))[0])
+            Building(shape, self.roof_m(each) + 1.25 * FOLLOW_M - terrain.span_m(shape.buffer(clearance_m))[0])
             for each in self.buildings
             if not (shape := each.footprint).is_empty
         )
@@ -191,13 +196,18 @@ def _buildings(grid: Grid, cells: Bools, roofs_m: Floats) -> list[Building]:
     labels, buildings = label(cells)[0], []
     for number, window in enumerate(find_objects(labels), start=1):
         own = labels[window] == number
-        edges = np.diff(np.pad(own, ((0, 0), (1, 1))).astype(np.int8), axis=1)
-        rows, starts = np.nonzero(edges == 1)
-        runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
-        runs = (runs + [window[1].start, window[0].start] * 2) * grid.resolution + grid.origin * 2
-        footprint = shapely.union_all(shapely.box(*runs.T)).simplify(0)
+        footprint = outline(grid, own, window[0].start, window[1].start)
         buildings.append(Building(footprint, float(roofs_m[window][own].max())))
     return buildings
+
+
+def outline(grid: Grid, cells: Bools, first_row: int = 0, first_column: int = 0) -> BaseGeometry:
+    """The shape that the cells cover; they may be a window of the grid."""
+    edges = np.diff(np.pad(cells, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    rows, starts = np.nonzero(edges == 1)
+    runs = np.column_stack([starts, rows, np.nonzero(edges == -1)[1], rows + 1])
+    bounds = (runs + [first_column, first_row] * 2) * grid.resolution + grid.origin * 2
+    return shapely.union_all(shapely.box(*bounds.T)).simplify(0)
 
 
 def cells_in(grid: Grid, shape: BaseGeometry) -> Bools:

@@ -154,6 +154,14 @@ class Grid:
         cells = (xy[:, :2] - self.origin)[:, ::-1].T / self.resolution - 0.5
         return map_coordinates(values, cells, order=1, mode="nearest")
 
+    def near(self, cells: Bools, distance_m: float) -> Bools:
+        """These cells, and each that has some point nearer to one of them than the distance."""
+        from scipy.ndimage import distance_transform_edt, maximum_filter
+
+        if not cells.any():
+            return cells.copy()
+        return distance_transform_edt(~maximum_filter(cells, 3), self.resolution) < distance_m
+
     def with_blocked(self, blocked: ArrayLike | None) -> "Grid":
         """The same cells and terrain with other obstacles, and no roofs."""
         return Grid(self.origin, self.resolution, self.shape, blocked, terrain_m=self.terrain_m)

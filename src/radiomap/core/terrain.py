@@ -12,6 +12,8 @@ from radiomap.core.grid import Grid
 
 TAKE_OFF, GROUND, SEA = DATUMS = ("take-off", "ground", "sea")
 """What a height can count from: the place of take-off, the ground below, or the zero of the elevations."""
+FOLLOW_M = 0.4
+"""How far a flight that follows the ground may be from the height that was asked for."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,14 @@ from radiomap.core.arrays import Floats
 from radiomap.drivers.vehicle import Telemetry
 from radiomap.flight.battery import BatteryMonitor
 from radiomap.flight.energy import EnergyModel
+from radiomap.flight.ground import Ground
 from radiomap.flight.limits import BUDGET_RESERVE, DESCENT_M_S, TOUCHDOWN_S, Limits
 from radiomap.planners import paths
 
 CRUISE_SHARE, PRIOR_S = 0.85, 30.0
 """The share of its top speed that a vehicle averages through the turns, and how much flight that guess is worth."""
+SLOPE_SHARE = 0.7
+"""A slope takes no longer than level flight while it needs no more than this share of the rate of climb."""
 LAST_CHARGE = 0.03
 """With no more than this beyond what the landing takes, the vehicle must come down where it is."""
 REASONS = {
@@ -29,6 +32,7 @@ class BudgetTracker:
     Attributes:
         flown_m: The metres that count against the budget, which the climb from the ground and the landing do not.
         energy: The wind and the cost of flying, as learnt so far.
+        ground: What it lands on.
     """
 
     def __init__(self, limits: Limits, battery: BatteryMonitor) -> None:
@@ -36,7 +40,7 @@ class BudgetTracker:
         self.energy = EnergyModel(limits.speed_m_s, limits.budget.endurance_s, limits.top_airspeed_m_s)
         self.flown_m = self._elapsed_s = self._moving_s = 0.0
         self._first_charge = self._charge = math.nan
-        self._counted = False
+        self._counted, self.ground = False, Ground(None)
 
     @property
     def distance_left_m(self) -> float:
@@ -55,7 +59,7 @@ class BudgetTracker:
             self._first_charge = self._charge + self.energy.used
         if seen.armed:
             velocity = complex(seen.velocity[0], seen.velocity[1]) if fresh else 0j
-            self.energy.update(dt_s, velocity, self._first_charge - self._charge, seen.wind)
+            self.energy.update(dt_s, velocity, self._first_charge - self._charge, seen.wind, seen.velocity[2] * fresh)
 
     def count(self, moved_m: float, dt_s: float) -> None:
         """Take the metres that the setpoint has moved while it had somewhere to go."""
@@ -108,5 +112,7 @@ class BudgetTracker:
         stop_s = speed_m_s / limits.acceleration_m_s2
         corners_s = stop_s * float(np.minimum(paths.turns(way), 1.0).sum())
         pace_m_s = min(self._pace_m_s(speed_share), max(length_m, 1.0) / (max(length_m, 1.0) / speed_m_s + corners_s))
-        vertical_s = climb_s + abs(np.diff(way[:, 2])).sum() / limits.climb_m_s + way[-1, 2] / DESCENT_M_S
+        legs = np.diff(way, axis=0)
+        steep_s = (abs(legs[:, 2]) / limits.climb_m_s - SLOPE_SHARE * np.hypot(*legs.T[:2]) / speed_m_s).clip(0).sum()
+        vertical_s = climb_s + steep_s + self.ground.heights(way[-1])[2] / DESCENT_M_S
         return self.energy.cost(way, speed_m_s, pace_m_s, 1.5 * stop_s + vertical_s + TOUCHDOWN_S)

@@ -19,6 +19,8 @@ WIND_SPEEDS, WIND_DIRECTIONS = 6, 12
 STRONGEST_AT_LEAST_M_S = 8.0
 """The strongest wind considered is the cruising speed, and at least this."""
 TOP_AIRSPEED_M_S, LEAST_HEADWAY_M_S = 15.0, 1.0
+CLIMB_S_M = 0.1
+"""The seconds of hovering that a metre of climb costs on top. A descent gives nothing back."""
 QUANTILE = 0.95
 UPDATE_S = 2.0
 CHARGE_ERROR = 0.004
@@ -57,7 +59,7 @@ class EnergyModel:
         self._used, self._rate = np.zeros(len(prior)), np.full(len(prior), self._nominal)
         self._covariance = np.zeros(len(prior)) + CHARGE_ERROR**2, np.zeros(len(prior)), self._rate**2
         self._velocities: list[tuple[complex, float]] = []
-        self._pending_s = self._measured_s = 0.0
+        self._pending_s = self._measured_s = self._climbed_m = 0.0
         self.effort = 1.0
         self._reported: complex | None = None
 
@@ -77,17 +79,18 @@ class EnergyModel:
         mean = complex(self._belief() @ self._wind)
         return np.array([mean.real, mean.imag])
 
-    def update(self, dt_s: float, velocity: complex, used: float, wind: Floats) -> None:
+    def update(self, dt_s: float, velocity: complex, used: float, wind: Floats, climb_m_s: float = 0.0) -> None:
         """Take a step of flight, the charge `used` since the start, and the autopilot's `wind`; NaN if unknown."""
         self._velocities.append((velocity, dt_s))
         self._pending_s += dt_s
+        self._climbed_m += max(climb_m_s, 0.0) * dt_s
         if self._pending_s < UPDATE_S:
             return
         velocities, steps_s = map(np.array, zip(*self._velocities, strict=True))
         span_s, self._pending_s, self._velocities = self._pending_s, 0.0, []
         mean = complex(velocities @ steps_s) / span_s
         self._top_m_s = np.maximum(self._top_m_s, abs(mean - self._wind))
-        load_s = steps_s @ self._load(velocities[:, None])
+        load_s, self._climbed_m = steps_s @ self._load(velocities[:, None]) + CLIMB_S_M * self._climbed_m, 0.0
         self.effort = float(self._belief() @ (load_s / self._load(0j))) / span_s
         self._predict(span_s, load_s)
         if not math.isnan(used):
@@ -109,6 +112,7 @@ class EnergyModel:
         headway = np.minimum(np.maximum(headway, LEAST_HEADWAY_M_S), speed_m_s)
         seconds = abs(legs) / np.minimum(headway, pace_m_s)
         load = (seconds * self._load(heading * headway)).sum(axis=0) + hover_s * self._load(0j)
+        load = load + CLIMB_S_M * np.diff(path[:, 2]).clip(0).sum()
         rate = self._rate + np.minimum(np.sqrt(self._covariance[2]), self._rate / 10)
         belief = self._belief()
         return _quantile(seconds.sum(axis=0), belief) + hover_s, _quantile(rate * load, belief)

@@ -79,6 +79,11 @@ class Guidance:
         self._homeward, self._unsafe = True, ""
         self.course.turn_home()
 
+    def confine(self, airspace: Airspace) -> None:
+        """Keep to this airspace from now on."""
+        self._airspace = airspace
+        self.course.confine(airspace if self._hedge is None else airspace.hedged(self._hedge))
+
     def accept_jump(self) -> None:
         """Go on from where the estimate now says that the vehicle is."""
         self._monitor.accept()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from radiomap.core.errors import InputError
 from radiomap.flight.battery import BATTERY_TYPES
 from radiomap.flight.budget import Budget
-from radiomap.flight.energy import TOP_AIRSPEED_M_S
+from radiomap.flight.energy import CLIMB_S_M, TOP_AIRSPEED_M_S
 
 DESCENT_M_S, TOUCHDOWN_S = 1.0, 10.0
 """A landing is allowed this pace and this much more time: autopilots creep down the last metres."""
@@ -38,6 +38,11 @@ class Limits:
     hold_s: float = 10.0
     battery_type: str = "lipo"
     top_airspeed_m_s: float = TOP_AIRSPEED_M_S
+
+    @property
+    def climb_cost(self) -> float:
+        """The level metres that a metre of climb takes from the budget."""
+        return 1.0 if self.budget.metres else max(self.speed_m_s * (1 / self.climb_m_s + CLIMB_S_M), 1.0)
 
     def __post_init__(self) -> None:
         motion = "speed_m_s", "climb_m_s", "acceleration_m_s2", "top_airspeed_m_s"

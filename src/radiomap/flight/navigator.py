@@ -141,6 +141,11 @@ class Navigator:
         return other
 
     @property
+    def top_m(self) -> float:
+        """The greatest height at which a vehicle can pass over a cell on its way to all the survey's heights."""
+        return self.ceiling_m - HEADROOM_M if self.climb_over and self._name in IN_SPACE else self.heights_m[0]
+
+    @property
     def height_m(self) -> float:
         """The height of the layer being flown; in one tour, that nearest to where the vehicle was last."""
         return self.heights_m[self._layer]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
+from radiomap.core.errors import PlanningError
 from radiomap.core.glitches import GLITCH_S
 from radiomap.drivers.vehicle import Telemetry, Vehicle, zero_velocity
 from radiomap.flight.airspace import Airspace
@@ -16,9 +17,11 @@ from radiomap.flight.clock import FlightClock
 from radiomap.flight.guidance import MOST_STRAYS, Guidance
 from radiomap.flight.limits import Limits
 from radiomap.flight.position import PositionMonitor
+from radiomap.flight.preflight import first_way_home
 from radiomap.flight.safety import MOTORS_STOPPED, PASSIVE, SafetyInputs, State, advance
+from radiomap.flight.tenancy import Tenancy
+from radiomap.flight.territory import Territory
 from radiomap.planners import paths
-from radiomap.planners.routes import format_xy
 
 LAUNCH_S = 20.0
 LONGEST_TICK_S = 0.5
@@ -33,7 +36,8 @@ CLOCK_STOPPED = "the clock has stopped"
 class Pilot:
     """The flight executive: it checks plans, sends setpoints, and acts on the safety state machine.
 
-    Call `tick` 5 to 20 times a second, and everything else from the same thread.
+    Call `tick` 5 to 20 times a second, and everything else from the same thread. Plans give heights above the ground
+    below; all else has the vehicle's own z. In a fleet, pass the notices of its `territory` to and from the others.
 
     Attributes:
         airspace: Where it may fly; None while that is unknown, which fails the pre-flight checks.
@@ -42,7 +46,14 @@ class Pilot:
         clock: The time of the flight.
     """
 
-    def __init__(self, vehicle: Vehicle, airspace: Airspace | None, limits: Limits | None = None) -> None:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        airspace: Airspace | None,
+        limits: Limits | None = None,
+        territory: Territory | None = None,
+    ) -> None:
+        self._tenancy = Tenancy(territory) if territory else None
         self.vehicle, self.airspace, self.limits = vehicle, airspace, limits or Limits()
         self.state, self.reason = State.IDLE, ""
         self.telemetry, self.clock = Telemetry(), FlightClock()
@@ -190,6 +201,8 @@ class Pilot:
         """
         dt_s = self.clock.tick(now_s, now_s if steady_s is None else steady_s)
         self._read(dt_s)
+        if self._tenancy:
+            self._keep_territory(self._tenancy)
         before, facts = self.state, self._facts()
         self.state, self.reason = advance(self.state, self.reason, facts)
         if self.state is not before:
@@ -228,21 +241,21 @@ class Pilot:
     def _next_gauge(self) -> BudgetTracker:
         gauge = self._gauge if self._same_flight else BudgetTracker(self.limits, self._battery)
         gauge.update(0.0, self.telemetry, fresh=True)
+        gauge.ground = self.airspace.ground.from_pad(self.telemetry.home) if self.airspace else gauge.ground
         return gauge
 
     def _unfit_place(self, airspace: Airspace) -> str:
-        position, home = self.telemetry.position, self.telemetry.home
-        if not np.isfinite(home).all():
+        if not np.isfinite(self.telemetry.home).all():
             return "the vehicle's home is unknown"
-        airspace = airspace.with_pad(home)
-        for name, place in (("the vehicle", position), ("home", home)):
-            if why := airspace.breach(place[None]):
-                return f"{name} at {format_xy(place)} {why}"
-        way = airspace.route(position, np.append(home[:2], position[2]))
-        if way is None:
-            return "there is no safe way home"
-        climb_m, gauge = max(airspace.heights_m[0] - position[2], 0.0), self._next_gauge()
-        spare_m, limit = gauge.spare(np.add(way, (0, 0, climb_m)), climb_s=climb_m / self.limits.climb_m_s)
+        if self._tenancy and (why := self._tenancy.territory.problem):
+            return why
+        airspace = airspace.with_pad(self.telemetry.home)
+        try:
+            way, climb_m = first_way_home(self._tenancy.own(airspace) if self._tenancy else airspace, self.telemetry)
+        except PlanningError as error:
+            return str(error)
+        gauge = self._next_gauge()
+        spare_m, limit = gauge.spare(way, climb_s=climb_m / self.limits.climb_m_s)
         self._reach_m = self.flown_m + spare_m + paths.length(way)
         hint = f" (of a {self.limits.battery_type} pack, as battery_type says)" * (limit == "battery voltage")
         return f"too little {limit}{hint} is left to fly and land with the reserve" if spare_m <= 0 else ""
@@ -271,6 +284,16 @@ class Pilot:
         if self.state not in PASSIVE or self._same_flight:
             self._gauge.update(dt_s, seen, fresh)
 
+    def _keep_territory(self, tenancy: Tenancy) -> None:
+        """A vehicle that we do not steer, or cannot place, may be anywhere in its territory, and keeps all of it."""
+        tenancy.territory.tick(self._now_s)
+        if self.state in PASSIVE:
+            if not (self.telemetry.armed or self.trouble):
+                tenancy.stand(self.telemetry.position, self._now_s)
+        elif guidance := self._guidance:
+            steady = self.state is not State.LANDING and not (self.trouble or guidance.trouble)
+            tenancy.fly(guidance, self._now_s, steady)
+
     def _facts(self) -> SafetyInputs:
         seen, guidance = self.telemetry, self._guidance
         if self.state in PASSIVE or self.airspace is None:
@@ -278,8 +301,10 @@ class Pilot:
             return SafetyInputs(armed=seen.armed, launched=self._flew)
         unguided = CLOCK_STOPPED if self.clock.paused else self.stale
         if guidance is None and seen.obeying and not (unguided or self.doubt):
-            guidance = self._guidance = Guidance(self.airspace.with_pad(seen.home), self.limits, seen, self._monitor)
-            self._calm_s, self._flew = self._now_s, True
+            airspace = self.airspace.with_pad(seen.home)
+            airspace = self._tenancy.enter(airspace) if self._tenancy else airspace
+            guidance = self._guidance = Guidance(airspace, self.limits, seen, self._monitor)
+            self._calm_s, self._flew, self._gauge.ground = self._now_s, True, airspace.ground
         if guidance is None:
             unguided = unguided or self.doubt
         elif self.state is not State.LANDING and not self.clock.paused:

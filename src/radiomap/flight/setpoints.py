@@ -44,7 +44,7 @@ class SetpointGenerator:
         self._checked: Floats | None = None
         self._checked_m = 0.0
         self._halt(position)
-        self._follower.fly(np.array([position, [*position[:2], max(position[2], airspace.heights_m[0])]]))
+        self._follower.fly(np.array([position, _at_survey_height(airspace, position, position)]))
         self._trail, self._trail_m = [position], 0.0
         self._followed_s = math.inf
         self._shorten_trail()
@@ -55,9 +55,9 @@ class SetpointGenerator:
         return self._follower.done
 
     def take(self, waypoints: Floats, age_s: float = 0.0) -> str:
-        """Turn onto these waypoints, planned so long ago. Returns how they break a limit; then none is flown."""
+        """Turn onto a planner's waypoints, made so long ago. Returns how they break a limit; then none is flown."""
         why = self.airspace.refusal(waypoints) if len(waypoints) else ""
-        if len(waypoints) and not why and not self._join(waypoints, age_s):
+        if len(waypoints) and not why and not self._join(self.airspace.draped(waypoints), age_s):
             why = "begins where no safe way leads"
         if why or not len(waypoints):
             self._follower.fly(self._follower.run_out())
@@ -98,8 +98,8 @@ class SetpointGenerator:
         place = airspace.nearest_safe(vehicle)
         if place is None:
             return False
-        above_home = np.append(home[:2], max(place[2], airspace.heights_m[0]))
-        way = airspace.route(place, np.append(place[:2], above_home[2]))
+        above_home = _at_survey_height(airspace, home, place)
+        way = airspace.route(place, _at_survey_height(airspace, place, place))
         onward = None if way is None else airspace.route(way[-1], above_home)
         if way is None or onward is None or airspace.collides(above_home, home):
             return False
@@ -146,6 +146,14 @@ class SetpointGenerator:
         self._shorten_trail()
         return paths.tidy(np.array(self._trail[::-1]))
 
+    def needed(self) -> list[Floats]:
+        """The paths that must stay open: the one being followed, and the way home."""
+        return [np.vstack([self.position, self._follower.ahead]), self.way_home()]
+
+    def confine(self, airspace: Airspace) -> None:
+        """Check against this airspace from now on."""
+        self.airspace, self._checked = airspace, None
+
     def home_within(self, distance_m: float) -> bool:
         """Whether a safe way home is this short. Searches only when the way we came is not."""
         if self._trail_m > distance_m:
@@ -155,14 +163,16 @@ class SetpointGenerator:
     def home_in_sight(self, vehicle: Floats) -> bool:
         """Whether it is safe to stop and fly straight home, as an autopilot does by itself."""
         starts = vehicle, self.position, self._follower.run_out()[-1]
-        return not any(self.airspace.breach(np.array([start, self._above_home()])) for start in starts)
+        above_home = np.append(self.home[:2], self.position[2])
+        under_home = self.airspace.ground.terrain is not None and above_home[2] < self.home[2]
+        return not under_home and not any(self.airspace.breach(np.array([start, above_home])) for start in starts)
 
     def can_land(self, vehicle: Floats) -> bool:
         """Whether it is safe to stop and come down here."""
-        return not self.airspace.breach(np.vstack([vehicle, self._follower.run_out()]) * (1, 1, 0))
+        return self.airspace.is_open(np.vstack([vehicle, self._follower.run_out()]))
 
     def _above_home(self) -> Floats:
-        return np.append(self.home[:2], self.position[2])
+        return self.airspace.over(self.home, self.airspace.ground.heights(self.position)[2])
 
     def _halt(self, position: Floats) -> None:
         limits = self._limits
@@ -220,3 +230,8 @@ class SetpointGenerator:
         near = np.maximum(np.linalg.norm(since, axis=1), paths.arc_lengths(waypoints)[:-1]) < reach_m
         passed = near & ((since * legs).sum(axis=1) > 0) & (legs @ self.velocity >= 0)
         return waypoints[np.flatnonzero(passed).max(initial=-1) + 1 :]
+
+
+def _at_survey_height(airspace: Airspace, xy: Floats, vehicle: Floats) -> Floats:
+    """(3,): over `xy`, as high above the ground as the vehicle is, and at least at the survey's lowest height."""
+    return airspace.over(xy, max(airspace.ground.heights(vehicle)[2], airspace.heights_m[0]))

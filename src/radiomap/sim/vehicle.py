@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from radiomap.core.arrays import Floats
 from radiomap.core.frames import Frame
+from radiomap.core.terrain import Terrain
 from radiomap.drivers.vehicle import Telemetry
+from radiomap.flight.ground import Ground
 from radiomap.sim.wind import Wind
 
 POSITION_GAIN, VELOCITY_GAIN = 1.5, 6.0
@@ -20,14 +22,15 @@ STEP_S = 0.1
 SETPOINT_LIFE_S = 0.5
 
 
-def drain(airspeed_m_s: float) -> float:
+def drain(airspeed_m_s: float, climb_m_s: float = 0.0) -> float:
     """The rate at which the battery empties, where 1 lasts for the endurance."""
-    return 0.9 + 0.9 * (airspeed_m_s / 18) ** 3
+    return 0.9 + 0.9 * (airspeed_m_s / 18) ** 3 + 0.08 * max(climb_m_s, 0.0)
 
 
 class SimulatedVehicle:
     """A `Vehicle` that stands on the ground at `start` (x, y), with a battery that flies for about `endurance_s`.
 
+    It lands on the `terrain`, if there is one; its z counts from the ground at `start`.
     Level vectors are kept as complex numbers, east + north * 1j.
     """
 
@@ -39,7 +42,9 @@ class SimulatedVehicle:
         endurance_s: float = math.inf,
         frame: Frame | None = None,
         wind: Wind | None = None,
+        terrain: Terrain | None = None,
     ) -> None:
+        self._ground, self._home_z = Ground(terrain).from_pad(np.asarray(start, float)[:2]), 0.0
         self._home = self._xy = complex(*np.asarray(start, float)[:2])
         self._z, self._velocity, self._climb = 0.0, 0j, 0.0
         self._hold()
@@ -56,7 +61,7 @@ class SimulatedVehicle:
             np.array([self._velocity.real, self._velocity.imag, self._climb]),
             now_s,
             (0.0, 0.0, math.sin(self._yaw / 2), math.cos(self._yaw / 2)),
-            np.array([self._home.real, self._home.imag, 0.0]),
+            np.array([self._home.real, self._home.imag, self._home_z]),
             self._battery if math.isfinite(self._endurance_s) else math.nan,
             has_battery=math.isfinite(self._endurance_s),
             armed=self._mode != "off",
@@ -85,7 +90,7 @@ class SimulatedVehicle:
 
     def release(self, go_home: bool) -> None:
         if self._mode == "following":
-            self._mode = "landing" if self._z < 0.1 else "homing" if go_home else "hovering"
+            self._mode = "landing" if self._z < self._ground_z() + 0.1 else "homing" if go_home else "hovering"
             self._hold()
 
     def close(self) -> None:
@@ -122,11 +127,15 @@ class SimulatedVehicle:
         if not self._battery and self._mode != "landing":
             self._mode = "landing"
             self._hold()
-        if self._mode == "landing" and self._z <= 0:
-            self._mode, self._home, self._z, self._velocity, self._climb = "off", self._xy, 0.0, 0j, 0.0
+        if self._mode == "landing" and self._z <= self._ground_z():
+            self._z = self._home_z = self._ground_z()
+            self._mode, self._home, self._velocity, self._climb = "off", self._xy, 0j, 0.0
+
+    def _ground_z(self) -> float:
+        return float(self._ground.z(np.array([[self._xy.real, self._xy.imag]]))[0])
 
     def _drain(self, airspeed_m_s: float) -> float:
-        return drain(airspeed_m_s)
+        return drain(airspeed_m_s, self._climb)
 
     def _wanted_velocity(self) -> tuple[complex, float]:
         if self._mode == "homing":

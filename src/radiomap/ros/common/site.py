@@ -104,6 +104,11 @@ class Site:
         """False while the area or the terrain is in latitude and longitude, and the origin is unknown."""
         return self.frame is not None or (self._drawn.frame is None and not self._settings.terrain)
 
+    @property
+    def has_terrain(self) -> bool:
+        """Whether the ground is known, and so heights count from the ground below."""
+        return bool(self._settings.terrain) or (self.world is not None and self.world.grid.terrain_m is not None)
+
     def follow_origin(self, node: Node, on_change: Callable[[], None] = lambda: None) -> None:
         """Keep `frame` at the topic `origin`, unless a parameter fixed it."""
 
@@ -131,13 +136,16 @@ class Site:
         shape = [max(math.ceil(span_m / side_m - 1e-6), 1) for span_m in (north - south, east - west)]
         return area.radio_grid(Grid((west, south), side_m, shape), self.heights_m[0])
 
-    def airspace(self, ceiling_m: float = math.inf) -> Airspace | None:
+    def airspace(self, ceiling_m: float = math.inf, climb_over: bool = True) -> Airspace | None:
         """Where the site lets a vehicle fly; None until its area can be placed."""
         if not self.ready:
             return None
         if (grid := self.grid()) is None:
             raise InputError("There is no fence to fly inside; set the parameter area, bounds_m or world.")
-        return Airspace(grid, self.area(), self.heights_m, clearance_m=self._settings.clearance_m, ceiling_m=ceiling_m)
+        clearance_m = self._settings.clearance_m
+        return Airspace(
+            grid, self.area(), self.heights_m, clearance_m=clearance_m, ceiling_m=ceiling_m, climb_over=climb_over
+        )
 
     def _area_in(self, frame: Frame | None) -> Area:
         settings, area = self._settings, self._drawn.in_frame(frame)

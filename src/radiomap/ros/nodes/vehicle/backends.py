@@ -31,7 +31,7 @@ def open_vehicle(node: SurveyNode, settings: Parameters, site: Site, airspace: A
     if settings.backend == "gazebo":
         return _gazebo(node, site, pad, Ground(site.area().terrain, pads))
     wind = Wind(settings.wind_m_s, settings.gust_m_s, settings.seed)
-    return SimulatedVehicle(pad, settings.endurance_s, site.frame, wind=wind)
+    return SimulatedVehicle(pad, settings.endurance_s, site.frame, wind, site.area().terrain)
 
 
 def _mavlink(settings: Parameters, site: Site, index: int) -> Vehicle:

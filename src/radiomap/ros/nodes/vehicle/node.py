@@ -5,15 +5,17 @@ import time
 
 from geometry_msgs.msg import PoseStamped, Quaternion
 from nav_msgs.msg import Path
-from radio_survey.msg import SurveyProgress, VehicleStatus
+from radio_survey.msg import FlightLimits, SurveyProgress, VehicleStatus
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
+from radiomap.core.arrays import Floats
 from radiomap.core.errors import InputError
 from radiomap.drivers.vehicle import Telemetry
 from radiomap.flight.airspace import Airspace
+from radiomap.flight.ground import above_ground
 from radiomap.flight.pilot import Pilot
 from radiomap.flight.safety import PASSIVE, PAUSED, State
 from radiomap.ros.common import conversions, qos
@@ -23,6 +25,7 @@ from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.site import Site
 from radiomap.ros.common.track_publisher import TrackPublisher
 from radiomap.ros.nodes.vehicle.backends import open_vehicle
+from radiomap.ros.nodes.vehicle.fleet import FleetLink
 from radiomap.ros.nodes.vehicle.parameters import Parameters
 
 TICK_S, SIMULATED_TICK_S = 0.05, 0.2
@@ -45,7 +48,11 @@ class VehicleNode(SurveyNode[Parameters]):
         if settings.autostart and settings.backend == "mavlink":
             raise InputError("autostart is for simulated vehicles; an autopilot waits for the service start.")
         limits, airspace = settings.limits(), self._airspace()
-        self._pilot = Pilot(open_vehicle(self, settings, self._site, airspace), airspace, limits)
+        in_fleet = settings.vehicles and not self._listening
+        self._fleet = FleetLink(self, settings, self._site, airspace) if in_fleet else None
+        territory = self._fleet.territory if self._fleet else None
+        self._pilot = Pilot(open_vehicle(self, settings, self._site, airspace), airspace, limits, territory)
+        self._terrain = self._site.area().terrain if self._site.ready else None
         self._autostart, self._interrupted_s = settings.autostart, math.inf
         self._pose_s = self._status_s = self._ticked_s = -math.inf
         self._said, self._refusal, self._watched_flight = (State.IDLE, ""), "", False
@@ -55,6 +62,10 @@ class VehicleNode(SurveyNode[Parameters]):
         self._status = self.create_publisher(VehicleStatus, "vehicle_status", qos.LATCHED)
         self._origin = self.create_publisher(NavSatFix, "origin", qos.LATCHED)
         self._track = TrackPublisher(self)
+        self._limits = self.create_publisher(FlightLimits, "flight_limits", qos.LATCHED)
+        self._limits.publish(
+            FlightLimits(ceiling_m=settings.ceiling_m, climb_over=settings.climb_over, climb_cost=limits.climb_cost)
+        )
         self.create_subscription(Path, "waypoints", self._on_waypoints, qos.COMMAND)
         self.create_subscription(SurveyProgress, "progress", self._on_progress, qos.COMMAND)
         for name, serve in (("start", self._on_start), ("pause", self._on_pause), ("stop", self._on_stop)):
@@ -62,7 +73,9 @@ class VehicleNode(SurveyNode[Parameters]):
 
         self._simulated_s: float | None = None
         self._steady = settings.backend == "mavlink" and not self.get_parameter("use_sim_time").value
-        if settings.backend == "sim" and settings.time_scale:
+        if settings.backend == "sim" and settings.time_scale and not (territory and territory.number):
+            if self._fleet:
+                self._fleet.watch_others()
             self._simulated_s, self._clock_topic = time.time(), self.create_publisher(Clock, "/clock", qos.COMMAND)
             self._timer = self.every(SIMULATED_TICK_S, self._advance_clock)
         else:
@@ -113,10 +126,10 @@ class VehicleNode(SurveyNode[Parameters]):
         return self.settings.listen_only and self.settings.backend == "mavlink"
 
     def _airspace(self) -> Airspace | None:
-        return None if self._listening else self._site.airspace(self.settings.ceiling_m)
+        return None if self._listening else self._site.airspace(self.settings.ceiling_m, self.settings.climb_over)
 
     def _advance_clock(self) -> None:
-        ticks = math.ceil(self._time_scale() * CLOCK_S / SIMULATED_TICK_S)
+        ticks = 1 if self._fleet else math.ceil(self._time_scale() * CLOCK_S / SIMULATED_TICK_S)
         for _ in range(ticks):
             self._simulated_s = self.now_s() + SIMULATED_TICK_S
             self._fly()
@@ -130,6 +143,9 @@ class VehicleNode(SurveyNode[Parameters]):
         needs_planner = pilot.state in (State.TAKING_OFF, State.SURVEYING)
         waiting = needs_planner and pilot.waiting_s > pilot.limits.planner_timeout_s / 3
         idle = pilot.state in PASSIVE or pilot.state is State.HOLDING
+        if fleet := self._fleet:
+            idle = idle and not (pilot.state in PASSIVE and fleet.others_flying)
+            waiting = waiting or fleet.others_waiting(self.now_s())
         return min(self.settings.time_scale, 1.0) if waiting or idle else self.settings.time_scale
 
     def _tick(self) -> None:
@@ -153,11 +169,13 @@ class VehicleNode(SurveyNode[Parameters]):
         if seen.frame and not self._site.frame:
             self._site.frame = seen.frame
             self._origin.publish(conversions.to_origin(self.header(), seen.frame))
-            pilot.airspace = self._airspace()
+            pilot.airspace, self._terrain = self._airspace(), self._site.area().terrain
+        if self._fleet:
+            self._fleet.tell(seen, pilot.clock.elapsed_s)
         if seen.stamp_s != self._pose_s and not pilot.doubt:
             self._publish_pose(seen, now_s - (flight_s - seen.stamp_s))
         if pilot.setpoint is not None and self._setpoint.get_subscription_count():
-            self._setpoint.publish(conversions.to_pose(self.header(), pilot.setpoint))
+            self._setpoint.publish(conversions.to_pose(self.header(), self._above_ground(pilot.setpoint)))
         self._watched_flight |= self._listening and seen.armed
         if (pilot.state, pilot.reason) != self._said:
             self._publish_status()
@@ -171,11 +189,15 @@ class VehicleNode(SurveyNode[Parameters]):
         self.done |= math.isfinite(self._interrupted_s) and pilot.state in PASSIVE
 
     def _publish_pose(self, seen: Telemetry, stamp_s: float) -> None:
-        self._pose_s, pose = seen.stamp_s, conversions.to_pose(self.header(stamp_s), seen.position)
+        place = self._above_ground(seen.position)
+        self._pose_s, pose = seen.stamp_s, conversions.to_pose(self.header(stamp_s), place)
         pose.pose.orientation = Quaternion(**dict(zip("xyzw", seen.attitude, strict=True)))
         self._pose.publish(pose)
         self._frames.publish(pose)
-        self._track.add(seen.position)
+        self._track.add(place)
+
+    def _above_ground(self, place: Floats) -> Floats:
+        return above_ground(self._terrain, self._pilot.home, place)
 
     def _publish_status(self) -> None:
         pilot, seen = self._pilot, self._pilot.telemetry
@@ -188,8 +210,8 @@ class VehicleNode(SurveyNode[Parameters]):
             reason=pilot.reason,
             wants_waypoints=pilot.wants_waypoints,
             finished=pilot.finished or (self._watched_flight and not seen.armed),
-            position=conversions.to_point(seen.position),
-            home=conversions.to_point(pilot.home),
+            position=conversions.to_point(self._above_ground(seen.position)),
+            home=conversions.to_point(self._above_ground(pilot.home)),
             flown_m=pilot.flown_m,
             remaining_m=min(float(pilot.remaining_m), 1e9),
             battery=float(seen.battery),

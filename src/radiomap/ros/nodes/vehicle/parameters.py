@@ -32,21 +32,30 @@ class Parameters(FrameParameters, SiteParameters):
     acceleration_m_s2: float = parameter(
         Limits.acceleration_m_s2, "For speeding up, braking and turning.", unit="m/s²", low=0.2, high=5
     )
-    ceiling_m: float = parameter(120.0, "No setpoint is higher above the place of take-off.", unit="m", low=1)
+    ceiling_m: float = parameter(
+        120.0, "No setpoint is higher above the place of take-off, or with terrain the ground below.", unit="m", low=1
+    )
+    climb_over: bool = parameter(True, "Let plans and the way home climb over buildings whose heights are known.")
     pose_timeout_s: float = parameter(Limits.pose_timeout_s, "An older pose leads to a hold.", unit="s", low=0.2)
     planner_timeout_s: float = parameter(
         Limits.planner_timeout_s, "A planner that is silent for longer leads to a hold.", unit="s", low=0.5
     )
     hold_s: float = parameter(Limits.hold_s, "How long trouble may last before the return.", unit="s", low=0.1)
     start_m: tuple[float, ...] = parameter(
-        (), "sim, gazebo: where it starts. Empty finds open ground in the south-west.", unit="m", lengths=(0, 2)
+        (),
+        "sim, gazebo: where it starts, or the middle of a fleet's pads. Empty finds open ground.",
+        unit="m",
+        lengths=(0, 2),
     )
     wind_m_s: tuple[float, ...] = parameter(
         (), "sim: east and north, to which the air moves. Empty for calm.", unit="m/s", lengths=(0, 2)
     )
     gust_m_s: float = parameter(0.0, "sim: the standard deviation of the gusts.", unit="m/s", low=0, high=50)
     time_scale: float = parameter(
-        0.0, "sim: publish /clock, this many times as fast as real time. 0 publishes none.", low=0.1, high=100
+        0.0,
+        "sim: publish /clock, this many times as fast as real time. 0 publishes none, nor does any but drone1.",
+        low=0.1,
+        high=100,
     )
     connection: str = parameter(
         "udpin:127.0.0.1:14540", "mavlink: a serial device, udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."
