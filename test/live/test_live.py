@@ -12,7 +12,7 @@ from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.readings import Readings
 from radiomap.live.live_map import LiveMap
-from radiomap.live.schedule import GIVE_UP_S, Schedule
+from radiomap.live.schedule import GIVE_UP_S, LOST_S, Schedule
 from radiomap.live.transmitters import LiveTransmitterLocator
 from radiomap.mapping.multi_source import MultiSourceEstimator
 
@@ -151,3 +151,19 @@ def test_the_map_and_the_report_follow_a_clock_that_was_set_back(live):
     for stamp_s in (500.0, 0.0):
         schedule.note_flight(True, stamp_s, wants_report=True)
     assert schedule.report_due(lambda stamp_s: stamp_s <= 3)
+
+
+def test_a_fleets_report_waits_for_those_in_the_air_but_not_for_one_that_is_idle_or_lost(live):
+    def due(**states):
+        for name, state in states.items():
+            schedule.note_flight(state == "landed", now_s, True, name, idle=state == "idle")
+        return schedule.report_due(lambda stamp_s: True)
+
+    now_s, schedule = 0.0, Schedule(live, LiveTransmitterLocator(0), lambda: now_s)
+    live.add(scattered(30))
+    assert not due(a="flying", b="flying", c="flying", d="idle")
+    assert not due(a="landed")
+    now_s += LOST_S + 1
+    assert not due(b="flying")
+    assert [due(b="landed"), due(a="landed", b="landed"), schedule.landed] == [True, False, False]
+    assert due(c="landed") and schedule.landed

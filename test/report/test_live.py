@@ -82,6 +82,20 @@ def test_unknown_huge_and_malformed_news_still_make_a_small_page():
     assert read(board, "state")["warnings"][0]["text"] == "The newest map is malformed."
 
 
+def test_each_of_a_fleet_has_its_own_age_warnings_and_airspace():
+    fleet = {"drone1": Board(vehicle=news(vehicle("landed"))), "drone2": Board(vehicle=news(vehicle("surveying"), 99))}
+    board = Board(fleet=fleet | {"drone3": Board()}, map=news(made_map(), 99))
+    board.ground = news(Ground(Area(), Grid((0, 0), 1, (4, 4)), None))
+    board.holders = news(np.array([[0, 1, 1, 0]] * 4))
+    board.hear("estimator", Diagnosis(0, "Mapping."))
+    fleet["drone2"].hear("radio", Diagnosis(1, "Deaf."))
+    state = read(board, "state")
+    assert [(bool(each["old"]), len(each["airspace"])) for each in state["fleet"]] == [(0, 2), (1, 1), (0, 0)]
+    assert [each["node"] for each in state["warnings"]] == ["drone2/radio"] and state["old"]["map"]
+    fleet["drone2"].vehicle = news(vehicle("landed"))
+    assert not read(board, "state")["old"]["map"]
+
+
 @pytest.fixture
 def serve():
     with ExitStack() as stack:

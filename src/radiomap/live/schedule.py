@@ -8,6 +8,8 @@ from radiomap.live.transmitters import LiveTransmitterLocator
 
 SETTLE_S, GIVE_UP_S = 1.0, 60.0
 """The report waits for the readings up to `SETTLE_S` after the landing, but not for a sender that stays silent."""
+LOST_S = 30.0
+"""Nor does it wait for a vehicle in the air that has been silent for this long."""
 LOCATE_SHARE = 0.2
 """The share of the time that may go to locating transmitters."""
 
@@ -19,8 +21,15 @@ class Schedule:
         self, live: LiveMap, locator: LiveTransmitterLocator, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._live, self._locator, self._clock = live, locator, clock
-        self._learnt, self._locate_s, self._flying = 0, 0.0, True
+        self._learnt, self._locate_s, self._last_landed = 0, 0.0, ""
+        self._landed: set[str] = set()
+        self._airborne_s: dict[str, float] = {}
         self._landing: tuple[float, float] | None = None
+
+    @property
+    def landed(self) -> bool:
+        """Whether a vehicle has landed, and no other was last heard of in the air."""
+        return bool(self._landed) and not self._airborne_s
 
     def learn(self, stopped: Callable[[], bool]) -> bool:
         """Refit the estimators if readings have come, and then locate. Returns whether there is a new fix."""
@@ -35,17 +44,23 @@ class Schedule:
         self._locate_s = began_s + (self._clock() - began_s) / LOCATE_SHARE
         return located
 
-    def note_flight(self, finished: bool, stamp_s: float, wants_report: bool) -> None:
-        """Take the vehicle's state at this time on its own clock."""
-        if finished and self._flying and wants_report:
-            self._landing = stamp_s + SETTLE_S, self._clock() + GIVE_UP_S
-        elif self._landing:  # The vehicle's clock may have been set back since.
+    def note_flight(
+        self, finished: bool, stamp_s: float, wants_report: bool, vehicle: str = "", idle: bool = False
+    ) -> None:
+        """Take a vehicle's state at this time on its own clock. An `idle` one has not started."""
+        if finished and vehicle not in self._landed and wants_report:
+            self._landing, self._last_landed = (stamp_s + SETTLE_S, self._clock() + GIVE_UP_S), vehicle
+        elif self._landing and vehicle == self._last_landed:  # Its clock may have been set back since.
             self._landing = min(self._landing[0], stamp_s + SETTLE_S), self._landing[1]
-        self._flying = not finished
+        (self._landed.add if finished else self._landed.discard)(vehicle)
+        self._airborne_s.pop(vehicle, None)
+        if not (finished or idle):
+            self._airborne_s[vehicle] = self._clock()
 
     def report_due(self, has_all_until: Callable[[float], bool]) -> bool:
-        """True once for each landing, when every reading up to it has come."""
-        if self._landing is None:
+        """True once for each landing that leaves no other vehicle in the air, when every reading up to it has come."""
+        others_s = [heard_s for name, heard_s in self._airborne_s.items() if name != self._last_landed]
+        if self._landing is None or any(self._clock() < heard_s + LOST_S for heard_s in others_s):
             return False
         settled_s, give_up_s = self._landing
         if (len(self._live) and has_all_until(settled_s)) or self._clock() > give_up_s:

@@ -113,6 +113,8 @@ def survey_in(folder: Path) -> Path:
     """The survey file that the outputs in this folder were made from."""
     name = _summary(folder).get("survey") or "survey.db"
     found: Sequence[Path] = [folder / name] if (folder / name).exists() else sorted(folder.glob("*.db"))
+    if not found and any(folder.glob("drone?/survey.db")):
+        raise InputError(f"The folder {folder} holds a fleet's survey files; merge them first with `radiomap map`.")
     if len(found) != 1:
         raise InputError(f"The folder {folder} holds {len(found) or 'no'} survey files; name one.")
     return found[0]

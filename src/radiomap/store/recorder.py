@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
@@ -37,6 +38,7 @@ class Recorder:
         self.error: str | None = None
         self.written = self.backlog = self.dropped = 0
         self._waiting: deque[tuple[Readings, str, Ints | None]] = deque()
+        self._changes: deque[Callable[[SurveyFile], None]] = deque()
         self._lock, self._writing, self._closing = threading.Lock(), threading.Lock(), threading.Event()
         try:
             self.file = SurveyFile(path)
@@ -61,6 +63,10 @@ class Recorder:
                 self._waiting.append(batch)
                 self.backlog += len(readings)
 
+    def describe(self, change: Callable[[SurveyFile], None]) -> None:
+        """Queue a change to the file. It is made with the next readings, just before they are written."""
+        self._changes.append(change)
+
     def flush(self) -> bool:
         """Write what waits now. Returns whether that worked; if not, `error` says why."""
         with self._writing:
@@ -69,6 +75,9 @@ class Recorder:
                 for _ in range(0, len(self._waiting), BATCHES_A_COMMIT):
                     with self._lock:
                         batches = list(islice(self._waiting, BATCHES_A_COMMIT))
+                    while self._changes:
+                        self._changes[0](self.file)
+                        self._changes.popleft()
                     new = self.file.append_all(batches)
                     with self._lock:
                         self.written += sum(int(each.sum()) for each in new)

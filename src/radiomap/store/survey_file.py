@@ -170,6 +170,11 @@ class SurveyFile:
                 row = self._number("sources", each.source), *astuple(each)[2:]
                 database.execute("INSERT INTO errors VALUES (?, ?, ?, ?, ?, ?)", row)
 
+    def save_datum(self, flight: str, datum: str | float) -> None:
+        """Say what a flight's heights count from, also before it has readings."""
+        with self._transaction() as database:
+            database.execute("UPDATE flights SET datum = ? WHERE id = ?", (datum, self._number("flights", flight)))
+
     def add_warnings(self, warnings: Iterable[str]) -> None:
         """Keep these doubts about the readings, beside those that the file holds."""
         with self._transaction() as database:

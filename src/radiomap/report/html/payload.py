@@ -16,6 +16,7 @@ from radiomap.core.field import Field
 from radiomap.core.frames import Frame
 from radiomap.core.grid import Grid
 from radiomap.core.quantities import Quantity
+from radiomap.core.readings import Readings
 from radiomap.formats.common.escaping import printable
 from radiomap.mapping.best_server import best_servers, extrapolated
 from radiomap.report import formatting
@@ -154,7 +155,7 @@ def _layer(answer: LayerFindings, shown: Grid, extras: ReportOptions, max_readin
         "best": best,
         "packed": {name: pack(each[cells]) for name, each in whole.items()}
         | {"ratio": pack((answer.field.mean - servers.interference_dbm)[cells], PER_DB)}
-        | _track(readings.xyz, extras.track, grid),
+        | _track(readings, extras.track, grid),
         "gaps": {letter: np.subtract(gap.xy, grid.origin).tolist() for letter, gap in answer.gaps.items()},
         "holes": [np.subtract(hole.xy, grid.origin).tolist() for hole in answer.holes],
         "coverage": [answer.coverage.share, answer.coverage.low_share, answer.coverage.high_share],
@@ -164,16 +165,17 @@ def _layer(answer: LayerFindings, shown: Grid, extras: ReportOptions, max_readin
     }
 
 
-def _track(places: Floats, flown: ArrayLike | None, grid: Grid) -> dict[str, Any]:
-    """The line flown or, failing that, one through the readings: broken at jumps, and empty if they are scattered."""
-    xy = (places if flown is None else as_points(flown))[:, :2] - grid.origin
+def _track(readings: Readings, flown: ArrayLike | None, grid: Grid) -> dict[str, Any]:
+    """The line flown or, failing that, each flight's through its readings: broken at jumps, and none if scattered."""
+    xy = (readings.xyz if flown is None else as_points(flown))[:, :2] - grid.origin
     points = np.column_stack([xy, np.linspace(0, 1, len(xy))])[np.diff(xy, axis=0, prepend=np.nan).any(axis=1)]
     points = points[:: len(points) // MAX_TRACK_POINTS + 1]
     steps, side_m = np.hypot(*np.diff(points[:, :2], axis=0).T), max(grid.shape) * grid.resolution
     if not len(steps) or (flown is None and np.median(steps) > side_m / 15):
         points = points[:0]
     elif flown is None:
-        jumps = np.flatnonzero(steps > max(5 * np.median(steps), side_m / 25)) + 1
+        flights = readings.flight[np.rint(points[:, 2] * (len(xy) - 1)).astype(int)]
+        jumps = np.flatnonzero((steps > max(5 * np.median(steps), side_m / 25)) | (flights[1:] != flights[:-1])) + 1
         points = np.insert(points, jumps, points[jumps] * [np.nan, np.nan, 1], axis=0)
     x, y, order = points.T
     return {"trackX": pack(x, PER_M), "trackY": pack(y, PER_M), "trackOrder": pack(order, 10_000)}

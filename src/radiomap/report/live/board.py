@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import Floats, Ints
 from radiomap.flight.safety import State
 from radiomap.report.live.news import Diagnosis, Ground, Map, Mast, News, Vehicle, value_of
 
@@ -18,7 +18,11 @@ LISTENING = "Listening."
 
 @dataclass
 class Board:
-    """One thread replaces the attributes and another reads them, so neither waits for the other."""
+    """One thread replaces the attributes and another reads them, so neither waits for the other.
+
+    A `fleet` has a board for each vehicle, by its name, with its own news and nodes. `holders` then gives the index of
+    the vehicle that holds each cell of the ground's grid.
+    """
 
     name: str = ""
     ground: News[Ground] | None = None
@@ -29,6 +33,8 @@ class Board:
     masts: News[list[Mast]] | None = None
     nodes: dict[str, News[Diagnosis]] = field(default_factory=dict)
     listening: bool = False
+    fleet: dict[str, "Board"] = field(default_factory=dict)
+    holders: News[Ints | None] | None = None
 
     def hear(self, node: str, diagnosis: Diagnosis) -> None:
         """Note a node's diagnosis. With too many nodes, the longest silent is forgotten."""
@@ -46,8 +52,8 @@ class Board:
 
     def map_old_s(self) -> float | None:
         """The map's age, if a newer one is due. On the ground none is, as long as the estimator runs."""
-        news, vehicle = self.map, value_of(self.vehicle)
-        resting = vehicle and (vehicle.finished or (vehicle.state == State.IDLE and not self.listening))
+        news, heard = self.map, [each for each in (self, *self.fleet.values()) if each.vehicle]
+        resting = heard and all(each._resting() for each in heard)
         if not news or (resting and self._silent_s("estimator") < NODE_S):
             return None
         return news.age_s if news.age_s > MAP_S else None
@@ -60,9 +66,14 @@ class Board:
                 found += [(node, news.value)] if news.value and news.value.level else []
             elif node not in VIEWERS:
                 found.append((node, Diagnosis(2, "The node is silent.")))
+        found += [(f"{name}/{node}", said) for name, own in self.fleet.items() for node, said in own.warnings()]
         if (latest := self.map) and not latest.value:
             found.append(("page", Diagnosis(2, "The newest map is malformed.")))
         return sorted(found, key=lambda each: (-each[1].level, each[0]))
+
+    def _resting(self) -> bool:
+        vehicle = value_of(self.vehicle)
+        return bool(vehicle and (vehicle.finished or (vehicle.state == State.IDLE and not self.listening)))
 
     def _silent_s(self, node: str) -> float:
         return news.age_s if (news := self.nodes.get(node)) else math.inf

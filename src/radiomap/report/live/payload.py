@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import shapely
 
 from radiomap.core.arrays import MAX_COORDINATE_M, Floats
 from radiomap.core.metrics import total_uncertainty
@@ -11,23 +12,26 @@ from radiomap.flight.safety import State
 from radiomap.formats.common.escaping import printable
 from radiomap.mapping.best_server import extrapolated
 from radiomap.report import formatting
+from radiomap.report.fleet_view import COLOURS, airspace_outline
 from radiomap.report.html.payload import MAX_TRACK_POINTS, PER_M, coarsened, ground, pack, pack_field
 from radiomap.report.live.board import MAP_S, VEHICLE_S, Board
 from radiomap.report.live.news import Map, Vehicle, value_of
 
-MAX_NAMES, MAX_LETTERS = 12, 400
+MAX_NAMES, MAX_LETTERS, MAX_RINGS = 12, 400, 40
 
 
 def state(board: Board) -> dict[str, Any]:
-    """The vehicle, its lines on the map, the warnings, and what is old."""
-    vehicle = value_of(board.vehicle)
+    """The vehicle or the fleet, their lines on the map, the warnings, and what is old."""
     masts = (value_of(board.masts) or [])[:MAX_NAMES]
     return {
         "name": _text(board.name),
         "edition": _edition(board),
-        "vehicle": vehicle and _vehicle(vehicle, board),
-        "track": _line(value_of(board.track)),
-        "plan": _line(value_of(board.plan) if vehicle and vehicle.wants_waypoints else None),
+        **_flight(board),
+        "fleet": [
+            _flight(own)
+            | {"name": name, "colour": COLOURS[number], "old": own.vehicle_old_s(), "airspace": _held(board, number)}
+            for number, (name, own) in enumerate(board.fleet.items())
+        ],
         "masts": [
             {"source": _text(each.source), "place": place, "radius": each.radius_m, "region": _line(each.region)}
             for each in masts
@@ -78,6 +82,24 @@ def _source(latest: Map, cells: Any) -> dict[str, Any]:
         "uncertainty": None if field.grid.blocked.all() else _number(total_uncertainty(field)),
         "height": _number(math.nan if field.height_m is None else field.height_m),
     }
+
+
+def _flight(board: Board) -> dict[str, Any]:
+    vehicle = value_of(board.vehicle)
+    return {
+        "vehicle": vehicle and _vehicle(vehicle, board),
+        "track": _line(value_of(board.track)),
+        "plan": _line(value_of(board.plan) if vehicle and vehicle.wants_waypoints else None),
+    }
+
+
+def _held(board: Board, number: int) -> list[dict[str, Any]]:
+    """The rings around one vehicle's airspace."""
+    site, holders = value_of(board.ground), value_of(board.holders)
+    if not (site and site.grid) or holders is None or holders.shape != site.grid.shape:
+        return []
+    rings = shapely.get_rings(shapely.get_parts(airspace_outline(site.grid, holders == number)))
+    return [_line(shapely.get_coordinates(each)) for each in sorted(rings, key=lambda ring: -ring.length)[:MAX_RINGS]]
 
 
 def _vehicle(vehicle: Vehicle, board: Board) -> dict[str, Any]:

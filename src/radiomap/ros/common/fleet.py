@@ -19,6 +19,11 @@ def number_in_fleet(node: Node, vehicles: int) -> int:
     return names.index(name)
 
 
+def name_in_fleet(node: Node, vehicles: int) -> str:
+    """The name of the vehicle that this node belongs to; empty if there is no fleet."""
+    return vehicle_names(vehicles)[number_in_fleet(node, vehicles)] if vehicles else ""
+
+
 def shared_topic(node: Node, vehicles: int, topic: str) -> str:
     """For a vehicle's node: the name of a topic that the whole fleet shares."""
     return f"{node.get_namespace().rpartition('/')[0]}/{topic}" if vehicles else topic

@@ -8,6 +8,7 @@ from radio_survey.msg import Measurements, Resend
 from radiomap.core.readings import ReadingBuffer, Readings
 from radiomap.live.streams import SequenceTracker
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.fleet import shared_topic
 from radiomap.ros.common.node import SurveyNode
 
 RUN = 500
@@ -15,13 +16,17 @@ RUN = 500
 
 
 class Sender:
-    """Publishes streams, tells their lengths once a second, and sends any part again when asked."""
+    """Publishes streams, tells their lengths once a second, and sends any part again when asked.
 
-    def __init__(self, node: SurveyNode) -> None:
+    In a fleet of so many `vehicles`, all share the topics, so their streams' names must differ.
+    """
+
+    def __init__(self, node: SurveyNode, vehicles: int = 0) -> None:
         self._node = node
         self._streams: dict[str, ReadingBuffer] = {}
-        self._publisher = node.create_publisher(Measurements, "measurements", qos.EVENTS)
-        node.create_subscription(Resend, "resend", lambda asked: self._send(asked.stream, asked.first), qos.EVENTS)
+        runs, resend = (shared_topic(node, vehicles, each) for each in ("measurements", "resend"))
+        self._publisher = node.create_publisher(Measurements, runs, qos.EVENTS)
+        node.create_subscription(Resend, resend, lambda asked: self._send(asked.stream, asked.first), qos.EVENTS)
         node.every(1.0, self._announce)
 
     def append(self, name: str, readings: Readings) -> None:

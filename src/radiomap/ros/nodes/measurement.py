@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
+from operator import methodcaller
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -12,14 +13,17 @@ from radio_survey.msg import Rss
 from sensor_msgs.msg import NavSatFix
 
 from radiomap.core.antenna import BASE, Antenna
+from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.core.glitches import GlitchGate
 from radiomap.core.readings import Readings
+from radiomap.core.terrain import GROUND
 from radiomap.core.transforms import TransformTree
 from radiomap.live.pose_sync import PoseSynchronizer
 from radiomap.live.positions import KEPT_POSES
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.adaptive_subscription import AdaptiveQosSubscription
+from radiomap.ros.common.fleet import name_in_fleet
 from radiomap.ros.common.frame_listener import FrameListener
 from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
@@ -48,18 +52,30 @@ class Parameters(SiteParameters):
         1.5, "A reading between two poses further apart than this is not placed.", unit="s", low=0.01, high=60
     )
 
+    def __post_init__(self) -> None:
+        if self.terrain and self.position == "fix":
+            raise InputError(
+                "A fix's altitude is no height above the ground below, so position fix takes no terrain. "
+                "Leave the parameter out, and give the model to `radiomap map --terrain` afterwards."
+            )
+
 
 class MeasurementNode(SurveyNode[Parameters]):
-    """Each run is a new flight in the survey file; the earlier flights are offered to the estimator too."""
+    """Each run is a new flight in the survey file; the earlier flights are offered to the estimator too.
+
+    In a fleet, the names of the flights and the sensors begin with the vehicle's, and the file lies in its folder.
+    """
 
     def __init__(self) -> None:
         super().__init__("measurement", Parameters)
         self._site, position, antenna = Site(self.settings), self.settings.position, self._antenna()
+        self._vehicle, path = name_in_fleet(self, self.settings.vehicles), self.settings.survey_path
         self._placer = PoseSynchronizer(self.settings.max_pose_gap_s, antenna)
         self._track = TrackPublisher(self) if antenna else None
-        self._sender, self._troubles = Sender(self), DropWarnings()
-        self._recorder = Recorder(self.settings.survey_path)
-        self._flight, self._frame = _flight_name(), self._site.frame
+        self._sender, self._troubles = Sender(self, self.settings.vehicles), DropWarnings()
+        self._recorder = Recorder(path.parent / self._vehicle / path.name)
+        self._flight, self._frame = self._flight_name(), self._site.frame
+        self._described = "", False
         self._glitches = GlitchGate()
         self._placed = self._runs = self._resumed = self._bad_poses = 0
         self._bad_pose = ""
@@ -126,6 +142,11 @@ class MeasurementNode(SurveyNode[Parameters]):
         if self._recorder.file is None and not self._recorder.path.is_file():
             return None
         stored = read_survey(self._recorder.path, maps=False)
+        if self._site.has_terrain and any(stored.datums.get(each) != GROUND for each in set(stored.readings.flight)):
+            raise InputError(
+                f"{self._recorder.path} holds flights whose heights do not count from the ground below. "
+                "Record this one into another folder (out), and merge the two with `radiomap map`."
+            )
         self._placer.remember(stored.readings)
         for name, readings in stored.readings.by_flight().items():
             self._sender.append(name, readings)
@@ -139,11 +160,12 @@ class MeasurementNode(SurveyNode[Parameters]):
             self._pass_on(time.monotonic())
             self._placer.positions.forget()
             self._glitches = GlitchGate()
-            self._flight = _flight_name()
+            self._flight = self._flight_name()
         self._frame = self._site.frame
 
     def _on_rss(self, rss: Rss) -> None:
         level_dbm, source, sensor = conversions.level_of(rss), rss.source or "rss", rss.sensor or "radio"
+        sensor = f"{self._vehicle}/{sensor}" if self._vehicle else sensor
         self._placer.add_reading(
             self._stamp_s(rss), level_dbm, source, sensor, max(time.monotonic(), self._caught_up_s)
         )
@@ -178,21 +200,31 @@ class MeasurementNode(SurveyNode[Parameters]):
     def _pass_on(self, now_s: float) -> None:
         if self._runs != self._placer.runs:  # The clock was set back, and one flight's times must rise.
             self._record(self._placer.take_ended())
-            self._runs, self._flight = self._placer.runs, _flight_name()
+            self._runs, self._flight = self._placer.runs, self._flight_name()
         if self._placer.waiting:
             self._record(self._placer.take(now_s))
 
     def _record(self, readings: Readings) -> None:
         if len(readings := replace(readings, frame=self._frame)):
+            if self._described != (self._flight, self._site.ready):
+                self._describe()
             self._recorder.append(readings, self._flight)
             self._sender.append(self._flight, readings)
             self._placed += len(readings)
             if self._track:
                 self._track.add(readings.xyz[-1])
 
+    def _describe(self) -> None:
+        """Store what a map needs beside the readings, for the estimator may never see this file."""
+        site, self._stored_frame = self._site, self._stored_frame or self._frame
+        self._described = self._flight, site.ready
+        if site.has_terrain:
+            self._recorder.describe(methodcaller("save_datum", self._flight, GROUND))
+        if (self._vehicle or site.has_terrain) and site.ready:
+            self._recorder.describe(methodcaller("save_area", site.area().in_frame(self._stored_frame)))
 
-def _flight_name() -> str:
-    return datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M:%S.%f")[:-3]
+    def _flight_name(self) -> str:
+        return f"{self._vehicle} {datetime.now(timezone.utc):%Y-%m-%d %H:%M:%S.%f}"[:-3].lstrip()
 
 
 def main() -> None:

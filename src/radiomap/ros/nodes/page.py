@@ -11,12 +11,15 @@ from radio_survey.msg import RadioMap, Transmitters, VehicleStatus
 from rclpy.serialization import deserialize_message
 
 from radiomap.core.area import Area
+from radiomap.core.fleet import vehicle_names
 from radiomap.report.live.board import Board
 from radiomap.report.live.files import files
-from radiomap.report.live.news import Diagnosis, Ground, Map, Mast, News, Vehicle
+from radiomap.report.live.news import Diagnosis, Ground, Map, Mast, News, Vehicle, value_of
 from radiomap.report.live.server import PageServer
 from radiomap.ros.common import qos
 from radiomap.ros.common.conversions import from_path, from_point, from_points, from_radio_map
+from radiomap.ros.common.fleet import vehicle_topics
+from radiomap.ros.common.holders import Holders
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
 from radiomap.ros.common.site import Site, SiteParameters
@@ -42,11 +45,18 @@ class PageNode(SurveyNode[Parameters]):
         self._site, self._board = Site(settings), Board(self.get_namespace().strip("/"))
         self._place()
         self._site.follow_origin(self, self._place)
-        self._follow("map", RadioMap, "radio_map", qos.LATCHED, _map)
-        self._follow("vehicle", VehicleStatus, "vehicle_status", qos.LATCHED, _vehicle)
-        self._follow("track", Path, "track", qos.LATCHED, from_path)
-        self._follow("plan", Path, "waypoints", qos.NEWEST, from_path)
-        self._follow("masts", Transmitters, "transmitters", qos.LATCHED, _masts)
+        board, count = self._board, settings.vehicles
+        board.fleet = {name: Board() for name in (vehicle_names(count) if count else ())}
+        self._by_namespace = {self.resolve_topic_name(name): own for name, own in board.fleet.items()}
+        self._by_namespace[self.get_namespace()] = board
+        self._follow(board, "map", RadioMap, "radio_map", qos.LATCHED, _map)
+        self._follow(board, "masts", Transmitters, "transmitters", qos.LATCHED, _masts)
+        for own, prefix in zip(board.fleet.values() or [board], vehicle_topics(count, ""), strict=True):
+            self._follow(own, "vehicle", VehicleStatus, f"{prefix}vehicle_status", qos.LATCHED, _vehicle)
+            self._follow(own, "track", Path, f"{prefix}track", qos.LATCHED, from_path)
+            self._follow(own, "plan", Path, f"{prefix}waypoints", qos.NEWEST, from_path)
+        if count:
+            self._holders = Holders(self, self._on_holders)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.EVENTS)
         self._server = server = PageServer(files(self._board), settings.host, settings.port)
         taken = "" if settings.port in (0, server.port) else f"Port {settings.port} is taken. "
@@ -63,16 +73,22 @@ class PageNode(SurveyNode[Parameters]):
         ground = Ground(site.area(), site.grid(), site.frame) if site.ready else Ground(Area(), None, None)
         self._board.ground = News(lambda: ground)
 
-    def _follow(self, slot: str, kind: Any, topic: str, profile: Any, read: Callable[[Any], object]) -> None:
+    def _follow(
+        self, board: Board, slot: str, kind: Any, topic: str, profile: Any, read: Callable[[Any], object]
+    ) -> None:
         def keep(data: bytes) -> None:
-            setattr(self._board, slot, News(lambda: read(deserialize_message(data, kind))))
+            setattr(board, slot, News(lambda: read(deserialize_message(data, kind))))
 
         self.create_subscription(kind, topic, keep, profile, raw=True)
 
+    def _on_holders(self) -> None:
+        ground = value_of(self._board.ground)
+        self._board.holders = News(lambda: self._holders.on(ground.grid if ground else None))
+
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            if status.hardware_id == self.get_namespace():
-                self._board.hear(status.name.rpartition("/")[2], Diagnosis(ord(status.level), status.message))
+            if board := self._by_namespace.get(status.hardware_id):
+                board.hear(status.name.rpartition("/")[2], Diagnosis(ord(status.level), status.message))
 
 
 def _map(message: RadioMap) -> Map:

@@ -17,6 +17,7 @@ from radiomap.core.readings import NOT_HEARD
 from radiomap.drivers.radios import RADIOS, Radio, RadioSettings, Sample, open_radio
 from radiomap.drivers.radios.radio import ERROR, OK
 from radiomap.ros.common import conversions, qos
+from radiomap.ros.common.fleet import number_in_fleet
 from radiomap.ros.common.history import history_publisher
 from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
@@ -61,7 +62,8 @@ class RadioNode(SurveyNode[Parameters]):
         self._error, self._not_finite, self._troubles = "", 0, DropWarnings()
         self._simulated_s: float | None = None
         if settings.driver == "sim":
-            self._site, self._random = Site(settings), np.random.default_rng(settings.seed)
+            self._site, number = Site(settings), number_in_fleet(self, settings.vehicles)
+            self._random = np.random.default_rng([settings.seed, number] if number else settings.seed)
             if self._site.world is None:
                 raise InputError("The driver sim needs the parameter world.")
             self.create_subscription(PoseStamped, "pose", self._simulate, qos.SENSOR)

@@ -1,4 +1,4 @@
-// The live page's map: the report's first two views, with the vehicle, its track and its plan.
+// The live page's map: the report's first two views, with each vehicle, its track, its plan and its airspace.
 const BARE = { dots: true };
 const VAGUE = 0.2; // A transmitter whose 90% radius is over this share of the map would only clutter it.
 const TIP_MS = 5000;
@@ -30,6 +30,38 @@ function drawVehicle(pen, x, y, colour = "#e8590c", arm = 6) {
   stroke(pen, INK, arm / 3);
   fill(pen, colour);
 }
+
+const OLD = "#aab2bb";
+const IN_FLEET = {
+  airspace: (pen, colour) => (stroke(pen, "#16202b99", 4.5), stroke(pen, colour, 2.5, [2, 3])),
+  track: (pen, colour) => (stroke(pen, "#16202bb3", 3), stroke(pen, colour, 1.6)),
+  plan: (pen, colour) => (stroke(pen, "#16202b80", 3, [6, 5]), stroke(pen, colour, 1.6, [6, 5])),
+};
+
+/** Where a vehicle and its home are, and its lines, all from the map's corner. */
+function placed({ vehicle, track, plan, airspace = [], ...rest }) {
+  const [here, home] = [vehicle?.place, vehicle?.home].map((place) => place && fromCorner(place));
+  const flown = lineOf(track);
+  if (here && flown.length) flown.push(here);
+  return { ...rest, here, home, track: [flown], plan: [ahead(lineOf(plan), here)], airspace: airspace.map(lineOf) };
+}
+
+function drawFleet(pen, fleet) {
+  for (const [kind, paint] of Object.entries(IN_FLEET)) {
+    for (const each of fleet) map.trace(each[kind]), paint(pen, each.colour);
+  }
+  for (const { home } of fleet) if (home) drawBadge(pen, ...map.whole(home), "H", 7);
+  for (const { name, colour, here, old } of fleet.filter((each) => each.here)) {
+    const [[x, y], words] = [onMap(here), old ? `${name}, silent` : name];
+    drawVehicle(pen, x, y, old || flight.old.vehicle ? OLD : colour);
+    Object.assign(pen, { font: "bold 13px sans-serif", fillStyle: colour, strokeStyle: INK, lineWidth: 4 });
+    const half = pen.measureText(words).width / 2 + 3;
+    const at = [clamp(x, half, map.width - half), y < 34 ? y + 23 : y - 22];
+    pen.strokeText(words, ...at), pen.fillText(words, ...at);
+  }
+}
+
+const onMap = ([x, y]) => map.whole([clamp(x, 0.01, WIDTH_M - 0.01), clamp(y, 0.01, HEIGHT_M - 0.01)]);
 
 function greyed(image) {
   const pen = element("canvas", { width: image.width, height: image.height }).getContext("2d");
@@ -69,13 +101,13 @@ function showFlight(state, old) {
 
 function drawMap() {
   if (!scene || !flight) return;
-  const [here, home] = [flight.vehicle?.place, flight.vehicle?.home].map((place) => place && fromCorner(place));
-  const track = lineOf(flight.track);
-  if (here && track.length) track.push(here);
+  const [{ here, home, track, plan }, fleet] = [placed(flight), flight.fleet.map(placed)];
+  const has = (kind) => fleet.some((each) => each[kind][0]?.length);
+  const fleetMark = (kind, name) => [has(kind), name, (pen) => (pen.moveTo(0, 8), pen.lineTo(22, 8), IN_FLEET[kind](pen, "#fff"))];
   const masts = flight.masts
     .filter(({ radius }) => radius < VAGUE * Math.max(WIDTH_M, HEIGHT_M))
     .map((each) => ({ ...each, place: fromCorner(each.place), kind: "estimated transmitter" }));
-  const visited = scene.source && !track.length ? lineOf(scene.source.visited) : [];
+  const visited = scene.source && !track[0].length && !has("track") ? lineOf(scene.source.visited) : [];
   const picture = {
     grid: GRID, smooth: true, masts, holes: [], badges: [],
     image: flight.old.map ? greyed(colours.get(view)) : colours.get(view),
@@ -87,8 +119,8 @@ function drawMap() {
       noFly: DATA.noFly,
       fence: DATA.fence,
       region: masts.map((each) => lineOf(each.region)),
-      plan: [ahead(lineOf(flight.plan), here)],
-      track: [track],
+      plan,
+      track,
     },
     dots: visited.map(([x, y]) => ({ x, y, colour: INK, radius: 1.3 })),
     get labels() {
@@ -96,13 +128,15 @@ function drawMap() {
     },
     drawOver: (pen) => {
       if (home) drawBadge(pen, ...map.whole(home), "H", 9);
-      if (here) drawVehicle(pen, ...map.whole([clamp(here[0], 0.01, WIDTH_M - 0.01), clamp(here[1], 0.01, HEIGHT_M - 0.01)]), flight.old.vehicle ? "#aab2bb" : undefined);
+      if (here) drawVehicle(pen, ...onMap(here), flight.old.vehicle ? OLD : undefined);
+      drawFleet(pen, fleet);
     },
   };
   showMarks(
     picture, view, scene,
     [here, here && cellAt(...here) < 0 ? "Vehicle, off the map" : "Vehicle", (pen) => drawVehicle(pen, 11, 8, undefined, 3.6), "none"],
-    [home, "Home", (pen) => drawBadge(pen, 11, 8, "H", 7), "none"],
+    [home || fleet.some((each) => each.home), "Home", (pen) => drawBadge(pen, 11, 8, "H", 7), "none"],
+    fleetMark("track", "Track"), fleetMark("plan", "Plan"), fleetMark("airspace", "Airspace held"),
   );
   // The map and its key fill the window's height, but not more.
   const top = $("frame").getBoundingClientRect().top + scrollY;

@@ -6,6 +6,7 @@ let [stateAt, pictureAt] = [Date.now(), Date.now()]; // When each was last known
 const since = (time) => Math.abs(Date.now() - time) / 1000;
 const duration = (s) => (s < 120 ? `${Math.floor(s)}\xa0s` : s < 7200 ? `${Math.floor(s / 60)}\xa0min` : `${Math.floor(s / 3600)}\xa0h`);
 const known = (value, text = String) => (value === null || value === undefined ? "–" : text(value));
+const wholeMetres = (metres) => `${number(Math.round(metres))} m`;
 
 function write(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
@@ -31,21 +32,42 @@ async function poll(path, periodMs, wanted, take) {
 }
 
 async function takeState(news, asked) {
-  await Promise.all([news.track, news.plan, ...news.masts.map((each) => each.region)].map(opened));
+  const lines = [news, ...news.fleet].flatMap(({ track, plan, airspace = [] }) => [track, plan, ...airspace]);
+  await Promise.all([...lines, ...news.masts.map((each) => each.region)].map(opened));
   if (!state || news.edition === edition) pictureAt = asked;
   [state, stateAt] = [news, asked];
-  const { vehicle, warnings } = state;
-  write("state", vehicle?.state ?? "No vehicle");
-  write("reason", vehicle ? vehicle.reason : "None has reported yet");
-  write("battery", known(vehicle?.battery, percent));
-  Object.assign($("charge"), { value: vehicle?.battery ?? 0, hidden: typeof vehicle?.battery !== "number" });
-  write("height", known(vehicle?.height, (metres) => `${number(Math.round(metres))} m`));
-  write("flown", known(vehicle?.flown));
-  write("left", known(vehicle?.left));
+  const { vehicle, fleet, warnings } = state;
+  [$("flight").hidden, $("fleet").hidden] = [fleet.length > 0, !fleet.length];
+  fleet.length ? writeFleet(fleet) : writeVehicle(vehicle);
   const warning = ({ node, text, error }) =>
     element("li", { className: error ? "error" : "" }, element("b", {}, element("bdi", {}, node), ": "), element("bdi", {}, text));
   list("troubles", warnings.map(warning));
   showFlight(state, showAge());
+}
+
+function writeVehicle(vehicle) {
+  write("state", vehicle?.state ?? "No vehicle");
+  write("reason", vehicle ? vehicle.reason : "None has reported yet");
+  write("battery", known(vehicle?.battery, percent));
+  Object.assign($("charge"), { value: vehicle?.battery ?? 0, hidden: typeof vehicle?.battery !== "number" });
+  write("height", known(vehicle?.height, wholeMetres));
+  write("flown", known(vehicle?.flown));
+  write("left", known(vehicle?.left));
+}
+
+function writeFleet(fleet) {
+  const doing = fleet.map(({ vehicle, old }) => (!vehicle ? "not heard" : old ? "silent" : vehicle.state));
+  write("state", [...new Set(doing)].map((word) => `${doing.filter((each) => each === word).length} ${word}`).join(", "));
+  const entry = ({ name, colour, vehicle, old }, i) => {
+    const { battery, height, flown, left, reason } = vehicle ?? {};
+    const facts = [typeof height === "number" && `${wholeMetres(height)} high`, flown && `${flown} flown`, left && `${left} left`];
+    const dot = element("i");
+    dot.style.background = colour;
+    const title = element("h2", {}, dot, name, element("span", {}, doing[i]), known(battery, percent));
+    const lines = [facts.filter(Boolean).join(" · "), old ? `was ${vehicle?.state}` : reason].filter(Boolean);
+    return element("li", { className: old ? "silent" : "" }, title, ...lines.map((line) => element("p", {}, line)));
+  };
+  list("fleet", fleet.map(entry));
 }
 
 async function takePicture(news, asked) {
@@ -68,9 +90,10 @@ function showAge() {
   const lost = since(stateAt) > DATA.patience.state;
   const late = state && since(pictureAt) > DATA.patience.map ? since(pictureAt) : null;
   const [vehicle, picture] = [state?.old.vehicle, state?.old.map ?? late];
+  const silent = [{ name: "the vehicle", old: vehicle }, ...(state?.fleet ?? [])].filter(({ old }) => old);
   const causes = lost
     ? [`No contact with the survey for ${duration(since(stateAt))}.`]
-    : [vehicle && `Nothing from the vehicle for ${duration(vehicle)}.`, picture && `No new map for ${duration(picture)}.`].filter(Boolean);
+    : [...silent.map(({ name, old }) => `Nothing from ${name} for ${duration(old)}.`), picture && `No new map for ${duration(picture)}.`].filter(Boolean);
   const marks = { "cut-off": lost, "old-vehicle": lost || vehicle, "old-map": lost || picture };
   for (const [name, on] of Object.entries(marks)) document.body.classList.toggle(name, !!on);
   $("old").hidden = !causes.length;

@@ -14,11 +14,14 @@ from visualization_msgs.msg import MarkerArray
 from radiomap.core.errors import RadiomapError
 from radiomap.core.grid import Grid
 from radiomap.core.metrics import total_uncertainty
+from radiomap.core.quantities import POWER
 from radiomap.core.readings import Readings
+from radiomap.flight.safety import State
 from radiomap.live.live_map import LiveMap, Snapshot
 from radiomap.live.schedule import Schedule
 from radiomap.live.transmitters import LiveTransmitterLocator
 from radiomap.mapping.multi_source import MultiSourceEstimator
+from radiomap.report import formatting
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.frame_publisher import publish_static
 from radiomap.ros.common.node import DropWarnings, Health, SurveyNode, run
@@ -29,10 +32,10 @@ from radiomap.ros.nodes.estimator import visualization
 from radiomap.ros.nodes.estimator.outputs import OutputWriter
 from radiomap.ros.nodes.estimator.parameters import Parameters
 from radiomap.ros.nodes.estimator.services import QueryServices, serve
+from radiomap.ros.nodes.estimator.vehicles import Vehicles
 
-VEHICLE_S = 0.2
-"""The time between two drawings of the vehicle."""
-SILENT_S = 3.0
+VEHICLE_S, FLEET_S = 0.2, 1.0
+"""The time between two drawings of the vehicles, and of a fleet's tracks, plans and airspace."""
 
 
 class EstimatorNode(SurveyNode[Parameters]):
@@ -48,9 +51,8 @@ class EstimatorNode(SurveyNode[Parameters]):
         self._outputs = OutputWriter(settings, self._site, self._live)
         self._snapshot: Snapshot | None = None
         self._shown: dict[str, object] = {}
-        self._refresh_s, self._flown_m, self._saved = 0.0, 0.0, ""
-        self._status: VehicleStatus | None = None
-        self._status_s, self._roofs_m, self._reported, self._final = 0.0, 0.0, 0, False
+        self._refresh_s, self._saved = 0.0, ""
+        self._roofs_m, self._reported, self._final = 0.0, 0, False
         self._place()
         # A wrong method or option is refused now, not at the first reading in the air.
         self._new_survey(Grid((0, 0), 1, (2, 2)))
@@ -60,20 +62,24 @@ class EstimatorNode(SurveyNode[Parameters]):
         kinds = {"radio_map": RadioMap, "transmitters": Transmitters}
         kinds |= dict.fromkeys(("power", "uncertainty", "uncertainty_inset"), OccupancyGrid)
         kinds |= dict.fromkeys(("legend", "obstacles", "transmitter_markers", "vehicle_markers"), MarkerArray)
+        kinds |= {"fleet_markers": MarkerArray} if settings.vehicles else {}
         self._topics = {name: self.create_publisher(kind, name, qos.LATCHED) for name, kind in kinds.items()}
         self._mapper, self._learner = Worker(self, self._refresh), Worker(self, self._learn)
         self._saver = Worker(self, self._report_landing)
         self._receiver = Receiver(self, self._on_readings)
         self._site.follow_origin(self, self._place)
-        self.create_subscription(VehicleStatus, "vehicle_status", self._on_status, qos.LATCHED)
+        self._vehicles = Vehicles(self, self._on_status)
         QueryServices(self, self._mapper, self._live, lambda: self._snapshot)
         serve(self, self._saver, SaveMap, "save", lambda request: self._save(request.directory))
         self.every(settings.refresh_s, self._tick)
-        self.every(VEHICLE_S, self._show_vehicle)
+        self.every(VEHICLE_S, self._show_vehicles)
+        if settings.vehicles:
+            self.every(FLEET_S, self._show_fleet)
 
     def health(self) -> Health:
         snapshot, receiver = self._snapshot, self._receiver
         fields = snapshot.fields if snapshot else {}
+        offsets = self._live.survey.offsets if self._live.survey is not None else []
         warnings = (
             not self._site.ready and "Waiting for the geographic origin, to place the area.",
             receiver.missing
@@ -94,6 +100,7 @@ class EstimatorNode(SurveyNode[Parameters]):
                 "sources": len(fields),
                 "uncertainty (dB)": f"{total_uncertainty(snapshot.pooled) if snapshot else math.nan:.2f}",
                 **({"true error (dB)": f"{self._outputs.error_db:.2f}"} if self._site.world else {}),
+                **{f"offset of {each.flight} ({each.sensor})": formatting.offset(each, POWER) for each in offsets},
                 "refresh (s)": f"{self._refresh_s:.3f}",
                 "saved": self._saved,
             },
@@ -129,11 +136,10 @@ class EstimatorNode(SurveyNode[Parameters]):
             self._place()
         self._live.add(readings)
 
-    def _on_status(self, status: VehicleStatus) -> None:
-        self._flown_m, self._status, self._status_s = status.flown_m, status, time.monotonic()
-        self._final &= status.finished
-        stamp_s = conversions.from_stamp(status.header.stamp)
-        self._schedule.note_flight(status.finished, stamp_s, self.settings.save_on_landing)
+    def _on_status(self, vehicle: str, status: VehicleStatus) -> None:
+        stamp_s, idle = conversions.from_stamp(status.header.stamp), status.state == State.IDLE
+        self._schedule.note_flight(status.finished, stamp_s, self.settings.save_on_landing, vehicle, idle)
+        self._final &= self._schedule.landed
 
     def _tick(self) -> None:
         if self._live.stale:
@@ -143,7 +149,7 @@ class EstimatorNode(SurveyNode[Parameters]):
             self._saver.wake()
 
     def _refresh(self) -> None:
-        began_s, flown_m = time.monotonic(), self._flown_m
+        began_s, flown_m = time.monotonic(), self._vehicles.flown_m
         heights_m = self._site.heights_m if self.settings.heights_m or self._site.world else None
         if snapshot := self._live.refresh(heights_m):
             self._snapshot = snapshot
@@ -182,16 +188,20 @@ class EstimatorNode(SurveyNode[Parameters]):
             self._shown[topic] = subject
             self._topics[topic].publish(draw(self.header(), *subject))
 
-    def _show_vehicle(self) -> None:
+    def _show_vehicles(self) -> None:
         topic = self._topics["vehicle_markers"]
-        if self._status and self._snapshot and topic.get_subscription_count():
-            silent = not self._status.finished and time.monotonic() > self._status_s + SILENT_S
-            topic.publish(visualization.vehicle(self._status, self._snapshot.pooled.grid, self._roofs_m, silent))
+        if self._vehicles and self._snapshot and topic.get_subscription_count():
+            topic.publish(self._vehicles.markers(self._snapshot.pooled.grid, self._roofs_m))
+
+    def _show_fleet(self) -> None:
+        topic = self._topics["fleet_markers"]
+        if self._snapshot and topic.get_subscription_count():
+            topic.publish(self._vehicles.fleet_markers(self._snapshot.pooled.grid))
 
     def _report_landing(self) -> None:
         """What the radio hears on the ground afterwards calls for no new report."""
         self._save("")
-        self._final = bool(self._status and self._status.finished)
+        self._final = self._schedule.landed
 
     def _save(self, directory: str, hurried: bool = False) -> dict[str, Any]:
         folder = Path(directory or self.settings.out).expanduser().absolute()
@@ -200,7 +210,7 @@ class EstimatorNode(SurveyNode[Parameters]):
         if hurried:
             written = self._outputs.write_hurried(folder, self._locator.fixes)
         else:
-            written = self._outputs.write(folder, in_flight=bool(self._status and not self._status.finished))
+            written = self._outputs.write(folder, in_flight=bool(self._vehicles) and not self._schedule.landed)
         if folder == Path(self.settings.out).expanduser().absolute():
             self._reported = count
         for line in written.lines:

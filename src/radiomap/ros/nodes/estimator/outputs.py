@@ -9,6 +9,7 @@ import numpy as np
 
 from radiomap.core.metrics import rmse, total_uncertainty
 from radiomap.core.readings import Readings
+from radiomap.core.terrain import GROUND
 from radiomap.live.background import in_background
 from radiomap.live.live_map import LiveMap, Snapshot
 from radiomap.live.transmitters import LiveTransmitterLocator
@@ -33,19 +34,17 @@ class OutputWriter:
         self.error_db = np.nan
         self._settings, self._site, self._live = settings, site, live
         self._curve: list[tuple[float, float, float]] = []
-        self._earlier_m = self._last_m = 0.0
+        self._last_m = 0.0
         check_folder(Path(settings.out).expanduser())
 
     def note(self, snapshot: Snapshot, flown_m: float) -> None:
-        """Add a point to the curve: the map after this much of the present flight."""
+        """Add a point to the curve: the map after this much flight in all."""
         world, layer = self._site.world, snapshot.pooled
         truth = world.maps_on(layer.grid, layer.height_m) if world else {}
         if errors := [rmse(field, truth[name]) for name, field in snapshot.fields.items() if name in truth]:
             self.error_db = float(np.sqrt(np.mean(np.square(errors))))
-        if flown_m < self._last_m:
-            self._earlier_m += self._last_m
         if snapshot.fields and flown_m != self._last_m:
-            self._curve.append((self._earlier_m + flown_m, total_uncertainty(snapshot.pooled), self.error_db))
+            self._curve.append((flown_m, total_uncertainty(snapshot.pooled), self.error_db))
         self._last_m = flown_m
 
     def write(self, folder: Path, in_flight: bool) -> OutputFiles:
@@ -62,11 +61,15 @@ class OutputWriter:
     def _job(self, folder: Path) -> tuple[Readings, MapOptions, ReportOptions]:
         check_folder(folder)
         settings, world, readings = self._settings, self._site.world, self._live.readings()
+        flights = readings.by_flight()
+        if settings.vehicles and flights:  # As their survey files are merged, which hold no cells of a world.
+            readings = Readings.join([flights[name] for name in sorted(flights)])
         options = MapOptions(
             estimator=settings.estimator,
             options=settings.method_options(),
             area=self._live.area,
-            grid=self._site.grid() if world and self._site.ready else None,
+            datums=dict.fromkeys(flights, GROUND) if self._site.has_terrain else {},
+            grid=self._site.grid() if world and self._site.ready and not settings.vehicles else None,
             resolution_m=settings.resolution_m or None,
             transmitters={name: place for name, place in settings.known().items() if name in readings.source},
         )

@@ -51,6 +51,13 @@ def numbered(markers: list[Marker]) -> list[Marker]:
     return markers
 
 
+def named(namespace: str, markers: list[Marker]) -> list[Marker]:
+    """The markers, `numbered` in a group that RViz can hide."""
+    for each in markers:
+        each.ns = namespace
+    return numbered(markers)
+
+
 def edges(shapes: Iterable[BaseGeometry], z_m: float) -> Floats:
     """(2k, 3) ends of the edges of the polygons."""
     rings = shapely.get_rings(shapely.get_parts(np.array([*shapes], object)))

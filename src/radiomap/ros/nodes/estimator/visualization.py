@@ -1,7 +1,7 @@
 """What RViz shows: power and uncertainty as grids, their legend, the obstacles, the transmitters and the vehicle."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 
 import numpy as np
@@ -13,16 +13,18 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radiomap.core.area import Area
-from radiomap.core.arrays import Floats
+from radiomap.core.arrays import MAX_COORDINATE_M, Bools, Floats
 from radiomap.core.grid import Grid
 from radiomap.localize.fix import Fix
+from radiomap.planners import paths
+from radiomap.report.fleet_view import airspace_outline
 from radiomap.ros.common.conversions import from_point, packed, to_point
-from radiomap.ros.nodes.estimator.shapes import QUAD, edges, marker, numbered, replacing, text, triangles
+from radiomap.ros.nodes.estimator.shapes import QUAD, edges, marker, replacing, text, triangles
 from radiomap.sim.prisms import roof, walls
 
 LOWEST, HIGHEST, UNKNOWN = 1, 98, -1
 """RViz's costmap palette draws 0 clear, and 99 and 100 in colours of their own."""
-STEPS = 5
+STEPS, MAX_DASHES = 5, 500
 GREEN, RED, YELLOW, CYAN = (0.2, 0.9, 0.3), (1, 0.3, 0.1), (1, 0.9, 0.1), (0.1, 1, 1)
 STONE = (0.42, 0.44, 0.47)
 INSET = 0.4
@@ -129,21 +131,40 @@ def transmitters(header: Header, grid: Grid, fixes: Mapping[str, Fix], roofs_m: 
     return replacing(markers)
 
 
-def vehicle(status: VehicleStatus, grid: Grid, roofs_m: float, silent: bool) -> MarkerArray:
+def vehicle(
+    status: VehicleStatus, grid: Grid, roofs_m: float, silent: bool, name: str, colour: Sequence[float]
+) -> list[Marker]:
     """A quadcopter large enough to find, on a line through it from the ground to its state above the roofs."""
     size_m, place, header = _size_m(grid), from_point(status.position), status.header
     if not np.isfinite(place).all():
-        return replacing([])
+        return [Marker(header=header, action=Marker.DELETE) for _ in range(3)]
     rotors = place + 0.6 * size_m * np.array([(1, 1, 0), (-1, -1, 0), (1, -1, 0), (-1, 1, 0)])
     top = np.array([*place[:2], max(place[2], roofs_m) + size_m])
     words = status.state + (f"\n{status.battery:.0%}" if math.isfinite(status.battery) else "")
-    words, colour = ("silent", YELLOW) if silent else (words, CYAN)
-    markers = [
+    words, colour = ("silent", YELLOW) if silent else (words, colour)
+    return [
         marker(header, Marker.SPHERE_LIST, (0.8 * size_m,) * 3, colour, rotors),
         marker(header, Marker.LINE_LIST, (size_m / 6, 0, 0), colour, np.vstack([rotors, (*place[:2], 0.0), top])),
-        text(header, words, np.add(top, (0, 2 * size_m, size_m)), size_m, colour),
+        text(
+            header, f"{name}\n{words}".lstrip(), np.add(top, (0, (2 + bool(name) / 2) * size_m, size_m)), size_m, colour
+        ),
     ]
-    return MarkerArray(markers=numbered(markers))
+
+
+def path(header: Header, grid: Grid, places: Floats, colour: Sequence[float], dashed: bool) -> list[Marker]:
+    """A line through (k, 3) places; none if there are too few."""
+    size_m, places = _size_m(grid), places[(abs(places) < MAX_COORDINATE_M).all(axis=1)]
+    if len(places) < 2 or not (length_m := paths.length(places)):
+        return []
+    if dashed:
+        places = paths.along(places, np.linspace(0, length_m, 2 * min(int(length_m / size_m) + 1, MAX_DASHES)))
+    return [marker(header, Marker.LINE_LIST if dashed else Marker.LINE_STRIP, (size_m / 10, 0, 0), colour, places)]
+
+
+def airspace(header: Header, grid: Grid, held: Bools, colour: Sequence[float]) -> list[Marker]:
+    """A line on the ground around these cells; none if there are too few."""
+    ends = edges([airspace_outline(grid, held)], 0.7)
+    return [marker(header, Marker.LINE_LIST, (_size_m(grid) / 6, 0, 0), colour, ends)] if len(ends) else []
 
 
 def _size_m(grid: Grid) -> float:
