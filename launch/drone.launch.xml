@@ -2,6 +2,7 @@
 <!-- A survey on a PX4 or ArduCopter drone. Nothing arms until the service `start` is called. See docs/flying.md. -->
 <launch>
   <arg name="area" default="''" description="A file with the fence, and any no-fly zones and buildings."/>
+  <arg name="terrain" default="&quot;''&quot;" description="An elevation model, for heights above the ground below, unless `config` names one."/>
   <arg name="connection" default="udpin:127.0.0.1:14540"
        description="The autopilot: /dev/DEVICE,BAUD or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."/>
   <arg name="config" default="$(find-pkg-share radio_survey)/config/drone.yaml" description="The parameter file."/>
@@ -9,12 +10,17 @@
        description="The folder for the survey file and the report. Name an earlier one to resume its survey."/>
   <arg name="drone" default="true" description="Run the nodes that belong on the drone: vehicle, radio, measurement."/>
   <arg name="ground" default="true" description="Run the nodes that may be on the ground: estimator, planner."/>
+  <arg name="vehicles" default="0" description="How many a fleet has, unless `config` says; 0 for no fleet."/>
   <arg name="listen_only" default="false" description="Map while a pilot flies, and send nothing to the autopilot."/>
   <arg name="mavros" default="false" description="Map while MAVROS holds the autopilot's link."/>
   <arg name="fix" default="mavros/global_position/global" description="With mavros: the NavSatFix topic."/>
   <arg name="namespace" default="" description="The namespace of every node."/>
   <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
+
+  <!-- Set in this way, their defaults do not undo what the parameter file says. -->
+  <set_parameter name="terrain" value="$(var terrain)"/>
+  <set_parameter name="vehicles" value="$(var vehicles)"/>
 
   <group if="$(var drone)">
     <!-- Never respawned: its heartbeat would keep the autopilot's failsafe from bringing the vehicle home.
@@ -33,6 +39,7 @@
     <node pkg="radio_survey" exec="measurement" name="measurement" namespace="$(var namespace)" output="screen"
           unless="$(var mavros)" respawn="true" respawn_delay="1">
       <param from="$(var config)"/>
+      <param name="area" value="$(var area)"/>
       <param name="out" value="$(var out)"/>
     </node>
     <node pkg="radio_survey" exec="measurement" name="measurement" namespace="$(var namespace)" output="screen"

@@ -4,7 +4,8 @@
   <arg name="config" default="$(find-pkg-share radio_survey)/config/sim.yaml" description="The parameter file."/>
   <arg name="out" default="$(command 'date +out/sim-%Y%m%d-%H%M%S')"
        description="The folder for the survey file and the report. Name an earlier one to resume its survey."/>
-  <arg name="world" default="demo" description="demo, open, a site's .npz file, or a file of buildings such as .osm."/>
+  <arg name="world" default="demo" description="demo, open, hills, a site's .npz file, or a file of buildings such as .osm."/>
+  <arg name="terrain" default="&quot;''&quot;" description="An elevation model, for heights above the ground below, unless `config` names one."/>
   <arg name="budget" default="2000m" description="What the flight may spend, such as 2km, 5min or 60%."/>
   <arg name="planner" default="auto" description="The planning method."/>
   <arg name="estimator" default="auto" description="The mapping method."/>
@@ -12,6 +13,8 @@
   <arg name="namespace" default="" description="The namespace of every node."/>
   <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
+
+  <set_parameter name="terrain" value="$(var terrain)"/>
 
   <node pkg="radio_survey" exec="vehicle" name="vehicle" namespace="$(var namespace)" output="screen"
         on_exit="shutdown">

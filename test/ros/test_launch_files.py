@@ -14,9 +14,11 @@ from ament_index_python.packages import get_package_prefix
 from ros_harness import ROOT
 
 from radiomap.core.errors import InputError
+from radiomap.core.fleet import vehicle_names
 from radiomap.ros import NODES
 from radiomap.ros.common.parameters import declarations
 from radiomap.ros.common.site import SiteParameters
+from radiomap.ros.tools.launch_file import nodes_in
 
 LAUNCH_FILES = sorted(ROOT.glob("launch/*.launch.xml"))
 PARAMETER_FILES = [path for path in sorted(ROOT.glob("config/*.yaml")) if "ros__parameters" in path.read_text()]
@@ -55,6 +57,8 @@ def launch_faults(text):
     variables = arguments | {each.get("name"): each.get("value") for each in root.iter("let")}
     used = set(VARIABLE.findall(text))
     yield from (f"no argument {name}" for name in used - set(variables))
+    for name in re.findall(re.escape(SHARE) + r"/(launch/\w+_vehicle.launch.xml)", text):
+        used |= set(VARIABLE.findall((ROOT / name).read_text()))  # It shares the arguments around it.
     yield from (f"unused argument {name}" for name in set(arguments) - used)
     for name in re.findall(re.escape(SHARE) + r"/([\w./-]+)", text):
         if not (ROOT / name).exists():
@@ -73,8 +77,10 @@ def launch_faults(text):
             continue
         values = {each.get("name"): default(each.get("value")) for each in node.findall("param") if each.get("name")}
         yield from wrong_values(values, declared(node.get("exec")))
+    for each in root.iter("set_parameter"):
+        yield from wrong_values({each.get("name"): ...}, declarations(SiteParameters))
     for include in root.iter("include"):
-        path = Path(include.get("file").replace(SHARE, str(ROOT)))
+        path = Path(VARIABLE.sub(lambda found: variables[found[1]], include.get("file")).replace(SHARE, str(ROOT)))
         if path.exists():
             theirs = {each.get("name") for each in ElementTree.parse(path).findall("arg")}
             yield from (f"{path.name} has no {each.get('name')}" for each in include if each.get("name") not in theirs)
@@ -100,6 +106,8 @@ def test_a_parameter_file_fits_the_nodes(path):
         ("launch/sim.launch.xml", "sim.yaml", "gone.yaml", "no file config/gone.yaml"),
         ("launch/sim.launch.xml", 'default="true"', 'default="7"', "autostart takes a value of type bool"),
         ("launch/sim.launch.xml", '<arg name="namespace" value', '<arg name="ns" value', "rviz.launch.xml has no ns"),
+        ("launch/fleet.launch.xml", '"name" value="drone8"', '"id" value="drone8"', "vehicle.launch.xml has no id"),
+        ("launch/drone.launch.xml", 'set_parameter name="terrain"', 'set_parameter name="dem"', "no parameter dem"),
         ("config/sim.yaml", "driver: sim", "driver: simulated", "driver must be one of"),
         ("config/sim.yaml", "/**/radio", "/**/wireless", "no node wireless"),
     ],
@@ -107,6 +115,21 @@ def test_a_parameter_file_fits_the_nodes(path):
 def test_the_check_finds_a_fault(file, old, new, fault):
     check = launch_faults if file.endswith(".xml") else parameter_faults
     assert fault in " ".join(check((ROOT / file).read_text().replace(old, new)))
+
+
+@pytest.mark.parametrize("vehicles", range(1, 9))
+def test_a_fleet_has_each_vehicles_nodes_in_its_namespace_and_all_know_its_size(vehicles):
+    nodes = nodes_in("fleet", {"vehicles": vehicles, "namespace": "a"})
+    own = [f"a/{name}/{node}" for name in vehicle_names(vehicles) for node in ("vehicle", "radio", "measurement")]
+    assert [f"{each.namespace}/{each.executable}" for each in nodes] == [*own, "a/estimator", "a/planner", "a/page"]
+    assert {(each.parameters["vehicles"], each.config.name) for each in nodes} == {(vehicles, "fleet.yaml")}
+
+
+def test_a_real_drone_of_a_fleet_launches_only_its_own_nodes_and_never_starts_by_itself():
+    nodes = nodes_in("fleet_vehicle", {"name": "drone2"})
+    assert [each.executable for each in nodes] == ["vehicle", "radio", "measurement"]
+    assert {(each.namespace, each.config.name) for each in nodes} == {("drone2", "drone.yaml")}
+    assert not {"autostart", "world", "budget"} & set(nodes[0].parameters)
 
 
 @pytest.mark.parametrize("name", NODES)
