@@ -34,6 +34,7 @@ class Aircraft(SimulatedVehicle):
         self._queue: deque[tuple[float, dict]] = deque()
         self._news, self._pose = {}, {}
         self.late_commands, self.taken_over = 0, False
+        self._pad_m = mission.hills.elevation_m(self._xy) if mission.hills else 0.0
 
     @property
     def truth(self) -> tuple[float, float, float, float]:
@@ -50,10 +51,25 @@ class Aircraft(SimulatedVehicle):
         """Whether it waits for a person."""
         return self._mode == "hovering"
 
+    @property
+    def landing(self) -> bool:
+        """Whether it is meant to come down, or is down."""
+        return self._mode in ("landing", "off")
+
+    def lose_computer(self, then: str) -> None:
+        """Do as the autopilot's failsafe says, or fall."""
+        if self.flying and not self.taken_over and not self.landing:
+            self._mode = "landing" if then in ("lands", "falls") or self._z < self._ground_z() + 0.1 else "hovering"
+            self._hold()
+        if then == "falls":
+            self._mode, self._z, self._velocity, self._climb = "off", self._ground_z(), 0j, 0.0
+
     def move_to(self, xy: np.ndarray) -> None:
         """Be somewhere else at once, as when a simulator's user drags the vehicle."""
-        moved = complex(*xy) - self._xy
+        moved, height_m = complex(*xy) - self._xy, self._z - self._ground_z()
         self._xy += moved
+        self._target_z += (self._ground_z() + height_m - self._z) * (self._mode != "following")
+        self._z = self._ground_z() + height_m
         self._target += moved * (self._mode != "following")
 
     def live(self, world_s: float) -> None:
@@ -101,10 +117,14 @@ class Aircraft(SimulatedVehicle):
         self.late_commands += bool(self._news.get("overridden"))
         return not self.taken_over
 
+    def _ground_z(self) -> float:
+        return float(self._mission.hills.elevation_m(self._xy) - self._pad_m) if self._mission.hills else 0.0
+
     def _drain(self, airspeed_m_s: float) -> float:
         """With the dip in induced power at moderate speeds that real rotors have."""
         dip = 0.08 * (1 - math.exp(-((airspeed_m_s / 5) ** 2)))
-        self._load = 1 - dip + self._mission.drag * (airspeed_m_s / 18) ** self._mission.power + 0.04 * self._climb
+        climbing = self._climb * (self._mission.climb_drain if self._climb > 0 else 0.04)
+        self._load = 1 - dip + self._mission.drag * (airspeed_m_s / 18) ** self._mission.power + climbing
         return self._load
 
     def _report(self, world_s: float) -> dict:

@@ -3,7 +3,7 @@
 import cmath
 import math
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import shapely
 from shapely import affinity
@@ -11,6 +11,7 @@ from shapely import affinity
 from radiomap.core.area import Area, Building
 from radiomap.flight.budget import Budget
 from radiomap.flight.limits import Limits
+from soaking.hills import Hills
 
 NEVER = (math.inf, math.inf)
 FIRST_POSES_S = 1.0
@@ -39,6 +40,23 @@ class Faults:
     wild_plans: bool = False
     alarm_s: float = math.inf
     takeover_s: float = math.inf
+    late_s: float = 0.0
+    killed_s: float = math.inf
+    then: str = "hovers"
+    """What a vehicle does whose computer is killed: it hovers, lands or falls, or hovers until its pilot restarts."""
+
+
+@dataclass
+class Fleet:
+    """Each vehicle's faults, and the link's. A cut is a spell, and the (sender, receiver) pairs that it parts."""
+
+    faults: list[Faults]
+    separation_m: float
+    lag_s: float = 0.0
+    lost_share: float = 0.0
+    cuts: list[tuple[tuple[float, float], set[tuple[int, int]]]] = field(default_factory=list)
+    wild_s: float = math.inf
+    vouches: bool = False
 
 
 @dataclass
@@ -57,6 +75,15 @@ class Mission:
     top_airspeed_m_s: float
     senses: set[str]
     faults: Faults = field(default_factory=Faults)
+    hills: Hills | None = None
+    fleet: Fleet | None = None
+    ceiling_m: float = 120.0
+    climb_drain: float = 0.04
+    climbs: bool = False
+
+    def of(self, number: int) -> "Mission":
+        """As one vehicle of its fleet flies it."""
+        return replace(self, seed=f"{self.seed}/{number}", faults=self.fleet.faults[number]) if self.fleet else self
 
 
 def draw(seed: int, number: int, calm: bool = False) -> Mission:
@@ -85,7 +112,56 @@ def draw(seed: int, number: int, calm: bool = False) -> Mission:
     )
     if not calm:
         mission.faults = _faults(rng, speed_m_s, 0.6 * endurance_s)
+        _in_space(mission, random.Random(name + " in space"))
     return mission
+
+
+def _in_space(mission: Mission, rng: random.Random) -> None:
+    """Hills, courtyards that only a climb reaches, and more vehicles."""
+    between, (_, _, wide_m, deep_m) = rng.uniform, mission.area.fence.bounds
+    hilly, mission.climbs, together = (rng.random() < share for share in (0.4, 0.4, 0.25))
+    if hilly or mission.climbs:
+        mission.limits = replace(mission.limits, climb_m_s=between(1, 4))
+        mission.ceiling_m, mission.climb_drain = min(mission.heights_m[-1] + between(5, 130), 120), between(0.04, 0.12)
+    if hilly:
+        mission.hills = Hills(rng, wide_m, deep_m)
+        mission.area = replace(mission.area, terrain=mission.hills.model)
+    for _ in range(rng.randrange(1, 4) * mission.climbs):
+        yard = shapely.box(x := between(40, wide_m), y := between(0, deep_m), x + between(30, 70), y + between(30, 70))
+        ring = affinity.rotate(yard.buffer(between(5, 12), join_style="mitre") - yard, between(0, 90))
+        block = Building(ring, mission.heights_m[0] + between(0, 20))
+        mission.area = replace(mission.area, buildings=(*mission.area.buildings, block))
+    if (mission.climbs or together) and rng.random() < 0.15:
+        mission.planner = "auto"
+    if together:
+        mission.fleet = _fleet(rng, mission)
+
+
+def _fleet(rng: random.Random, mission: Mission) -> Fleet:
+    """All fly in one wind. No vehicle is moved by hand, which would put it among the others."""
+    between, flight_s, shared = rng.uniform, 0.6 * mission.endurance_s, mission.faults
+    count, faults = rng.choices([2, 3, 4, 6, 8], [8, 6, 3, 1, 1])[0], []
+    for _ in range(count):
+        own = _faults(rng, mission.limits.speed_m_s, flight_s)
+        own = replace(own, wind=shared.wind, gust_m_s=shared.gust_m_s, planner_dies_s=shared.planner_dies_s)
+        faults.append(replace(own, moved_s=math.inf, world_pauses=False))
+        if rng.random() < 0.25:
+            faults[-1].late_s = between(5, flight_s / 2)
+        if rng.random() < 0.25:
+            faults[-1].killed_s = between(0, flight_s)
+            faults[-1].then = rng.choice(["hovers", "lands", "falls", "restarts"])
+    fleet = Fleet(faults, between(10, 16), vouches=rng.random() < 0.5)
+    if rng.random() < 0.5:
+        fleet.lag_s, fleet.lost_share = between(0, rng.choice([0.5, 3])), between(0, 0.4)
+    ends = range(-1, count)
+    for _ in range(rng.choice([0, 1, 1, 2, 3])):
+        begin_s, apart = between(0, flight_s), set(rng.sample(ends, rng.randrange(1, count + 1)))
+        cut = {(a, b) for a in apart for b in set(ends) - apart}
+        cut |= {(b, a) for a, b in cut} if rng.random() < 0.7 else set()
+        fleet.cuts.append(((begin_s, math.inf if rng.random() < 0.3 else begin_s + between(1, 40)), cut))
+    if rng.random() < 0.4:
+        fleet.wild_s = between(5, flight_s / 2)
+    return fleet
 
 
 def _site(rng: random.Random) -> Area:

@@ -4,7 +4,11 @@ import math
 from contextlib import ExitStack
 from unittest.mock import patch
 
+import numpy as np
+
+from radiomap.flight.airspace import Airspace
 from radiomap.flight.budget_tracker import BudgetTracker
+from radiomap.flight.ground import Ground
 from radiomap.flight.guidance import STRAYED, Guidance
 from radiomap.flight.position import PositionMonitor
 from radiomap.planners import paths
@@ -34,6 +38,8 @@ def _spare(self, way, speed_share=1.0, climb_s=0.0):
 MUTANTS = {
     "old-hold": [(Guidance, "observe", _observe), (PositionMonitor, "update", lambda *_: None)],
     "old-way-home": [(BudgetTracker, "spare", _spare)],
+    "level-ground": [(Ground, "_highest", lambda self, terrain, places: np.zeros(len(places)))],
+    "no-territory": [(Airspace, "without", lambda self, cells, margin_m: self)],
 }
 
 

@@ -11,23 +11,30 @@ SOAK = Path(__file__).resolve().parents[2] / "benchmarks" / "soak.py"
 
 def soak(*flags):
     done = subprocess.run([sys.executable, SOAK, "--jobs", "1", *flags], capture_output=True, text=True, check=False)
-    rows = [line.strip("| ").split(" | ") for line in done.stdout.splitlines()[2:]]
+    rows = [line.strip("| ").split(" | ") for line in done.stdout.splitlines()[2:] if "|" in line]
     assert rows, done.stderr
-    return done.returncode, {name: int(count) for name, count in rows}, done.stderr
+    return done.returncode, {name: [*map(int, counts)] for name, *counts in rows}, done.stderr
 
 
 def test_a_hundred_missions_end_well():
     status, counts, failures = soak("--missions", "100")
     assert status == 0, failures
-    assert sum(counts.values()) == 100
-    assert counts["Landed at home with the reserve"] >= 80
+    assert sum(each[0] for each in counts.values()) == 100
+    missions, over_hills, climbed, fleets = counts["Landed at home with the reserve"]
+    assert missions >= 65  # Of a fleet, the gravest outcome counts, and a quarter of its vehicles are killed.
+    assert min(over_hills, climbed, fleets) >= 3
 
 
 @pytest.mark.parametrize(
     ("fault", "outcome"),
-    [("old-hold", "Breach of the fence or a zone"), ("old-way-home", "Landed at home below the reserve less 5 points")],
+    [
+        ("old-hold", "Breach of the fence or a zone"),
+        ("old-way-home", "Landed at home below the reserve less 5 points"),
+        ("level-ground", "Ground strike"),
+        ("no-territory", "Loss of separation"),
+    ],
 )
 def test_it_catches_a_fault_that_is_put_back(fault, outcome):
-    status, counts, _ = soak("--missions", "80", "--put-back", fault)
+    status, counts, _ = soak("--missions", "80", "--put-back", fault, "--until", outcome.lower())
     assert status == 1
-    assert counts[outcome]
+    assert counts[outcome][0]

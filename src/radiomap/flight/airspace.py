@@ -259,7 +259,7 @@ class Airspace:
                 f"is within {self.clearance_m:g} m of the fence" if self._fence.covers(leg) else "is outside the fence"
             )
         if self._foreign is not None and shapely.dwithin(self._foreign, leg, self._margin_m - TOLERANCE_M):
-            return f"is within {self._margin_m:g} m of another vehicle's airspace"
+            return f"is within {self._margin_m:.3g} m of another vehicle's airspace"
         near = self._obstacles.query(leg, "dwithin", self.clearance_m)
         rises_m = self._tops_m[near] + self.clearance_m - TOLERANCE_M - low[2]
         near, rises_m, rise_m = near[rises_m > 0], rises_m[rises_m > 0], high[2] - low[2]

@@ -9,6 +9,9 @@ from radiomap.flight.airspace import Airspace
 from radiomap.flight.guidance import Guidance
 from radiomap.flight.territory import NOTICE_S, Territory, corridor
 
+RETRY_S = 1.5
+"""How often it looks whether the cells that it had to keep are still needed."""
+
 
 class Tenancy:
     """Call one of `stand` and `fly` at each tick in which the vehicle's place is sure."""
@@ -17,7 +20,7 @@ class Tenancy:
         self.territory = territory
         self._open: Airspace | None = None
         self._applied: Bools | None = None
-        self._gave_s = -math.inf
+        self._withheld, self._looked_s, self._gave_s = territory.owed, -math.inf, -math.inf
 
     def enter(self, airspace: Airspace) -> Airspace:
         """The part of the airspace that is the vehicle's own, for the flight that begins in it."""
@@ -41,14 +44,18 @@ class Tenancy:
             self._confine(guidance)
 
     def _due(self, now_s: float) -> bool:
-        if now_s - self._gave_s < NOTICE_S:
+        if now_s - self._looked_s < NOTICE_S:
+            return False
+        self._looked_s, owed = now_s, self.territory.owed
+        if not owed.any() or (now_s - self._gave_s < RETRY_S and np.array_equal(owed, self._withheld)):
             return False
         self._gave_s = now_s
-        return bool(self.territory.owed.any())
+        return True
 
     def _give(self, needed: list[Floats]) -> None:
         territory = self.territory
         territory.give(corridor(territory.grid, needed, territory.separation_m))
+        self._withheld = territory.owed
 
     def _confine(self, guidance: Guidance) -> None:
         if self._open is not None and self._applied is not self.territory.held:
