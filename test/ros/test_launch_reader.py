@@ -16,3 +16,8 @@ def test_gazebo_gets_each_vehicles_nodes_in_its_namespace_and_the_others_once(ve
     assert sorted((each.namespace, each.executable) for each in nodes) == sorted(wanted)
     assert {each.parameters["vehicles"] for each in nodes} == {vehicles}
     assert {each.parameters["world"] for each in nodes if each.executable != "bridge"} == {"hills"}
+
+
+def test_a_fleets_terrain_goes_to_every_node_if_it_is_given():
+    assert [each.parameters.get("terrain") for each in nodes_in("fleet", {"vehicles": 2})] == [None] * 9
+    assert [each.parameters["terrain"] for each in nodes_in("fleet", {"terrain": "a.tif"})] == ["a.tif"] * 12

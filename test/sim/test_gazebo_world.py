@@ -109,7 +109,7 @@ def test_the_ground_is_the_terrain_but_for_level_pads_and_tells_its_own_mesh():
     assert np.ptp(ground.z_m(away) - HILL.elevation_m(away)) < 0.1 and ground.z_m(places).min() > 0
     inside = np.einsum("k,nkj->nj", (0.2, 0.3, 0.5), ground.triangles)
     assert ground.z_m(inside) == pytest.approx(inside[:, 2])
-    assert shapely.area(shapely.polygons(ground.triangles)).sum() == pytest.approx(FENCE.area)
+    assert shapely.area(shapely.polygons(ground.triangles)).sum() == pytest.approx(FENCE.area * 1.02**2)
     for pad in np.array(PADS):
         above_m = ground.z_m(pad + np.array([(0, 0), (1.4, 1.4), (-1.4, 1.4), (0.3, -1.4)])) - ground.z_m(away[:1])
         assert above_m == pytest.approx(float(np.diff(HILL.elevation_m(np.array([away[0], pad])))[0]), abs=0.05)

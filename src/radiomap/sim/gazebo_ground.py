@@ -14,6 +14,8 @@ from radiomap.sim import prisms
 
 MAX_CELLS = 160
 """A finer terrain is thinned to so many a side."""
+MARGIN = 0.01
+"""The mesh goes on for this share of its width, so that a fence along the edge has ground under it."""
 PAD_M = 1.5
 """The ground is level this far to each side of a pad."""
 RAISE_M = 0.5
@@ -33,8 +35,9 @@ class Ground:
             return
         grid, pads = terrain.grid, np.reshape(pads, (-1, 2))
         step, self._zero_m = math.ceil(max(grid.shape) / MAX_CELLS), terrain.cells_m.min() - RAISE_M
+        edges = np.reshape(grid.bounds, (2, 2)) + np.outer((-1, 1), MARGIN * grid.resolution * max(grid.shape))
         self._x, self._y = (
-            np.unique(np.round([*lines[::step], *grid.bounds[axis::2], *at - PAD_M, *at + PAD_M], 2))
+            np.unique(np.round([*lines[::step], *edges[:, axis], *at - PAD_M, *at + PAD_M], 2))
             for axis, (lines, at) in enumerate(zip((grid.x, grid.y), pads.T, strict=True))
         )
         corners = np.stack(np.meshgrid(self._x, self._y), axis=2)

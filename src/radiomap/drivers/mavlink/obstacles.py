@@ -37,7 +37,8 @@ class Obstacles:
         self._terrain, self._clearance_m, self._shapes = area.terrain, clearance_m, shapes[near]
         self._zones, self._tops_m = int(near[: len(zones)].sum()), tops_m[near]
         self.known, self._bases_m = bool(len(shapes) or area.terrain), np.zeros(len(self._shapes))
-        self._ground, self._span_m = np.empty((0, 3)), (0.0, 0.0)
+        self._ground: Floats = np.empty((0, 3))
+        self._span_m = 0.0, 0.0
         if terrain := area.terrain:
             hull = hull or shapely.box(*terrain.grid.bounds)
             under = cells_in(terrain.grid, hull.buffer(clearance_m + 1.5 * terrain.grid.resolution))

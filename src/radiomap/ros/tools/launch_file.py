@@ -17,8 +17,8 @@ from radiomap.core.errors import InputError
 VARIABLE = re.compile(r"\$\(var (\w+)\)")
 COMPARISON = re.compile(r"""\$\(eval ['"](\d+) *([<>=!]=?) *(\d+)['"]\)""")
 COMPARISONS = dict(zip(("<", "<=", "==", "!=", ">=", ">"), ("lt", "le", "eq", "ne", "ge", "gt"), strict=True))
-NAMESPACE = "ros_namespace"
-"""The variable in which `push_ros_namespace` keeps it."""
+NAMESPACE, EVERYONES = "ros_namespace", "global_params"
+"""The variables in which `push_ros_namespace` and `set_parameter` keep theirs."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class LaunchedNode:
 def nodes_in(name: str, arguments: Mapping[str, Any]) -> list[LaunchedNode]:
     """The nodes of launch/NAME.launch.xml under these arguments. No command is run, and `eval` only compares."""
     path = Path(get_package_share_directory("radio_survey"), "launch", f"{name}.launch.xml")
-    return list(_started(parse(path).getroot(), {NAMESPACE: "", **arguments}))
+    return list(_started(parse(path).getroot(), {NAMESPACE: "", EVERYONES: {}, **arguments}))
 
 
 def _started(parent: Element, variables: dict[str, Any]) -> Iterator[LaunchedNode]:
@@ -56,6 +56,8 @@ def _started(parent: Element, variables: dict[str, Any]) -> Iterator[LaunchedNod
             variables[each.attrib["name"]] = value(each.attrib["value"])
         elif each.tag in ("push_ros_namespace", "push-ros-namespace"):
             variables[NAMESPACE] = within(each.attrib["namespace"])
+        elif each.tag == "set_parameter" and (shared := value(each.attrib["value"])) not in ("", "''"):
+            variables[EVERYONES] = variables[EVERYONES] | {each.attrib["name"]: shared}
         elif each.tag == "group":
             yield from _started(each, dict(variables))
         elif each.tag == "include":
@@ -65,7 +67,9 @@ def _started(parent: Element, variables: dict[str, Any]) -> Iterator[LaunchedNod
             given = [own.attrib for own in each.findall("param")]
             config = next((Path(value(own["from"])) for own in given if "from" in own), None)
             named = {own["name"]: value(own["value"]) for own in given if "name" in own}
-            yield LaunchedNode(each.attrib["exec"], config, named, within(each.get("namespace", "")))
+            yield LaunchedNode(
+                each.attrib["exec"], config, variables[EVERYONES] | named, within(each.get("namespace", ""))
+            )
 
 
 def _value(text: str, variables: Mapping[str, Any]) -> Any:

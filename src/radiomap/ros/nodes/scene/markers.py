@@ -22,9 +22,9 @@ SHADES, SCALE_STEP_DB = 20, 5.0
 FADED_SHADES, FADED_SHARE, GREY = 5, 0.18, 0.45
 LIFT_M = 0.04
 """Above the ground, and below the pad."""
-HILLY_CELLS, HILLY_LIFT = 48, 0.001
+HILLY_CELLS, HILLY_LIFT = 32, 0.001
 """On hills no two cells share a triangle, so there are fewer. They are lifted by this share of the map's width."""
-DRAPED_POINTS = 300
+DRAPED_POINTS = 150
 LEVEL = Ground(None)
 
 
@@ -100,7 +100,7 @@ def _blanket(grid: Grid, ground: Ground, step: int) -> Floats:
     """Heights at the cells' corners, such that triangles `step` cells wide stay above a rounded hilltop."""
     from scipy.ndimage import maximum_filter, uniform_filter
 
-    rows, columns = np.indices(np.add(grid.shape, 1))
+    rows, columns = np.indices((grid.shape[0] + 1, grid.shape[1] + 1))
     z_m = ground.z_m(np.column_stack([columns.ravel(), rows.ravel()]) * grid.resolution + grid.origin)
     if ground.terrain is None:
         return z_m.reshape(rows.shape)
