@@ -160,6 +160,11 @@ class Navigator:
         """The cells at that height that connect to the start, by climbs too; before `check`, all the free ones."""
         return self._reachable[self._layer] if self._reachable else ~self.router.grid.blocked
 
+    def airspace(self) -> Airspace:
+        """What a pilot with the same settings would allow."""
+        rules = {"clearance_m": self.clearance_m, "ceiling_m": self.ceiling_m}
+        return Airspace(self.grid, self.area, self.heights_m, climb_over=self.climb_over, **rules)
+
     def suggest_pad(self) -> Floats:
         """(2,) metres: open ground near the south-west corner, from which the most can be reached."""
         return Airspace(self.grid, self._flat, self.heights_m[:1], clearance_m=self.clearance_m).suggest_pad()

@@ -41,12 +41,18 @@ class ElasticBand:
             if number % RESPACE_EVERY == 0:
                 path = respaced(self._router, path, self._step_m)
                 drag = np.ones(len(path))
-            path, stuck = _moved(self._router, path, self._move(path, length_m, drag))
+            path, stuck = moved(self._router, path, self._move(path, length_m, drag))
             drag = np.where(stuck, 8 * drag, np.sqrt(drag))
         return path
 
     def _move(self, path: Floats, length_m: float, drag: Floats) -> Floats:
         """A Newton step on error and bending, plus as much stretching as makes up the length to first order."""
+        downhill, stretch, longer = self._steps(path, drag)
+        missing_m = length_m - paths.length(path) - (longer * downhill).sum()
+        return self._short(downhill + stretch * (missing_m / max((longer * stretch).sum(), 0.05)))
+
+    def _steps(self, path: Floats, drag: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each knot: the Newton step, the move that stretches the string, and the slope of its length."""
         force, stiffness = self._expected.pull(path)
         typical = stiffness.mean() + 1e-15
         legs = np.diff(path, axis=0)
@@ -65,10 +71,12 @@ class ElasticBand:
         bands[:2, -2:] -= [[BEND, tension + 5 * BEND], [-2 * BEND, 0]]
         free = slice(1, len(path) - self._tied)
         sides = np.hstack([force, longer])[free]
-        downhill, stretch = np.hsplit(solveh_banded(bands[:, free], sides, lower=True, check_finite=False), 2)
-        missing_m = length_m - self._router.cost(path) - (longer[free] * downhill).sum()
-        move = np.zeros_like(path)
-        move[free] = downhill + stretch * (missing_m / max((longer[free] * stretch).sum(), 0.05))
+        steps = np.zeros((len(path), 2 * path.shape[1]))
+        steps[free] = solveh_banded(bands[:, free], sides, lower=True, check_finite=False)
+        downhill, stretch = np.hsplit(steps, 2)
+        return downhill, stretch, longer
+
+    def _short(self, move: Floats) -> Floats:
         return move * (self._step_m / np.maximum(np.linalg.norm(move, axis=1), self._step_m))[:, None]
 
 
@@ -103,7 +111,7 @@ def rounded(router: Ways, path: Floats) -> Floats:
     return paths.tidy(path)
 
 
-def _moved(router: Ways, path: Floats, move: Floats) -> tuple[Floats, Bools]:
+def moved(router: Ways, path: Floats, move: Floats) -> tuple[Floats, Bools]:
     """The path with every move made that leaves its legs clear, and the knots that had to stay."""
     new, stuck, doubted = path + move, np.zeros(len(path), bool), np.arange(len(path) - 1)
     while len(doubted):

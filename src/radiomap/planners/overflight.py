@@ -188,9 +188,12 @@ class Overflight(Ways):
         at_m = np.sort(np.concatenate(borders))
         at_m = at_m[np.diff(at_m, prepend=-1.0) > 1e-9]
         floors_m = self.floors_m[self.grid.index(paths.along(track, (at_m[:-1] + at_m[1:]) / 2))]
-        if np.isinf(floors_m).any():
-            return None
         least_m = np.maximum(np.append(floors_m, last_m), np.append(first_m, floors_m))
+        # A track through the very corner of a cell must clear that too, or it would slip between two.
+        around = paths.along(track, at_m[1:-1]) + ROUNDING_M * np.array([[[1, 1]], [[1, -1]], [[-1, 1]], [[-1, -1]]])
+        least_m[1:-1] = np.maximum(least_m[1:-1], self.floors_m[self.grid.index(around)].max(axis=0))
+        if np.isinf(least_m).any():
+            return None
         corners = _taut(at_m, least_m)
         turns_m = np.union1d(arc[1:-1], at_m[corners])
         way = np.column_stack([paths.along(track, turns_m), np.interp(turns_m, at_m[corners], least_m[corners])])

@@ -97,6 +97,8 @@ class Skyways(Network):
             return link[1:] if a < b else link[-2::-1]
         level, height_m = self._level[a], self.xy[a, 2]
         cells = self.roadmaps[level].between(a - self._first[level], b - self._first[level])
+        if not cells:
+            return self.xy[b : b + 1]
         xy = self._ways.router(height_m).centres(np.array(cells, int))
         return np.vstack([np.insert(xy, 2, height_m, axis=1), self.xy[b]])
 

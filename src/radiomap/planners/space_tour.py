@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,14 +19,15 @@ from radiomap.planners.memory import Memory
 from radiomap.planners.overflight import Overflight
 from radiomap.planners.roadmap import Network
 from radiomap.planners.skyways import Level, Skyways
+from radiomap.planners.space_band import SNAP_M, SpaceBand
 from radiomap.planners.tour import MOST_NODES, NODES_A_SQUARE, Tour, sweeps
 
 GAP_M, MOST_LEVELS = 20.0, 6
 """Heights further apart than this get levels between them, up to so many in all."""
 LEAST_POCKET = 4
 """No tour descends into fewer cells."""
-SNAP_M = 0.5
-"""A path this near to a level is flown at it."""
+SWEPT = 0.6
+"""The share of the budget for the lanes that the search starts from; their climbs and turns take the rest."""
 
 
 class SpaceTour(Tour):
@@ -40,6 +40,8 @@ class SpaceTour(Tour):
         built: The cells with their roofs, which block the signal.
         heights_m: Those to survey, lowest first.
     """
+
+    _stretch = 0.97
 
     def __init__(
         self,
@@ -129,29 +131,11 @@ class SpaceTour(Tour):
         return [
             np.vstack([start, np.insert(stops[1:], 2, each.height_m, axis=1)])
             for each in self._levels
-            for stops in sweeps(self._air.router(each.height_m), each.region, start[:2], budget_m)
+            for stops in sweeps(self._air.router(each.height_m), each.region, start[:2], budget_m, [SWEPT])
         ]
 
     def _band(self, expected: ExpectedError, step_m: float, heading: Floats | None, tied: bool) -> ElasticBand:
-        return _SpaceBand(self._air, self._heights_m, expected, step_m, heading, tied)
-
-
-class _SpaceBand(ElasticBand):
-    """Keeps within the levels, but for what it must climb over, and sinks no lower than the roofs that it crosses."""
-
-    def __init__(self, ways: Overflight, heights_m: Floats, *others: Any) -> None:
-        super().__init__(ways, *others)
-        self._air, self._heights_m = ways, heights_m
-
-    def _move(self, path: Floats, length_m: float, drag: Floats) -> Floats:
-        new, heights_m = path + super()._move(path, length_m, drag), self._heights_m
-        nearest_m = heights_m[abs(new[:, 2:] - heights_m).argmin(axis=1)]
-        z = np.where(abs(new[:, 2] - nearest_m) < SNAP_M, nearest_m, new[:, 2])
-        tops_m = np.pad(self._air.tops_m(new[:-1], new[1:]), 1)
-        least_m = np.maximum(np.minimum(np.maximum(tops_m[:-1], tops_m[1:]), path[:, 2]), heights_m[0])
-        new[:, 2] = np.maximum(np.minimum(z, np.maximum(path[:, 2], heights_m[-1])), least_m)
-        new[0], new[-1] = path[0], path[-1] if self._tied else new[-1]
-        return new - path
+        return SpaceBand(self._air, self._heights_m, expected, step_m, heading, tied)
 
 
 def _levels_m(heights_m: Sequence[float]) -> Floats:

@@ -1,6 +1,7 @@
 """The default planner: informative path planning of the whole remaining budget, replanned as readings come."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,6 +60,8 @@ class Tour(Lawnmower):
         threshold_dbm: For "edge", the level at which coverage ends.
         effort: Scales the search down, for a small area or a slow computer.
     """
+
+    _stretch = STRETCH
 
     def __init__(
         self, grid: Grid, objective: str = "map", threshold_dbm: float | None = None, effort: float = 1.0
@@ -167,7 +170,9 @@ class Tour(Lawnmower):
     def _annealed(self, request: Request, stage: _Stage, old: Floats | None, afresh: bool) -> Floats:
         """A safe path by the best way round that the search finds, from the old tour or the best of some sweeps."""
         roadmap, lane_m = stage.roadmap, stage.expected.lane_m
-        annealer = Annealer(roadmap, stage.expected.masks(int(BITS * self._effort)), STRETCH * stage.budget_m, lane_m)
+        annealer = Annealer(
+            roadmap, stage.expected.masks(int(BITS * self._effort)), self._stretch * stage.budget_m, lane_m
+        )
         first = int(roadmap.node_at(stage.start))
         last = annealer.anywhere if stage.home is None else int(roadmap.node_at(stage.home))
         seeds = [] if old is None else [old]
@@ -180,7 +185,7 @@ class Tour(Lawnmower):
 
     def _sweeps(self, request: Request, start: Floats, budget_m: float) -> list[Floats]:
         """Rough paths for the search to start from."""
-        return sweeps(self.router, request.reachable, start, budget_m)
+        return sweeps(self.router, request.reachable, start, budget_m, (0.7, 1.0))
 
     def _band(self, expected: ExpectedError, step_m: float, heading: Floats | None, tied: bool) -> elastic.ElasticBand:
         return elastic.ElasticBand(self.router, expected, step_m, heading, tied)
@@ -196,10 +201,10 @@ class Tour(Lawnmower):
         return stage.expected.error(places) * max(self._ways.cost(path) / stage.budget_m * tied, 1.0) ** 1.5, path
 
 
-def sweeps(router: Router, region: Bools, start: Floats, budget_m: float) -> list[Floats]:
-    """The stops of lanes over the region, in each direction, that take the budget or somewhat less."""
+def sweeps(router: Router, region: Bools, start: Floats, budget_m: float, shares: Sequence[float]) -> list[Floats]:
+    """The stops of lanes over the region, in each direction, that take these shares of the budget."""
     return [
         lanes.stops(count, start)
         for lanes in Lanes.each_way(router, region)
-        for count in sorted({max(int(share * lanes.count_for(budget_m) + 0.3), 1) for share in (0.7, 1.0)})
+        for count in sorted({max(int(share * lanes.count_for(budget_m) + 0.3), 1) for share in shares})
     ]
