@@ -19,7 +19,7 @@ class Holders:
     def __init__(self, node: Node, on_news: Callable[[], None] = lambda: None) -> None:
         self._newest: dict[int, tuple[Territories, float]] = {}
         self._on_news = on_news
-        node.create_subscription(Territories, "territories", self._hear, qos.SENSOR)
+        node.create_subscription(Territories, "territories", self._hear, qos.EVENTS)
 
     def on(self, grid: Grid | None) -> Ints | None:
         """The index of each cell's holder, by the pilots that were heard last; None if no notice fits the grid."""

@@ -57,14 +57,16 @@ function writeVehicle(vehicle) {
 
 function writeFleet(fleet) {
   const doing = fleet.map(({ vehicle, old }) => (!vehicle ? "not heard" : old ? "silent" : vehicle.state));
-  write("state", [...new Set(doing)].map((word) => `${doing.filter((each) => each === word).length} ${word}`).join(", "));
+  const unbroken = (text) => text.replaceAll(" ", "\xa0");
+  write("state", `Fleet of ${fleet.length}`);
+  write("reason", [...new Set(doing)].map((word) => unbroken(`${doing.filter((each) => each === word).length} ${word}`)).join(", "));
   const entry = ({ name, colour, vehicle, old }, i) => {
     const { battery, height, flown, left, reason } = vehicle ?? {};
-    const facts = [typeof height === "number" && `${wholeMetres(height)} high`, flown && `${flown} flown`, left && `${left} left`];
+    const facts = [typeof height === "number" && `${wholeMetres(height)} up`, flown && `${flown} flown`, left && `${left} left`];
     const dot = element("i");
     dot.style.background = colour;
     const title = element("h2", {}, dot, name, element("span", {}, doing[i]), known(battery, percent));
-    const lines = [facts.filter(Boolean).join(" · "), old ? `was ${vehicle?.state}` : reason].filter(Boolean);
+    const lines = [facts.filter(Boolean).map(unbroken).join(" · "), old ? `was ${vehicle?.state}` : reason].filter(Boolean);
     return element("li", { className: old ? "silent" : "" }, title, ...lines.map((line) => element("p", {}, line)));
   };
   list("fleet", fleet.map(entry));

@@ -6,6 +6,7 @@ from functools import partial
 
 from nav_msgs.msg import Path
 from radio_survey.msg import VehicleStatus
+from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 from radiomap.core.fleet import vehicle_names
@@ -34,13 +35,14 @@ class Vehicles:
         count = node.settings.vehicles
         self._names = vehicle_names(count) if count else [""]
         self._statuses: dict[int, tuple[VehicleStatus, float]] = {}
-        self._paths: dict[tuple[str, int], Path] = {}
+        self._paths: dict[tuple[str, int], bytes] = {}  # A long path is slow to read, and may never be shown.
         self._holders = Holders(node) if count else None
         for number, topic in enumerate(vehicle_topics(count, "vehicle_status")):
             node.create_subscription(VehicleStatus, topic, partial(self._hear, number), qos.LATCHED)
         for kind, profile in (("track", qos.LATCHED), ("waypoints", qos.NEWEST)) if count else ():
             for number, topic in enumerate(vehicle_topics(count, kind)):
-                node.create_subscription(Path, topic, partial(self._paths.__setitem__, (kind, number)), profile)
+                keep = partial(self._paths.__setitem__, (kind, number))
+                node.create_subscription(Path, topic, keep, profile, raw=True)
 
     def __len__(self) -> int:
         """How many have been heard."""
@@ -58,10 +60,11 @@ class Vehicles:
     def fleet_markers(self, grid: Grid) -> MarkerArray:
         """Each vehicle's track, plan and airspace."""
         markers, header = [Marker(action=Marker.DELETEALL)], self._node.header()
-        for (kind, number), path in self._paths.items():
+        for (kind, number), data in self._paths.items():
             planned = kind == "waypoints"
             if not planned or (number in self._statuses and self._statuses[number][0].wants_waypoints):
-                line = visualization.path(header, grid, from_path(path), vehicle_rgb(number), dashed=planned)
+                places = from_path(deserialize_message(data, Path))
+                line = visualization.path(header, grid, places, vehicle_rgb(number), dashed=planned)
                 markers += named(f"{self._names[number]}/{kind}", line)
         if self._holders and (holders := self._holders.on(grid)) is not None:
             for number, name in enumerate(self._names):
