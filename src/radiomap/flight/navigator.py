@@ -310,17 +310,20 @@ class Navigator:
             self._pass_end_m = self._flown_m + max(more * self._flown_m or first_m, 2 * self.replan_m + self._least_m)
         return self._pass_end_m - self._flown_m
 
-    def _progress_m(self, position: Floats, left_m: float) -> tuple[float, float, float]:
-        """How far along the last plan the vehicle is, how far off it, and how much budget has gone since."""
+    def _progress_m(self, position: Floats, left_m: float, guess_m: float = 0.0) -> tuple[float, float, float]:
+        """How far along the last plan the vehicle is, how far off it, and how much budget has gone since.
+
+        An endless budget does not tell, and the guess stands in.
+        """
         if self._last is None:
             return 0.0, math.inf, 0.0
         path, had_m = self._last
-        spent_m = had_m - left_m if math.isfinite(had_m - left_m) else 0.0
+        spent_m = had_m - left_m if math.isfinite(had_m - left_m) else guess_m
         return *paths.progress(path, position, spent_m), spent_m
 
     def _advance(self, here: Floats, left_m: float) -> Floats | None:
         """Note what was flown of the last plan. Returns the rest of it, if the vehicle is on it."""
-        at_m, off_m, _ = self._progress_m(here, left_m)
+        at_m, off_m, _ = self._progress_m(here, left_m, self.replan_m)
         self._flown_m += at_m
         if self._last is None or off_m > self.replan_m / 2:
             return None

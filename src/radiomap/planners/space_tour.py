@@ -65,9 +65,10 @@ class SpaceTour(Tour):
         return self._air.require_free(place, name)
 
     def _useful_m(self, reachable: Bools) -> float:
+        """Over each cell of each level one and a half times, less what was flown there."""
         cells = sum(int((reachable & (self._air.floors_m <= each)).sum()) for each in self._heights_m)
-        track = self.memory.track[:, 2]
-        flown = ((track > self._heights_m[0] - SNAP_M) & (track < self._heights_m[-1] + SNAP_M)).sum()
+        z = self.memory.track[reachable[self.grid.index(self.memory.track)], 2]
+        flown = ((z > self._heights_m[0] - SNAP_M) & (z < self._heights_m[-1] + SNAP_M)).sum()
         return self.grid.resolution * max(1.5 * cells - flown, 0.0)
 
     def _plan(self, request: Request) -> Floats:

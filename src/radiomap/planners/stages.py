@@ -19,6 +19,7 @@ from radiomap.planners.space_tour import SpaceTour
 
 ARRIVED_M = 1.0
 """How near a waypoint counts as being there."""
+ENDLESS_M = 1e9
 
 
 class Stage(ABC):
@@ -121,4 +122,6 @@ class SpaceStage(Stage):
 
     def plan(self, field: Field, memory: Memory, start: Floats, budget_m: float, end: Floats | None) -> Floats:
         self._tour.memory = memory
-        return self._tour.plan(field, start, budget_m, end)
+        # The tour tells by the fall of its budget which of its passes the vehicle is on.
+        endless_m = ENDLESS_M - len(memory.track) * self._ways.grid.resolution
+        return self._tour.plan(field, start, endless_m if math.isinf(budget_m) else budget_m, end)
