@@ -5,6 +5,7 @@
   ros__parameters:
     heights_m: [30.0]   # Above the place of take-off; with a terrain, above the ground below.
     clearance_m: 5.0    # Must cover the GPS's error, the wind and the obstacle map's error.
+    # terrain: [N48E011.hgt]       # An elevation model that covers the fence; see docs/terrain.md.
     # origin: [48.1372, 11.5756]   # A fleet needs it: the latitude and longitude of (0, 0), the same for all.
 
 /**/vehicle:

@@ -2,7 +2,6 @@
 <!-- A survey on a PX4 or ArduCopter drone. Nothing arms until the service `start` is called. See docs/flying.md. -->
 <launch>
   <arg name="area" default="''" description="A file with the fence, and any no-fly zones and buildings."/>
-  <arg name="terrain" default="&quot;''&quot;" description="An elevation model, for heights above the ground below, unless `config` names one."/>
   <arg name="connection" default="udpin:127.0.0.1:14540"
        description="The autopilot: /dev/DEVICE,BAUD or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."/>
   <arg name="config" default="$(find-pkg-share radio_survey)/config/drone.yaml" description="The parameter file."/>
@@ -18,8 +17,8 @@
   <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
 
-  <!-- Set in this way, their defaults do not undo what the parameter file says. -->
-  <set_parameter name="terrain" value="$(var terrain)"/>
+  <!-- Set in this way, the default does not undo the parameter file's value.
+       The terrain is no argument, because an empty default would undo the file's list without a word. -->
   <set_parameter name="vehicles" value="$(var vehicles)"/>
 
   <group if="$(var drone)">

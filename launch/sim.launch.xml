@@ -5,7 +5,7 @@
   <arg name="out" default="$(command 'date +out/sim-%Y%m%d-%H%M%S')"
        description="The folder for the survey file and the report. Name an earlier one to resume its survey."/>
   <arg name="world" default="demo" description="demo, open, hills, a site's .npz file, or a file of buildings such as .osm."/>
-  <arg name="terrain" default="&quot;''&quot;" description="An elevation model, for heights above the ground below, unless `config` names one."/>
+  <arg name="terrain" default="&quot;''&quot;" description="An elevation model under the world. Name it here, not in `config`."/>
   <arg name="budget" default="2000m" description="What the flight may spend, such as 2km, 5min or 60%."/>
   <arg name="planner" default="auto" description="The planning method."/>
   <arg name="estimator" default="auto" description="The mapping method."/>

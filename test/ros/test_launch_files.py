@@ -107,7 +107,7 @@ def test_a_parameter_file_fits_the_nodes(path):
         ("launch/sim.launch.xml", 'default="true"', 'default="7"', "autostart takes a value of type bool"),
         ("launch/sim.launch.xml", '<arg name="namespace" value', '<arg name="ns" value', "rviz.launch.xml has no ns"),
         ("launch/fleet.launch.xml", '"name" value="drone8"', '"id" value="drone8"', "vehicle.launch.xml has no id"),
-        ("launch/drone.launch.xml", 'set_parameter name="terrain"', 'set_parameter name="dem"', "no parameter dem"),
+        ("launch/sim.launch.xml", 'set_parameter name="terrain"', 'set_parameter name="dem"', "no parameter dem"),
         ("config/sim.yaml", "driver: sim", "driver: simulated", "driver must be one of"),
         ("config/sim.yaml", "/**/radio", "/**/wireless", "no node wireless"),
     ],
@@ -129,7 +129,7 @@ def test_a_real_drone_of_a_fleet_launches_only_its_own_nodes_and_never_starts_by
     nodes = nodes_in("fleet_vehicle", {"name": "drone2"})
     assert [each.executable for each in nodes] == ["vehicle", "radio", "measurement"]
     assert {(each.namespace, each.config.name) for each in nodes} == {("drone2", "drone.yaml")}
-    assert not {"autostart", "world", "budget"} & set(nodes[0].parameters)
+    assert not {"autostart", "world", "budget", "terrain"} & set(nodes[0].parameters)
 
 
 @pytest.mark.parametrize("name", NODES)
