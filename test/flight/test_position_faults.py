@@ -207,6 +207,20 @@ def test_a_clock_that_stops_at_full_speed_is_not_taken_for_a_jump(flight):
     assert doubts == {""}
 
 
+def test_a_simulator_that_runs_slowly_is_not_taken_for_a_jump(flight):
+    """Its poses have their own stamps, and come more often than its /clock."""
+    pilot, vehicle, doubts = flight.pilot, flight.pilot.vehicle, set()
+    assert not pilot.fly(AROUND_THE_WALL)
+    flight.until(lambda: math.hypot(*pilot.telemetry.velocity) >= 0.95 * pilot.limits.speed_m_s)
+    began_s, vehicle.read = flight.now_s, lambda now_s: Misled.read(vehicle, flight.now_s)
+    for tick in range(1, 90):
+        flight.now_s += 0.02
+        pilot.hear_planner()
+        pilot.tick(began_s + 0.06 * (tick // 3), began_s + 0.15 * tick)
+        doubts.add(pilot.doubt)
+    assert doubts == {""}
+
+
 def test_a_clock_that_is_set_back_does_not_hide_a_dead_planner(flight):
     flight.now_s, flight.planner_alive = 0.0, False
     flight.until("landed", within_s=40)

@@ -1,7 +1,6 @@
 """Flies a planner's waypoints on any vehicle, under the safety state machine."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -271,7 +270,7 @@ class Pilot:
         if fresh and (seen.stamp_s != last.stamp_s or seen.position.tolist() != last.position.tolist()):
             self.clock.hear_pose()
             self._monitor.update(
-                replace(seen, stamp_s=seen.stamp_s + behind_s) if (behind_s := self.clock.behind_s) else seen,
+                self._monitor.timed(seen, self.clock.behind_s),
                 max(LEAST_JUMP_M, self.airspace.clearance_m / 3 if self.airspace else 0.0),
                 lambda gap_s: flying.tracking.since(self._now_s - age_s - gap_s) if flying else None,
             )

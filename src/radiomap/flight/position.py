@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -57,6 +58,18 @@ class PositionMonitor:
     def lose_link(self) -> None:
         """Note that setpoints may not be arriving, so that the vehicle may stop anywhere along them."""
         self._obeyed = False
+
+    def timed(self, seen: Telemetry, behind_s: float) -> Telemetry:
+        """The pose, stamped later by what the clock has missed if that explains its move better.
+
+        A stamp from a clock that has just stopped is too early. One from a simulator that runs slowly is right.
+        """
+        if (last := self._last) is None or not behind_s:
+            return seen
+        velocity = (seen.velocity + last.velocity) / 2
+        unexplained = seen.position - last.position - velocity * (seen.stamp_s - last.stamp_s)
+        late = math.hypot(*(unexplained - velocity * behind_s)) < math.hypot(*unexplained)
+        return replace(seen, stamp_s=seen.stamp_s + behind_s) if late else seen
 
     def update(self, seen: Telemetry, tolerance_m: float, commanded: Callable[[float], Floats | None]) -> None:
         """Take a new pose. `commanded` gives the (k, 3) setpoints of the last so many seconds, if there were any."""
