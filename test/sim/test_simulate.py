@@ -14,6 +14,7 @@ from radiomap.flight.navigator import Navigator
 from radiomap.mapping.multi_source import MultiSourceEstimator
 from radiomap.sim.simulation import Simulation
 from radiomap.sim.worlds import gudmundson, load_world
+from radiomap.store.reader import read_survey
 
 
 def simulated(world, budget, heights_m=(), **settings):
@@ -65,3 +66,13 @@ def test_a_mistake_gives_one_sentence_and_no_files(radiomap_cli, tmp_path, flags
     assert words in said
     assert said.count("\n") == 1
     assert not (tmp_path / "out").exists()
+
+
+def test_a_fleet_over_hills_keeps_its_height_and_its_distance_and_makes_one_map(radiomap_cli, tmp_path):
+    flags = ["--world", "hills", "--vehicles", 2, "--sources", 1, "--budget", "400m", "--estimator", "idw"]
+    said = radiomap_cli("simulate", *flags, "--out", tmp_path).stdout
+    assert 700 < float(re.search(r"Flew (\d+) m", said)[1]) <= 800
+    assert float(re.search(r"nearer than ([\d.]+) m", said)[1]) >= 10
+    readings = read_survey(tmp_path / "survey.db").readings
+    assert set(readings.sensor) == {"drone1", "drone2"}
+    assert abs(readings.xyz[:, 2] - 30).max() < 1.5

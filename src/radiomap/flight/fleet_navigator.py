@@ -113,6 +113,15 @@ class FleetNavigator:
         plans = {n: self._plan(n, heard[n], maps, now_s) for n in working if heard[n].wants_waypoints}
         return {number: plan for number, plan in plans.items() if plan}
 
+    def shares_from(self, pads: Floats, field: Field | None) -> Ints:
+        """Each cell's holder, for vehicles with equal budgets that all take off from these (n, 2) pads."""
+        ledger, homes = np.zeros(self._grid.shape, np.int64), np.pad(pads, ((0, 0), (0, 1)))
+        members = {
+            number: Member(Notice(number, 0, 0, (), ledger), State.TAKING_OFF, home, home, math.inf, False)
+            for number, home in enumerate(homes)
+        }
+        return self._share(members, list(members), field)
+
     def _share(self, heard: dict[int, Member], working: list[int], field: Field | None) -> Ints:
         """What is not for a worker stays with its holder, but that each vehicle on the ground gets its pad."""
         grid, margin_m = self._grid, self._separation_m / 2

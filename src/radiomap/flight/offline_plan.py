@@ -12,16 +12,21 @@ from radiomap.core.field import Field, pooled, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M, nearest_layer
 from radiomap.flight.airspace import Airspace
+from radiomap.flight.budget import Budget
+from radiomap.flight.energy import CLIMB_S_M
 from radiomap.flight.limits import Limits
 from radiomap.flight.mission_time import mission_s
 from radiomap.flight.navigator import Navigator
 from radiomap.formats.plans.missions import MAX_WAYPOINTS
 from radiomap.mapping.result import Layer
 from radiomap.planners import paths
+from radiomap.planners.base import ROUNDING_M
 
 MAX_PLANS = 500
 TIME_KEPT = 0.03
 """The share of a budget in time or battery that is not planned."""
+LOOSE_M = 1.0
+"""An autopilot slows down at each waypoint, so a mission follows the ground only this closely, where that is safe."""
 THINNINGS = (1, 1.5, 2, 3, 4)
 """The multiples of the usual tolerance that are tried in turn, until an autopilot can store the waypoints."""
 
@@ -31,8 +36,8 @@ def whole_flight(
 ) -> Floats:
     """(k, 3) waypoints from above the pad and back, within the budget, that improve on the earlier layers' maps.
 
-    The time that corners take is known only once there is a path, so a flight that is too long is planned again,
-    each time by a new navigator.
+    Their z counts from the pad. The length over hills, and the time that corners take, are known only once there is a
+    path, so a flight that is too long is planned again, each time by a new navigator.
     """
     budget = limits.budget
     battery_s = min(budget.battery, 1 - limits.reserve) * budget.endurance_s if budget.battery else math.inf
@@ -41,9 +46,15 @@ def whole_flight(
     budget_m = min(budget.metres or math.inf, max(allowed_s - vertical_s, 0.0) * limits.speed_m_s)
     while True:
         path = _flight(navigator(), airspace, layers, pad, budget_m)
-        if (taken_s := mission_s(path, limits)) <= allowed_s:
+        in_time = (allowed_s - vertical_s) / (mission_s(path, limits) + CLIMB_S_M * _lift_m(path, budget) - vertical_s)
+        if (share := min(in_time, ((budget.metres or math.inf) + ROUNDING_M) / paths.length(path))) >= 1:
             return path
-        budget_m = 0.98 * min(budget_m, paths.length(path)) * (allowed_s - vertical_s) / (taken_s - vertical_s)
+        budget_m = 0.98 * min(budget_m, paths.cost(path, limits.climb_cost)) * share
+
+
+def _lift_m(path: Floats, budget: Budget) -> float:
+    """The metres of climb, which cost a battery more than their time."""
+    return float(np.diff(path[:, 2]).clip(0).sum()) if budget.battery else 0.0
 
 
 def _flight(navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], pad: Floats, budget_m: float) -> Floats:
@@ -72,11 +83,13 @@ def _flight(navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], p
         raise PlanningError(f"The budget leaves {max(budget_m, 0):.0f} m for the survey, which is too little to fly.")
     for times in THINNINGS:
         thin = _thinned(paths.tidy(path), airspace, times * navigator.replan_m / 60)
-        if len(thin) <= MAX_WAYPOINTS:
+        loose = airspace.ground.draped(thin, airspace.ceiling_m, times * LOOSE_M)
+        draped = airspace.draped(thin) if airspace.breach(loose) else loose
+        if len(draped) <= MAX_WAYPOINTS:
             break
     if why := airspace.refusal(thin):
         raise PlanningError(f"The planned flight {why}; move the start into more open space.")
-    return thin
+    return draped
 
 
 def map_at(layers: Sequence[Layer], grid: Grid, height_m: float | None) -> Field:
@@ -115,7 +128,7 @@ def _thinned(path: Floats, airspace: Airspace, tolerance_m: float) -> Floats:
             leg, offsets = path[last] - path[first], path[first + 1 : last] - path[first]
             share = (offsets @ leg / max(leg @ leg, 1e-12)).clip(0, 1)
             off_m = np.linalg.norm(offsets - share[:, None] * leg, axis=1)
-            if off_m.max() > tolerance_m or airspace.breach(path[[first, last]]):
+            if off_m.max() > tolerance_m or airspace.refusal(path[[first, last]]):
                 split = first + 1 + int(off_m.argmax())
                 spans += [(first, split), (split, last)]
     return path[kept]

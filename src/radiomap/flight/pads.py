@@ -58,4 +58,5 @@ def _opening(grid: Grid, site: Floats, reach_m: float) -> tuple[float, float]:
     inside = grid.contains(site + reach_m * np.column_stack([np.cos(turns), np.sin(turns)]))
     if inside.all() or not inside.any():
         return 0.0, math.tau
-    return float(turns[(inside & ~np.roll(inside, 1)).argmax()]), math.tau * float(inside.mean())
+    span = math.tau * float(inside.mean())
+    return float(np.angle(np.exp(1j * turns[inside]).sum())) - span / 2, span

@@ -5,7 +5,7 @@ sector, and whatever it still cannot reach goes to a neighbour that can.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,10 @@ TURNS = 24
 """How many bearings are tried for the first sector's edge."""
 ABROAD, ROOF = 3.0, 2.0
 """What a metre of lane costs in another's sector, and over a building."""
-TRIES = 3
+HUBS = (0.0, 0.5, 1.0)
+"""How far behind the middle of the pads a fan may begin, in widths of their spread."""
+UNFAIR = 0.15
+"""No other fan is tried once no more than this much of one share is with the wrong workers."""
 NOBODY = -1
 
 
@@ -67,52 +70,65 @@ def share_out(work: Work, workers: Sequence[Worker]) -> Ints:
     need = work.need * work.room(~work.reserved)
     if len(workers) == 1 or not need.any():
         return np.where(work.reserved, NOBODY, np.maximum(claimed, 0))
-    sectors, order = _sectors(work.grid, need, workers), list(range(len(workers)))
-    best, stuck = _with_lanes(work, need, workers, sectors, claimed, order)
-    for _ in range(TRIES - 1):
+    budgets_m, tried = np.array([each.budget_m for each in workers]), []
+    for sectors in _fans(work.grid, need, workers):
+        lanes, stuck = _with_lanes(work, need, workers, sectors, claimed, range(len(workers)))
         if stuck:
-            order = stuck + [each for each in order if each not in stuck]
-            lanes, still = _with_lanes(work, need, workers, sectors, claimed, order)
-            best, stuck = (lanes, still) if len(still) < len(stuck) else (best, stuck)
-    return np.where(work.reserved, NOBODY, _joined(work, workers, np.where(best == NOBODY, sectors, best), best))
+            first = stuck + [each for each in range(len(workers)) if each not in stuck]
+            lanes = _with_lanes(work, need, workers, sectors, claimed, first)[0]
+        shares = _joined(work, workers, np.where(lanes == NOBODY, sectors, lanes), lanes)
+        shares = np.where(work.reserved, NOBODY, shares)
+        got = np.array([need[shares == number].sum() for number in range(len(workers))])
+        tried.append((np.minimum(got / need.sum(), budgets_m / budgets_m.sum()).sum(), shares))
+        if tried[-1][0] > 1 - UNFAIR / len(workers):
+            break
+    return max(tried, key=lambda each: each[0])[1]
 
 
-def _sectors(grid: Grid, need: Floats, workers: Sequence[Worker]) -> Ints:
-    """Each cell's worker, in the fan whose sectors are the most compact, and the nearest to their workers."""
-    homes, positions = np.array([each.home for each in workers]), np.array([each.position for each in workers])
-    budgets_m = np.array([each.budget_m for each in workers])
-    xy, weight = grid.centres() - homes.mean(axis=0), need.ravel() / need.sum()
-    order = np.arctan2(xy[:, 1], xy[:, 0]).argsort()
-    moments = np.cumsum(
-        np.tile(weight[order, None] * np.column_stack([xy, (xy**2).sum(axis=1)])[order], (2, 1)), axis=0
-    )
-    mass = np.cumsum(np.tile(weight[order], 2))
+def _fans(grid: Grid, need: Floats, workers: Sequence[Worker]) -> Iterator[Ints]:
+    """Each cell's worker, in the best fan from each of a few hubs: among the pads, and behind them."""
+    homes, xy = np.array([each.home for each in workers]), grid.centres()
+    middle, weight = homes.mean(axis=0), need.ravel() / need.sum()
+    back = middle - weight @ xy
+    back *= 2 * np.linalg.norm(homes - middle, axis=1).mean() / max(math.hypot(*back), 1e-9)
+    fans = [_fan(xy, weight, middle + far * back, workers) for far in HUBS]
+    return (sectors.reshape(grid.shape) for _, sectors in sorted(fans, key=lambda each: each[0]))
 
-    def fan(start: float, shares: Floats) -> tuple[Floats, float]:
-        edges = (start + np.append(0, np.cumsum(shares))).clip(max=mass[-1])
-        sums = np.diff(moments[mass.searchsorted(edges)], axis=0)
-        middles = sums[:, :2] / shares[:, None]
-        return middles + homes.mean(axis=0), math.sqrt(max(sums[:, 2].sum() - shares @ (middles**2).sum(axis=1), 0.0))
 
+def _fan(xy: Floats, weight: Floats, hub: Floats, workers: Sequence[Worker]) -> tuple[float, Ints]:
+    """The sectors from this hub that are the most compact, and the nearest to their workers; and the metres of both."""
+    places = np.array([[each.home, each.position] for each in workers]) - hub
+    budgets_m, xy = np.array([each.budget_m for each in workers]), xy - hub
+    bearings = np.arctan2(xy[:, 1], xy[:, 0])
+    order = bearings.argsort()
+    bearings, mass = np.append(bearings[order], bearings[order] + math.tau), np.cumsum(np.tile(weight[order], 2))
+    moments = np.cumsum(np.tile((weight * [*xy.T, (xy**2).sum(axis=1)]).T[order], (2, 1)), axis=0)
     fans = []
-    for start in np.arange(TURNS) / TURNS:
-        middles = fan(start, np.full(len(workers), 1 / len(workers)))[0]
-        turn = linear_sum_assignment(cdist(middles, homes) + cdist(middles, positions))[1]
-        shares = budgets_m[turn] / budgets_m.sum()
-        middles, spread_m = fan(start, shares)
-        ways_m = np.linalg.norm(middles - homes[turn], axis=1) + np.linalg.norm(middles - positions[turn], axis=1)
-        fans.append((spread_m + ways_m.mean() / 2, start, turn, shares))
-    _, start, turn, shares = min(fans, key=lambda each: each[0])
-    sectors = np.empty(grid.size, int)
-    sectors[order] = turn[np.cumsum(shares)[:-1].searchsorted((mass[: grid.size] - start) % 1)]
-    return sectors.reshape(grid.shape)
+    for start in (np.arange(TURNS) / TURNS + mass[bearings.searchsorted(np.arctan2(*-(weight @ xy)[::-1]))]) % 1:
+        turn, shares = np.arange(len(workers)), np.full(len(workers), 1 / len(workers))
+        for assigned in (False, True):
+            edges = mass.searchsorted((start + np.append(0, np.cumsum(shares))).clip(max=mass[-1]))
+            sums = np.diff(moments[edges], axis=0)
+            middles = sums[:, :2] / shares[:, None]
+            if not assigned:
+                turn = linear_sum_assignment(cdist(middles, places.mean(axis=1), "sqeuclidean"))[1]
+                shares = budgets_m[turn] / budgets_m.sum()
+        spread_m = math.sqrt(max(sums[:, 2].sum() - shares @ (middles**2).sum(axis=1), 0.0))
+        half, own = np.diff(bearings[edges])[:, None] / 2, places[turn] @ [1, 1j]
+        outside = abs(np.angle(own / np.exp(1j * (bearings[edges[:-1], None] + half)))) - half
+        fans.append((spread_m + (abs(own) * np.sin(outside.clip(0, math.pi / 2))).mean(), start, turn, shares))
+    cost_m, start, turn, shares = min(fans, key=lambda each: each[0])
+    sectors = np.empty(len(xy), int)
+    sectors[order] = turn[np.cumsum(shares)[:-1].searchsorted((mass[: len(xy)] - start) % 1)]
+    return cost_m, sectors
 
 
 def _with_lanes(
-    work: Work, need: Floats, workers: Sequence[Worker], sectors: Ints, claimed: Ints, order: list[int]
+    work: Work, need: Floats, workers: Sequence[Worker], sectors: Ints, claimed: Ints, order: Iterable[int]
 ) -> tuple[Ints, list[int]]:
     """The claims with a lane from each home to the middle of its sector, and the workers for which there is none."""
     grid, claimed, stuck = work.grid, claimed.copy(), []
+    wider = np.full(grid.shape, NOBODY)
     for number in order:
         room = work.room((claimed == NOBODY) | (claimed == number))
         wanted = (need * (sectors == number) * room).ravel()
@@ -133,7 +149,8 @@ def _with_lanes(
             lane = np.zeros(grid.shape, bool)
             lane[rows, columns] = lane[rows[:-1], columns[1:]] = True
             claimed[grid.near(lane, work.margin_m) & (claimed == NOBODY)] = number
-    return claimed, stuck
+            wider[grid.near(lane, work.margin_m + grid.resolution)] = number
+    return np.where(claimed == NOBODY, wider, claimed), stuck
 
 
 def _joined(work: Work, workers: Sequence[Worker], shares: Ints, claimed: Ints) -> Ints:

@@ -15,7 +15,6 @@ from radiomap.core.field import Field, pooled
 from radiomap.core.fleet import SEPARATION_M, vehicle_names
 from radiomap.core.metrics import rmse, total_uncertainty
 from radiomap.core.readings import ReadingBuffer, Readings
-from radiomap.flight.airspace import Airspace
 from radiomap.flight.battery import AIRBORNE_M
 from radiomap.flight.fleet_navigator import FleetNavigator
 from radiomap.flight.limits import Limits
@@ -110,14 +109,7 @@ class Simulation:
         grid, area, self._names = navigator.grid, navigator.area, vehicle_names(vehicles)
         if not 1 <= separation_m < math.inf:
             raise InputError(f"The separation must be 1 m or more, not {separation_m:g}.")
-        airspace = Airspace(
-            grid,
-            area,
-            navigator.heights_m,
-            clearance_m=navigator.clearance_m,
-            ceiling_m=navigator.ceiling_m,
-            climb_over=navigator.climb_over,
-        )
+        airspace = navigator.airspace()
         pads = suggest_pads(airspace, vehicles, separation_m, start)
         navigator.check(pads[0])
         self._fleet = FleetNavigator(navigator, vehicles, separation_m) if vehicles > 1 else None

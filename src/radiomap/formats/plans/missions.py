@@ -84,7 +84,9 @@ def waypoint_list(mission: Mission) -> bytes:
 
 def _items(mission: Mission) -> list[_Item]:
     """(frame, command, seven parameters). A yaw of None leaves the heading to the autopilot."""
-    degrees, heights_m = _degrees(mission.waypoints, mission.frame), mission.waypoints[:, 2].round(2).tolist()
+    # ArduCopter takes a height of 0 to mean the present one.
+    heights_m = [each or 0.02 for each in mission.waypoints[:, 2].round(2).tolist()]
+    degrees = _degrees(mission.waypoints, mission.frame)
     places = [[0, 0, 0, None, *place, height_m] for place, height_m in zip(degrees, heights_m, strict=True)]
     return [
         (ABOVE_HOME, TAKEOFF, places[0]),
