@@ -54,7 +54,8 @@ def fleet_offsets(readings: Readings, group: Ints, grid: Grid, rough: Evidence) 
     with one_blas_thread:
         for _ in range(PASSES):
             guess = _posterior(*evidence, SPREADS_DB[1])[0]
-            corrected, information, score = replace(readings, rss_dbm=readings.rss_dbm - guess[group]), 0 * rough[0], 0
+            corrected = replace(readings, rss_dbm=readings.rss_dbm - guess[group])
+            information, score = map(np.zeros_like, rough)
             for source in most_heard(readings)[:MAX_SOURCES]:
                 rows = np.flatnonzero(readings.source == source)
                 rows = rows[:: len(rows) // MAX_READINGS + 1]
