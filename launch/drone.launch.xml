@@ -2,6 +2,7 @@
 <!-- A survey on a PX4 or ArduCopter drone. Nothing arms until the service `start` is called. See docs/flying.md. -->
 <launch>
   <arg name="area" default="''" description="A file with the fence, and any no-fly zones and buildings."/>
+  <arg name="terrain" default="&quot;''&quot;" description="An elevation model, for heights above the ground below. Name it here or in `config`."/>
   <arg name="connection" default="udpin:127.0.0.1:14540"
        description="The autopilot: /dev/DEVICE,BAUD or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."/>
   <arg name="config" default="$(find-pkg-share radio_survey)/config/drone.yaml" description="The parameter file."/>
@@ -17,8 +18,10 @@
   <arg name="page" default="true" description="Serve the live page, on this computer alone unless `config` says otherwise."/>
   <arg name="rviz" default="false" description="Show the survey in RViz."/>
 
-  <!-- Set in this way, the default does not undo the parameter file's value.
-       The terrain is no argument, because an empty default would undo the file's list without a word. -->
+  <!-- Set in this way, a default does not undo the parameter file's value. An empty terrain would still undo a list,
+       so it goes to terrain_unit, whose default it is. -->
+  <let name="empty" value="&quot;''&quot;"/>
+  <set_parameter name="$(if $(equals $(var terrain) $(var empty)) terrain_unit terrain)" value="$(var terrain)"/>
   <set_parameter name="vehicles" value="$(var vehicles)"/>
 
   <group if="$(var drone)">

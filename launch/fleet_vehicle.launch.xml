@@ -5,6 +5,7 @@
   <arg name="name" description="Which vehicle this is: drone1, drone2 and so on."/>
   <arg name="vehicles" default="3" description="How many the fleet has."/>
   <arg name="area" default="''" description="A file with the fence, and any no-fly zones and buildings."/>
+  <arg name="terrain" default="&quot;''&quot;" description="An elevation model, for heights above the ground below. Name it here or in `config`."/>
   <arg name="connection" default="udpin:127.0.0.1:14540"
        description="The autopilot: /dev/DEVICE,BAUD or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT."/>
   <arg name="config" default="$(find-pkg-share radio_survey)/config/drone.yaml"
@@ -24,6 +25,7 @@
       <arg name="namespace" value="$(var own)"/>
       <arg name="vehicles" value="$(var vehicles)"/>
       <arg name="area" value="$(var area)"/>
+      <arg name="terrain" value="$(var terrain)"/>
       <arg name="connection" value="$(var connection)"/>
       <arg name="ground" value="false"/>
       <arg name="page" value="false"/>

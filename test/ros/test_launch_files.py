@@ -78,7 +78,8 @@ def launch_faults(text):
         values = {each.get("name"): default(each.get("value")) for each in node.findall("param") if each.get("name")}
         yield from wrong_values(values, declared(node.get("exec")))
     for each in root.iter("set_parameter"):
-        yield from wrong_values({each.get("name"): ...}, declarations(SiteParameters))
+        names = re.sub(r"\$\(if .*\) (\w+ \w+)\)", r"\1", each.get("name")).split()
+        yield from wrong_values(dict.fromkeys(names, ...), declarations(SiteParameters))
     for include in root.iter("include"):
         path = Path(VARIABLE.sub(lambda found: variables[found[1]], include.get("file")).replace(SHARE, str(ROOT)))
         if path.exists():
