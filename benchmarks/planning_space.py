@@ -68,7 +68,8 @@ def table(measure, worlds, budgets_m, flights, columns):
         scores = np.array([[measure(world, budget_m, **each) for world in worlds] for each in flights.values()])
         for name, own in zip(flights, scores, strict=True):
             cells = " | ".join(f"{each:.2f} dB" for each in np.nanmean(own, axis=0))
-            print(f"| {budget_m:,} m | {name} | {cells} | {(scores[-1, :, 0] < own[:, 0]).sum()} of {len(own)} |")
+            wins = "" if name == [*flights][-1] else f"{(scores[-1, :, 0] < own[:, 0]).sum()} of {len(own)}"
+            print(f"| {budget_m:,} m | {name} | {cells} | {wins} |")
 
 
 def maps(files):

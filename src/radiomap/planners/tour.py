@@ -179,7 +179,8 @@ class Tour(Lawnmower):
         if afresh or old is None:
             seeds += self._sweeps(request, stage.start, stage.budget_m)
         tours = [[first, *roadmap.stops_along(seed, 1.5 * lane_m)[1:], last] for seed in seeds]
-        moves = MOVES * max(len(roadmap.xy), self._fewest) // FEWEST_NODES
+        nodes = len(roadmap.xy) if self._effort == 1 else min(len(roadmap.xy), int(MOST_NODES * self._effort**2))
+        moves = MOVES * max(nodes, self._fewest) // FEWEST_NODES
         stops = annealer.improve(annealer.best_of(tours), moves, FIRST_HEAT if afresh else LATER_HEAT)
         return roadmap.path(stage.start, stops[:-1] if stage.home is None else stops, stage.home)
 
