@@ -84,10 +84,10 @@ class Trial:
         if apart:
             least_m = (np.linalg.norm(np.vstack(apart)[:, :axes], axis=1).min() for axes in (3, 2))
             print("Least true distance {:.1f} m; level, {:.1f} m".format(*least_m))
-        fields = [conversions.from_radio_map(self.call(GetMap, "get_map", source=each).map) for each in world.sources]
-        errors = [
-            rmse(each, world.maps_on(each.grid, each.height_m)[name]) for name, each in zip(world.sources, fields)
-        ]
+        fields = {
+            name: conversions.from_radio_map(self.call(GetMap, "get_map", source=name).map) for name in world.sources
+        }
+        errors = [rmse(each, world.maps_on(each.grid, each.height_m)[name]) for name, each in fields.items()]
         print(f"Map RMSE {np.mean(errors):.2f} dB")
         np.savez(self.graph.folder / "tracks.npz", *tracks)
 
