@@ -68,7 +68,8 @@ class Obstacles:
         homed, self._home = bool(np.isfinite(home).all()), home
         pad_m = float(self._terrain.elevation_m(home[None])[0]) if self._terrain and homed else self._span_m[0]
         self.placed, self.low_m, self.high_m = homed or not self._terrain, *(each - pad_m for each in self._span_m)
-        away_m, ground_m = np.full(len(self._shapes), math.inf), np.empty(0)
+        away_m: Floats = np.full(len(self._shapes), math.inf)
+        ground_m: Floats = np.empty(0)
         if homed:
             nearest_m = np.minimum.accumulate(np.hypot(*(self._ground[:, :2] - home).T))
             rises = np.diff(nearest_m, prepend=math.inf) < 0
