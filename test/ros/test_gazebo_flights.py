@@ -3,16 +3,18 @@
 import json
 import signal
 import subprocess
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
 from radio_survey.msg import VehicleStatus
-from ros_harness import Harness
+from ros_harness import ROOT, Harness
 from std_srvs.srv import Trigger
 
 from radiomap.ros.common import qos
+from radiomap.sim.gazebo_ground import Ground
 from radiomap.sim.worlds import load_world
 from radiomap.store.reader import read_survey
 
@@ -25,7 +27,11 @@ class Flight(Harness):
     def fly(self, budget, **weather):
         arguments = {"out": self.folder / "out", "gui": False, "page": False, "autostart": True, "budget": budget}
         self.launch("gazebo", arguments, gazebo={"real_time_factor": 3.0, **weather}, vehicle={"hold_s": 120.0})
-        self.statuses, self._truth = self.listen(VehicleStatus, "vehicle_status", qos.LATCHED), []
+        self.statuses = self.listen(VehicleStatus, "vehicle_status", qos.LATCHED)
+        self.watch()
+
+    def watch(self):
+        self._truth = defaultdict(list)
         with (self.folder / "truth.json").open("wb") as file:
             echo = ["gz", "topic", "-e", "--json-output", "-t", "/world/survey/dynamic_pose/info"]
             self._echo = subprocess.Popen(echo, stdout=file, env=self.environment)
@@ -43,15 +49,18 @@ class Flight(Harness):
 
     @property
     def truth(self):
+        return self.truth_of("quadcopter")
+
+    def truth_of(self, model):
         """(n, 4) simulated seconds, x, y and z."""
         while (line := self._lines.readline()).endswith("\n"):
             message = json.loads(line)
             stamp = message["header"].get("stamp", {})
-            for pose in (each for each in message.get("pose", ()) if each["name"] == "quadcopter"):
+            for pose in message.get("pose", ()):
                 place = [pose["position"].get(axis, 0.0) for axis in "xyz"]
-                self._truth.append([int(stamp.get("sec", 0)) + stamp.get("nsec", 0) / 1e9, *place])
+                self._truth[pose["name"]].append([int(stamp.get("sec", 0)) + stamp.get("nsec", 0) / 1e9, *place])
         self._lines.seek(self._lines.tell() - len(line))
-        return np.reshape(self._truth, (-1, 4))
+        return np.reshape(self._truth[model], (-1, 4))
 
     def speed_m_s(self):
         """Over the last simulated second."""
@@ -145,6 +154,27 @@ def test_the_bridge_stops_a_quadcopter_whose_vehicle_node_has_died(flight):
     flight.end("vehicle")
     flight.until(lambda: flight.speed_m_s() < 0.3, "a hover")
     assert flight.truth[-1, 3] == pytest.approx(15, abs=2)
+
+
+def test_two_vehicles_follow_the_hills_apart_and_land_on_their_slopes(flight, tmp_path):
+    config, names = tmp_path / "low.yaml", ("drone1", "drone2")
+    config.write_text(
+        (ROOT / "config/gazebo.yaml").read_text().replace("clearance_m:", "heights_m: [10.0]\n    clearance_m:")
+    )
+    arguments = {"out": tmp_path / "out", "config": config, "world": "hills", "vehicles": 2, "budget": "160m"}
+    arguments |= {"gui": False, "page": False, "autostart": True}
+    flight.launch("gazebo", arguments, gazebo={"real_time_factor": 2.0}, vehicle={"hold_s": 120.0})
+    flight.watch()
+    statuses = [flight.listen(VehicleStatus, f"{name}/vehicle_status", qos.LATCHED) for name in names]
+    flight.until(lambda: all(own and own[-1].state == "landed" for own in statuses), "both to land")
+    ground, tracks = Ground(load_world("hills").area().terrain), [flight.truth_of(name)[:, 1:] for name in names]
+    for name, track in zip(names, tracks, strict=True):
+        away = track[np.hypot(*(track - track[0]).T[:2]) > 3]
+        assert away[:, 2] - ground.z_m(away) == pytest.approx(10, abs=2) and np.ptp(ground.z_m(away)) > 4
+        assert np.linalg.norm(track[-1] - track[0]) < 1
+        assert np.max(read_survey(tmp_path / "out" / name / "survey.db").readings.xyz[:, 2]) == pytest.approx(10, abs=1)
+    both = min(map(len, tracks))
+    assert np.hypot(*(tracks[0][:both] - tracks[1][:both]).T[:2]).min() > 10
 
 
 def left_behind(flight):
