@@ -118,14 +118,8 @@ def three(pool, sites, corner):
 
 
 def curve(pool, sites):
-    rows = {}
-    for count in (1, 2, 4, 8):
-        fleet = scored(pool, sites, flown, count, EACH_M, False)
-        one = scored(pool, sites, flown, 1, count * EACH_M, False) if count > 1 else fleet
-        swept = scored(pool, sites, strips, count, EACH_M, False)
-        named = {"Fleet": fleet, "One with all the metres": one, "Strips": swept}
-        rows[f"{count} with 800 m each"] = {name: each["All free cells"] for name, each in named.items()}
-    show(f"RMSE in dB over all free cells of {len(sites)} sites", rows)
+    rows = {f"{count} with 800 m each": scored(pool, sites, flown, count, EACH_M, False) for count in (1, 2, 4, 8)}
+    show(f"RMSE in dB on {len(sites)} sites", rows)
 
 
 def plan_s(vehicles, path):

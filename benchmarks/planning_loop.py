@@ -1,4 +1,4 @@
-"""The closed loop that the planning benchmarks share: an ideal vehicle, and an exact reading every 7 m."""
+"""The closed loop that the planning benchmarks share: an ideal vehicle, and by default an exact reading every 7 m."""
 
 import numpy as np
 
@@ -16,28 +16,29 @@ def region(world):
     return regions == np.bincount(regions[regions > 0]).argmax()
 
 
-def fly(world, name, budget_m, *, readings_a_plan=7, **options):
+def fly(world, name, budget_m, *, readings_a_plan=7, step_m=STEP_M, fading_db=0.0, **options):
     """The (n, 2) places of the readings, in order, of a flight from the south-west that may end anywhere."""
     planner, mapper = radiomap.planner(name, world.grid, **options), radiomap.estimator(ESTIMATOR, world.grid)
     places = new = planner.router.nearest_free(np.subtract(world.grid.origin, 1.0), region(world))[None]
     position, flown_m, field = places[0], 0.0, None
-    while budget_m - flown_m >= STEP_M:
-        mapper.add(new, world.measure(new)[:, 0])
+    rng = np.random.default_rng(0)
+    while budget_m - flown_m >= step_m:
+        mapper.add(new, world.measure(new, rng, fading_db)[:, 0])
         if field is None or name in ("auto", "min-cost", "batch"):
             field = mapper.map()
         path = np.vstack([position, planner.plan(field, position, budget_m - flown_m)])
-        leg_m = min(paths.length(path), STEP_M * readings_a_plan)
+        leg_m = min(paths.length(path), step_m * readings_a_plan)
         if leg_m < 1:
             break
-        new = paths.along(path, np.arange(STEP_M - flown_m % STEP_M, leg_m + 1e-6, STEP_M))
+        new = paths.along(path, np.arange(step_m - flown_m % step_m, leg_m + 1e-6, step_m))
         position, flown_m, places = paths.along(path, leg_m)[0], flown_m + leg_m, np.vstack([places, new])
     return places
 
 
-def mapped(world, places):
-    """The map from readings at the places."""
+def mapped(world, places, fading_db=0.0):
+    """The map from readings at the places, which fade as they did in `fly`."""
     mapper = radiomap.estimator(ESTIMATOR, world.grid)
-    mapper.add(places, world.measure(places)[:, 0])
+    mapper.add(places, world.measure(places, np.random.default_rng(0), fading_db)[:, 0])
     return mapper.map()
 
 

@@ -130,5 +130,6 @@ def test_each_share_is_reached_from_its_own_pad_and_together_they_leave_little_o
         own = lead.within(~GRID.near(shares != number, SEPARATION_M / 2))
         reached.append(own.router.reachable(pad))
     assert GRID.near(np.any(reached, axis=0), 1.5 * SEPARATION_M).mean() > 0.95
-    if count <= 4:
+    # A pad between the wall and its neighbours has no lane but one round them, which takes from their shares.
+    if count <= 4 and shapely.multipoints(pads).distance(lead.area.no_fly[0]) > pad_gap_m(SEPARATION_M, 4):
         assert min(np.bincount(shares.ravel())) > 0.5 * GRID.size / count

@@ -58,7 +58,7 @@ def test_a_model_that_lacks_any_of_the_fence_is_refused_by_name(radiomap_cli, si
 
 def test_each_vehicle_gets_a_mission_and_a_geofence_that_keep_from_the_others(radiomap_cli, site, tmp_path):
     pads = [(-30, -70), (0, -70), (30, -70)]
-    radiomap_cli("plan", *site, "--vehicles", 3, *(each for pad in pads for each in ("--start", degrees(*pad))))
+    radiomap_cli("plan", *site, "--vehicles", 3, *(each for pad in pads for each in ("--pad", degrees(*pad))))
     folders = [tmp_path / "out" / f"drone{number}" for number in (1, 2, 3)]
     lines = [shapely.LineString(waypoints_in(each)[:, :2]) for each in folders]
     fences = [read_area([each / "survey.plan"], FRAME).fence for each in folders]
@@ -70,7 +70,7 @@ def test_each_vehicle_gets_a_mission_and_a_geofence_that_keep_from_the_others(ra
     assert (FENCE - shapely.union_all(lines).buffer(25)).area < 0.05 * FENCE.area
 
 
-@pytest.mark.parametrize(("pads", "words"), [([(0, 0), (9, 0)], "within 22 m"), ([(0, 0)] * 3, "do not fit 2")])
+@pytest.mark.parametrize(("pads", "words"), [([(0, 0), (9, 0)], "within 22 m"), ([(0, 0)] * 3, "each of the 2")])
 def test_pads_that_do_not_suit_the_fleet_are_refused(radiomap_cli, site, pads, words):
-    starts = [each for pad in pads for each in ("--start", degrees(*pad))]
+    starts = [each for pad in pads for each in ("--pad", degrees(*pad))]
     assert words in radiomap_cli("plan", *site, "--vehicles", 2, *starts, status=2).stderr

@@ -8,7 +8,9 @@ import sys
 
 import numpy as np
 import rasterio
-from radio_survey.msg import RadioMap
+from made_surveys import FRAME
+from made_terrain import ground_m, write_geotiff
+from radio_survey.msg import Measurements, RadioMap
 from ros_harness import ROOT
 
 from radiomap.core.frames import Frame
@@ -80,3 +82,17 @@ def test_a_file_of_buildings_is_a_world_on_earth(tmp_path):
     outline = site.frame.to_latlon(building.footprint.exterior.coords)[:, ::-1]
     np.testing.assert_allclose(np.unique(outline.round(7), axis=0), np.unique(corners, axis=0))
     assert site.grid().same_cells(site.world.grid) and site.grid().blocked.any()
+
+
+def test_a_replay_over_terrain_has_heights_above_the_ground(graph, tmp_path):
+    xy = np.column_stack([np.linspace(-100, 100, 50), np.zeros(50)])
+    rows = np.column_stack([np.arange(50), FRAME.to_latlon(xy), np.full(50, 560), -60 - np.arange(50) % 7])
+    np.savetxt(tmp_path / "log.csv", rows, "%.8f", ",", header="time,latitude,longitude,altitude,rssi", comments="")
+    site = {"terrain": [str(write_geotiff(tmp_path / "ground.tif"))], "bounds_m": [-120.0, -50.0, 120.0, 50.0]}
+    sent = graph.listen(Measurements, "measurements", qos.EVENTS)
+    graph.publisher(RadioMap, "radio_map", qos.LATCHED, subscribers=0)
+    origin = [FRAME.latitude, FRAME.longitude]
+    graph.start("replay", {"logs": tmp_path / "log.csv", "speed": 200, "origin": origin, **site})
+    graph.until(lambda: sum(len(each.measurements) for each in sent) >= 40, "the readings")
+    xyz = conversions.from_points([one.position for each in sent for one in each.measurements])
+    np.testing.assert_allclose(xyz[:, 2], 560 - ground_m(xyz), atol=0.1)

@@ -37,7 +37,7 @@ def test_among_buildings_it_keeps_clear_lands_at_home_and_its_error_falls():
 
 def test_each_layer_is_heard_and_scored_at_its_own_height():
     world = gudmundson(transmitters=1, shadowing_db=0)
-    flight = simulated(world, "1000m", [30, 100])
+    flight = simulated(world, "1000m", [30, 100], equal_layers=True)
     distance_m = np.linalg.norm(flight.readings.xyz - world.tx_xyz, axis=1)
     np.testing.assert_allclose(flight.readings.rss_dbm, 10 - 40.05 - 20 * np.log10(distance_m), atol=0.1)
     assert (flight.readings.xyz[:, 2] > 99).sum() > 50

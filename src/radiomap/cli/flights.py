@@ -48,6 +48,9 @@ class FlightFlags:
         float | None, Option(metavar="M", help="The height to stay below; by default 120 m, or the highest --height.")
     ] = None
     climb_over: Annotated[bool, Option(help="Climb over buildings of known height where that pays.")] = True
+    equal_layers: Annotated[
+        bool, Option("--equal-layers", help="Fly several heights as level layers, in place of one tour.")
+    ] = False
     vehicles: Annotated[
         int, Option(metavar="N", min=1, max=MAX_VEHICLES, help="How many fly at once; --budget is each one's.")
     ] = 1
@@ -87,5 +90,6 @@ class FlightFlags:
             ceiling_m=max(USUAL_CEILING_M, *heights_m) if self.ceiling is None else self.ceiling,
             climb_cost=self.limits(usual_budget).climb_cost,
             climb_over=self.climb_over,
+            equal_layers=self.equal_layers,
             **settings,
         )

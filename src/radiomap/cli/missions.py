@@ -47,8 +47,6 @@ def file_names(vehicles: int) -> list[str]:
 
 def missions(site: Site, flags: FlightFlags, starts: Sequence[Sequence[float]]) -> dict[str, bytes]:
     """The files' contents. `starts` is empty, or has each vehicle's pad, or the middle of a fleet's pads."""
-    if len(starts) not in (0, 1, flags.vehicles):
-        raise InputError(f"Give --start once, or once for each vehicle; {len(starts)} do not fit {flags.vehicles}.")
     flown_at = [each.height_m for each in site.layers if each.height_m and each.height_m >= LOWEST_M]
     navigator = flags.navigator(site.grid, site.area, flown_at or [USUAL_HEIGHT_M])
     if flags.vehicles > 1:
@@ -71,8 +69,8 @@ def missions(site: Site, flags: FlightFlags, starts: Sequence[Sequence[float]]) 
 
 def _fleet(site: Site, flags: FlightFlags, navigator: Navigator, starts: Sequence[Sequence[float]]) -> dict[str, bytes]:
     """Each flies inside a geofence of its own, so they keep apart whenever they take off."""
-    grid, names, files = site.grid, vehicle_names(flags.vehicles), {}
-    pads = np.array(starts, float)
+    grid, names, files = site.grid, vehicle_names(flags.vehicles), dict[str, bytes]()
+    pads: Floats = np.array(starts, float)
     if len(starts) < 2:
         pads = suggest_pads(navigator.airspace(), flags.vehicles, flags.separation, starts[0] if starts else None)
     gap_m = pad_gap_m(flags.separation, grid.resolution)

@@ -31,11 +31,11 @@ def run(
     ] = None,
     out: Annotated[Path, Option(help="The folder for survey.plan and survey.waypoints.")] = Path("out"),
     start: Annotated[
-        list[str] | None,
-        Option(
-            metavar="LAT,LON",
-            help="Where to take off and land; X,Y for an area in metres. For a fleet, its middle, or each pad in turn.",
-        ),
+        str | None,
+        Option(metavar="LAT,LON", help="Where to take off and land, or a fleet's middle; X,Y for an area in metres."),
+    ] = None,
+    pad: Annotated[
+        list[str] | None, Option(metavar="LAT,LON", help="In place of --start: one for each vehicle of a fleet.")
     ] = None,
     walk: Annotated[
         int | None, Option(metavar="N", min=1, max=500, help="No flight: the N places that a person should measure.")
@@ -52,13 +52,15 @@ def run(
     logs = [survey_in(path) if path.is_dir() else path for path in earlier or []]
     inputs = [*logs, *area.files, *(ground.terrain or [])]
     Folder(out, inputs).check([PLACES, GPX] if walk else file_names(flight.vehicles))
+    if pad and (start or len(pad) != flight.vehicles):
+        raise InputError(f"Give --pad once for each of the {flight.vehicles} vehicles, and no --start beside it.")
     if walk and flight.vehicles > 1:
         raise InputError("--walk plans for one person, so it takes no --vehicles.")
     if flight.objective != "map" and (walk or not logs):
         raise InputError(f"--objective {flight.objective} needs an earlier survey to go by, and plans only flights.")
     site = _site(LogFlags(logs, source=source, origin=origin), area, ground, resolution)
-    starts = [place(each, "--start", site.area.frame)[:2] for each in start or []]
-    starts = starts if flight.vehicles > 1 else starts[-1:]
+    starts = [place(each, "--pad", site.area.frame)[:2] for each in pad or []]
+    starts += [] if start is None else [place(start, "--start", site.area.frame)[:2]]
     files = _walk(site, walk, starts[0] if starts else None) if walk else missions(site, flight, starts)
     for name, contents in files.items():
         with atomic(out / name) as scratch:

@@ -48,6 +48,7 @@ def run(
     from radiomap.core.area import Area
     from radiomap.core.frames import Frame
     from radiomap.core.terrain import GROUND
+    from radiomap.estimators import IN_SPACE
     from radiomap.mapping.multi_source import MultiSourceEstimator
     from radiomap.mapping.pipeline import MapOptions, map_readings
     from radiomap.report.options import Curve, ReportOptions
@@ -69,6 +70,7 @@ def run(
     outline = ground.under(site.area(frame).merged(drawn or Area()))
     usual_budget = f"{USUAL_SIDES * max(site.grid.shape) * site.grid.resolution / math.sqrt(flight.vehicles):.0f}m"
     limits = flight.limits(usual_budget)
+    flight = replace(flight, equal_layers=flight.equal_layers or estimator not in IN_SPACE)
     navigator = flight.navigator(site.grid, outline, [site.altitude_m], usual_budget, stop_std_db=stop_at)
     options = MapOptions(estimator=estimator, options=method_options(option, "--option"), area=outline, grid=site.grid)
     grid = outline.radio_grid(site.grid, navigator.heights_m[0])

@@ -14,6 +14,8 @@ ESTIMATORS = {
     "drue": "drue:Drue",
     **CLASSICAL,
 }
+IN_SPACE = ("auto", "gp", "hybrid")
+"""The methods that use each reading at its own height. The others map layer by layer."""
 
 
 def estimator(name: str, grid: Grid, **options: Any) -> Estimator:

@@ -7,6 +7,7 @@ sector, and whatever it still cannot reach goes to a neighbour that can.
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, label
@@ -24,6 +25,10 @@ ABROAD, ROOF = 3.0, 2.0
 """What a metre of lane costs in another's sector, and over a building."""
 HUBS = (0.0, 0.5, 1.0)
 """How far behind the middle of the pads a fan may begin, in widths of their spread."""
+ALIKE = 0.3
+"""Two fans that differ about less than this share of the work count as one."""
+MOST_LANES = 24
+"""Fans are tried until so many lanes have been laid."""
 UNFAIR = 0.15
 """No other fan is tried once no more than this much of one share is with the wrong workers."""
 NOBODY = -1
@@ -71,11 +76,14 @@ def share_out(work: Work, workers: Sequence[Worker]) -> Ints:
     if len(workers) == 1 or not need.any():
         return np.where(work.reserved, NOBODY, np.maximum(claimed, 0))
     budgets_m, tried = np.array([each.budget_m for each in workers]), []
-    for sectors in _fans(work.grid, need, workers):
-        lanes, stuck = _with_lanes(work, need, workers, sectors, claimed, range(len(workers)))
+    homes = np.array([each.home for each in workers])
+    # Those in the middle have the least choice of a lane.
+    order = np.linalg.norm(homes - homes.mean(axis=0), axis=1).argsort().tolist()
+    for sectors in islice(_fans(work.grid, need, workers), MOST_LANES // len(workers)):
+        lanes, stuck = _with_lanes(work, need, workers, sectors, claimed, order)
         if stuck:
-            first = stuck + [each for each in range(len(workers)) if each not in stuck]
-            lanes = _with_lanes(work, need, workers, sectors, claimed, first)[0]
+            order = stuck + [each for each in order if each not in stuck]
+            lanes = _with_lanes(work, need, workers, sectors, claimed, order)[0]
         shares = _joined(work, workers, np.where(lanes == NOBODY, sectors, lanes), lanes)
         shares = np.where(work.reserved, NOBODY, shares)
         got = np.array([need[shares == number].sum() for number in range(len(workers))])
@@ -86,17 +94,17 @@ def share_out(work: Work, workers: Sequence[Worker]) -> Ints:
 
 
 def _fans(grid: Grid, need: Floats, workers: Sequence[Worker]) -> Iterator[Ints]:
-    """Each cell's worker, in the best fan from each of a few hubs: among the pads, and behind them."""
+    """Each cell's worker, in fans from a few hubs among the pads and behind them, the most promising first."""
     homes, xy = np.array([each.home for each in workers]), grid.centres()
     middle, weight = homes.mean(axis=0), need.ravel() / need.sum()
     back = middle - weight @ xy
     back *= 2 * np.linalg.norm(homes - middle, axis=1).mean() / max(math.hypot(*back), 1e-9)
-    fans = [_fan(xy, weight, middle + far * back, workers) for far in HUBS]
+    fans = [each for far in HUBS for each in _fans_from(middle + far * back, xy, weight, workers)]
     return (sectors.reshape(grid.shape) for _, sectors in sorted(fans, key=lambda each: each[0]))
 
 
-def _fan(xy: Floats, weight: Floats, hub: Floats, workers: Sequence[Worker]) -> tuple[float, Ints]:
-    """The sectors from this hub that are the most compact, and the nearest to their workers; and the metres of both."""
+def _fans_from(hub: Floats, xy: Floats, weight: Floats, workers: Sequence[Worker]) -> Iterator[tuple[float, Ints]]:
+    """A few fans whose sectors are compact and near to their workers, each with the sum of those metres."""
     places = np.array([[each.home, each.position] for each in workers]) - hub
     budgets_m, xy = np.array([each.budget_m for each in workers]), xy - hub
     bearings = np.arctan2(xy[:, 1], xy[:, 0])
@@ -117,10 +125,15 @@ def _fan(xy: Floats, weight: Floats, hub: Floats, workers: Sequence[Worker]) -> 
         half, own = np.diff(bearings[edges])[:, None] / 2, places[turn] @ [1, 1j]
         outside = abs(np.angle(own / np.exp(1j * (bearings[edges[:-1], None] + half)))) - half
         fans.append((spread_m + (abs(own) * np.sin(outside.clip(0, math.pi / 2))).mean(), start, turn, shares))
-    cost_m, start, turn, shares = min(fans, key=lambda each: each[0])
-    sectors = np.empty(len(xy), int)
-    sectors[order] = turn[np.cumsum(shares)[:-1].searchsorted((mass[: len(xy)] - start) % 1)]
-    return cost_m, sectors
+    seen: list[Ints] = []
+    for cost_m, start, turn, shares in sorted(fans, key=lambda each: each[0]):
+        sectors = np.empty(len(xy), int)
+        sectors[order] = turn[np.cumsum(shares)[:-1].searchsorted((mass[: len(xy)] - start) % 1)]
+        if all(weight @ (sectors != each) > ALIKE for each in seen):
+            seen.append(sectors)
+            yield cost_m, sectors
+        if len(seen) == len(HUBS):
+            return
 
 
 def _with_lanes(

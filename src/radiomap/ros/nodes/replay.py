@@ -14,12 +14,13 @@ from radiomap.api.logs import read_logs
 from radiomap.core.errors import InputError
 from radiomap.core.frames import Frame
 from radiomap.live.playback import Playback
+from radiomap.mapping.datums import above_ground
 from radiomap.ros.common import conversions, qos
 from radiomap.ros.common.frame_publisher import FrameParameters, FramePublisher
 from radiomap.ros.common.history import history_publisher
 from radiomap.ros.common.node import Health, SurveyNode, run
 from radiomap.ros.common.parameters import parameter
-from radiomap.ros.common.site import SiteParameters
+from radiomap.ros.common.site import Site, SiteParameters
 from radiomap.ros.common.streams import Sender
 from radiomap.ros.common.track_publisher import TrackPublisher
 
@@ -56,7 +57,14 @@ class ReplayNode(SurveyNode[Parameters]):
         for note in logs.notes:
             self.get_logger().info(note)
         frame = Frame(*settings.origin) if settings.origin else logs.readings.frame
-        self._playback = Playback(logs.readings.in_frame(frame))
+        readings = logs.readings.in_frame(frame)
+        if settings.terrain:
+            site, notes = Site(settings), list[str]()
+            site.frame = frame
+            if terrain := site.area().terrain:
+                readings = above_ground(readings, terrain, logs.datums, notes)[0]
+                self.get_logger().info(" ".join(notes))
+        self._playback = Playback(readings)
         self._sender, self._track = Sender(self), TrackPublisher(self)
         self._pose, self._frames = history_publisher(self, PoseStamped, "pose"), FramePublisher(self, settings)
         self._status = self.create_publisher(VehicleStatus, "vehicle_status", qos.LATCHED)

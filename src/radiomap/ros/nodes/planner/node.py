@@ -36,6 +36,9 @@ class Parameters(SiteParameters):
     planner: str = parameter("auto", "The planning method.")
     options: tuple[str, ...] = parameter((), "The method's options, each as NAME=VALUE.")
     stop_std_db: float = parameter(0.0, "Finish once the map is this certain. 0 flies the budget.", unit="dB", low=0)
+    equal_layers: bool = parameter(
+        False, "Fly several heights as level layers, not one tour. Set it for an estimator but auto, gp or hybrid."
+    )
     needs_readings: bool = parameter(False, "At a real site, refuse a take-off unless readings are reaching the map.")
     replan_m: float = parameter(0.0, "The flight between two plans. 0 takes a sixth of the area.", unit="m", low=0)
 
@@ -120,6 +123,7 @@ class PlannerNode(SurveyNode[Parameters]):
             options=method_options(settings.options, "The parameter options"),
             stop_std_db=settings.stop_std_db or None,
             replan_m=settings.replan_m or None,
+            equal_layers=settings.equal_layers,
             **climbs,
         )
 
