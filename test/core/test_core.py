@@ -120,3 +120,13 @@ def test_a_write_that_fails_leaves_the_old_file_alone(tmp_path):
 def test_the_public_names_load_on_first_use():
     code = "import sys, radiomap.cli.main; assert 'numpy' not in sys.modules; from radiomap import *"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@given(st.integers(0, 1000), st.floats(0.01, 30))
+def test_the_cells_near_others_are_those_whose_squares_are(seed, distance_m):
+    grid = radiomap.Grid((0, 0), 3, (6, 9))
+    cells, (x, y) = np.random.default_rng(seed).random(grid.shape) < 0.05, grid.centres().T
+    squares = shapely.box(x - 1.5, y - 1.5, x + 1.5, y + 1.5)
+    gaps_m = shapely.distance(squares[:, None], squares[cells.ravel()]).min(axis=1, initial=np.inf)
+    clear = abs(gaps_m - distance_m) > 1e-9
+    np.testing.assert_array_equal(grid.near(cells, distance_m).ravel()[clear], (gaps_m < distance_m)[clear])

@@ -156,11 +156,15 @@ class Grid:
 
     def near(self, cells: Bools, distance_m: float) -> Bools:
         """These cells, and each that has some point nearer to one of them than the distance."""
-        from scipy.ndimage import distance_transform_edt, maximum_filter
-
-        if not cells.any():
-            return cells.copy()
-        return distance_transform_edt(~maximum_filter(cells, 3), self.resolution) < distance_m
+        reach, across, near, east = distance_m / self.resolution, cells.copy(), cells.copy(), 0
+        for north in range(min(math.ceil(reach), self.shape[0] - 1), -1, -1):
+            while east < self.shape[1] - 1 and math.hypot(max(north - 1, 0), east) < reach:
+                east += 1
+                across[:, east:] |= cells[:, :-east]
+                across[:, :-east] |= cells[:, east:]
+            near[north:] |= across[: self.shape[0] - north]
+            near[: self.shape[0] - north] |= across[north:]
+        return near
 
     def with_blocked(self, blocked: ArrayLike | None) -> "Grid":
         """The same cells and terrain with other obstacles, and no roofs."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from radiomap.drivers.vehicle import Telemetry
+from radiomap.flight.energy import CLIMB_S_M
 
 CHARGES = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 RESTING_V = {
@@ -17,8 +18,6 @@ CELL_COUNTS, FULLEST_V = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 20, 24, 28
 SAG_FROM_S, SAG_UNTIL_S, AIRBORNE_M = 1.0, 5.0, 1.0
 """The sag under load is measured over this stretch after the take-off."""
 USUAL_SAG_V, MOST_SAG_V = 0.2, 0.5
-CLIMB_EFFORT = 1.1
-"""The drain of that stretch as a multiple of hovering, for want of a measured current."""
 TOLERANCE_V = 0.025
 """By how much the cells of sound packs differ from the usual curve."""
 WEAK_FROM, WEAK_BY = 0.03, 0.06
@@ -36,7 +35,7 @@ class BatteryMonitor:
 
     def __init__(self, battery_type: str) -> None:
         self._curve, self._cells = list(RESTING_V.get(battery_type, ())), 0
-        self._used = self._flown_s = self._sag_v = self._sag_a = 0.0
+        self._used = self._flown_s = self._sag_v = self._sag_a = self._effort = 0.0
         self._samples = 0
         self._rest(math.nan, math.nan)
 
@@ -64,13 +63,15 @@ class BatteryMonitor:
         self._flown_s += dt_s if self._flown_s or seen.position[2] > AIRBORNE_M else 0.0
         self._used = self._first_count - seen.battery if self._first_count >= seen.battery else self._used
         if self._flown_s >= SAG_UNTIL_S:
-            load = seen.current_a / self._sag_a if seen.current_a > 0 and self._sag_a > 1 else effort / CLIMB_EFFORT
+            load = seen.current_a / self._sag_a if seen.current_a > 0 and self._sag_a > 1 else effort / self._effort
             self._judge(cell_v, min(load * self._sag_v, 2 * MOST_SAG_V), seen.battery, min(dt_s / SMOOTHING_S, 1.0))
         elif self._flown_s >= SAG_FROM_S and self._first_charge >= 0:
             resting_v = float(np.interp(self._first_charge - self._used, CHARGES, self._curve))
             self._samples += 1
             self._sag_v += (min(max(resting_v - cell_v, 0.0), MOST_SAG_V) - self._sag_v) / self._samples
             self._sag_a += (seen.current_a - self._sag_a) / self._samples
+            # For want of a measured current, the load of that stretch is that of its climb.
+            self._effort += (1 + CLIMB_S_M * max(seen.velocity[2], 0.0) - self._effort) / self._samples
 
     @property
     def _suspicion(self) -> float:
@@ -81,7 +82,7 @@ class BatteryMonitor:
         self.charge = self._first_charge = charge
         self._gap, self._least_gap = (counted - charge, counted - most) if counted + charge >= 0 else (0.0, 0.0)
         self._first_gap, self._first_count, self._used, self._flown_s = self._gap, counted, 0.0, 0.0
-        self._samples, self._sag_v, self._sag_a = 0, USUAL_SAG_V, 0.0
+        self._samples, self._sag_v, self._sag_a, self._effort = 0, USUAL_SAG_V, 0.0, 1.0
         self.collapsed, self._loaded_v = False, FULLEST_V
 
     def _judge(self, cell_v: float, sag_v: float, counted: float, share: float) -> None:

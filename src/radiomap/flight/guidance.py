@@ -14,6 +14,8 @@ from radiomap.flight.setpoints import SetpointGenerator
 from radiomap.flight.tracking import TrackingMonitor
 
 ARRIVED_M, AT_REST_M_S = 1.25, 0.5
+LANDING_M = 0.4
+"""How far from its setpoint a vehicle touches down."""
 FRESH_S, WARY_S = 0.45, 3.0
 """An older pose would show a jump too late. No position is sent while poses are so old, nor for a while after."""
 SETTLE_S, RETRY_S = 3.0, 1.0
@@ -59,8 +61,9 @@ class Guidance:
 
     @property
     def at_home(self) -> bool:
-        """Whether it is at rest above home. After a jump that takes patience: a glitch may yet end."""
-        patient = self._monitor.lasting or not self._monitor.jumped
+        """Whether it is at rest above home. After a jump that could miss the pad, it waits: a glitch may yet end."""
+        near = math.hypot(*self._monitor.offset[:2]) < self._airspace.clearance_m - LANDING_M
+        patient = self._monitor.lasting or not self._monitor.jumped or near
         return self.arrived and patient and math.hypot(*self._seen.velocity) < AT_REST_M_S
 
     @property
