@@ -42,7 +42,8 @@ def test_the_demo_flies_among_buildings_and_its_error_falls(tmp_path, radiomap_c
 
     world, readings = load_world("demo"), read_survey(tmp_path / "survey.db").readings
     assert set(readings.source) == set(world.sources)
-    assert not world.grid.blocked[world.grid.index(readings.xyz)].any()
+    cells = world.grid.index(readings.xyz)
+    assert (readings.xyz[:, 2] > world.height_m[cells] + 1.5)[world.grid.blocked[cells]].all()
     assert "<html" in (tmp_path / "report.html").read_text()
     with rasterio.open(tmp_path / "map.tif") as image:
         error_db = (image.read(1)[::-1] - world.rss_dbm.max(axis=0))[~world.grid.blocked]

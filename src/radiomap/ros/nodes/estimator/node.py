@@ -62,7 +62,7 @@ class EstimatorNode(SurveyNode[Parameters]):
         kinds = {"radio_map": RadioMap, "transmitters": Transmitters}
         kinds |= dict.fromkeys(("power", "uncertainty", "uncertainty_inset"), OccupancyGrid)
         kinds |= dict.fromkeys(("legend", "obstacles", "transmitter_markers", "vehicle_markers"), MarkerArray)
-        kinds |= {"fleet_markers": MarkerArray} if settings.vehicles else {}
+        kinds["fleet_markers"] = MarkerArray
         self._topics = {name: self.create_publisher(kind, name, qos.LATCHED) for name, kind in kinds.items()}
         self._mapper, self._learner = Worker(self, self._refresh), Worker(self, self._learn)
         self._saver = Worker(self, self._report_landing)
