@@ -28,7 +28,7 @@ def test_a_hundred_missions_end_well():
 @pytest.mark.parametrize(
     ("fault", "outcome"),
     [
-        ("old-hold", "Breach of the fence or a zone"),
+        ("old-hold", "Ground strike"),
         ("old-way-home", "Landed at home below the reserve less 5 points"),
         ("level-ground", "Ground strike"),
         ("no-territory", "Loss of separation"),

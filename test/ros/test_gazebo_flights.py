@@ -24,9 +24,10 @@ pytestmark = pytest.mark.gazebo
 class Flight(Harness):
     """The launch, and beside it `gz topic`, which passes through neither the odometry plugin nor the bridge."""
 
-    def fly(self, budget, **weather):
+    def fly(self, budget, climb_over=False, **weather):
         arguments = {"out": self.folder / "out", "gui": False, "page": False, "autostart": True, "budget": budget}
-        self.launch("gazebo", arguments, gazebo={"real_time_factor": 3.0, **weather}, vehicle={"hold_s": 120.0})
+        vehicle = {"hold_s": 120.0, "climb_over": climb_over}
+        self.launch("gazebo", arguments, gazebo={"real_time_factor": 3.0, **weather}, vehicle=vehicle)
         self.statuses = self.listen(VehicleStatus, "vehicle_status", qos.LATCHED)
         self.watch()
 
@@ -90,9 +91,9 @@ def flight(gazebo, tmp_path):
 
 
 def clearance_m(truth):
-    """The least level distance to a building that reaches the quadcopter."""
+    """The least level distance to a building that reaches to within a metre of the quadcopter's height."""
     return min(
-        shapely.distance(each.footprint, shapely.multipoints(truth[truth[:, 3] < each.height_m, 1:3]))
+        shapely.distance(each.footprint, shapely.multipoints(truth[truth[:, 3] < each.height_m + 1, 1:3]))
         for each in load_world("demo").area().buildings
     )
 
@@ -107,13 +108,14 @@ def assert_readings_lie_on_the_true_path(readings, truth):
 
 
 def test_a_survey_in_gusts_keeps_clear_lands_on_its_pad_and_is_reported(flight, tmp_path):
-    flight.fly("250m", wind_m_s=[3.0, -2.0], gust_m_s=1.5)
+    flight.fly("250m", climb_over=True, wind_m_s=[3.0, -2.0], gust_m_s=1.5)
     flight.until(lambda: flight.health("estimator").get("saved"), "the report")
     truth, last = flight.truth, flight.statuses[-1]
     assert (last.state, last.reason) == ("landed", "budget spent")
     assert np.linalg.norm(truth[-1, 1:] - truth[0, 1:] * [1, 1, 0]) < 1.5
     assert clearance_m(truth) > 1.5
-    assert truth[:, 3].max() == pytest.approx(15, abs=1)
+    tallest_m = max(each.height_m for each in load_world("demo").area().buildings)
+    assert 14 < truth[:, 3].max() < tallest_m + 5
     assert 150 < np.linalg.norm(np.diff(truth[::10, 1:3], axis=0), axis=1).sum() < 275
     assert_readings_lie_on_the_true_path(read_survey(tmp_path / "out" / "survey.db").readings, truth)
     assert "<html" in (tmp_path / "out" / "report.html").read_text()
