@@ -96,6 +96,13 @@ def test_it_finds_no_way_over_what_it_may_not_climb(rules):
     assert "no safe way" in made.pilot.fly(BEYOND)
 
 
+@pytest.mark.parametrize(("climb_m_s", "over"), [(4.0, True), (0.3, False)])
+def test_the_way_home_is_over_a_building_only_for_a_vehicle_that_climbs_quickly(climb_m_s, over):
+    space = airspace(Building(shapely.box(50, 0, 60, 65), 18), terrain=None).paced(8, climb_m_s)
+    way = space.route(np.array([80, 10, HEIGHT_M]), np.array([30, 10, HEIGHT_M]))
+    assert (way[:, 2].max() > 20) == over
+
+
 def test_the_climb_back_over_the_ridge_is_paid_for_before_it_turns_home():
     left = []
     for terrain in (None, TERRAIN):

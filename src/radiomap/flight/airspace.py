@@ -87,6 +87,12 @@ class Airspace:
             shapely.prepare(other._inside)
         return other
 
+    def paced(self, speed_m_s: float, climb_m_s: float) -> "Airspace":
+        """The same for a vehicle with these speeds, which takes a way over a building only where that is quicker."""
+        other = copy(self)
+        other._ways = self._ways.paced(speed_m_s / climb_m_s)
+        return other
+
     def without(self, cells: Bools, margin_m: float) -> "Airspace":
         """The part that keeps this margin, at every height, from cells that other vehicles hold."""
         if not cells.any():

@@ -243,12 +243,15 @@ class Pilot:
         gauge.ground = self.airspace.ground.from_pad(self.telemetry.home) if self.airspace else gauge.ground
         return gauge
 
+    def _from_home(self, airspace: Airspace) -> Airspace:
+        return airspace.paced(self.limits.speed_m_s, self.limits.climb_m_s).with_pad(self.telemetry.home)
+
     def _unfit_place(self, airspace: Airspace) -> str:
         if not np.isfinite(self.telemetry.home).all():
             return "the vehicle's home is unknown"
         if self._tenancy and (why := self._tenancy.territory.problem):
             return why
-        airspace = airspace.with_pad(self.telemetry.home)
+        airspace = self._from_home(airspace)
         try:
             way, climb_m = first_way_home(self._tenancy.own(airspace) if self._tenancy else airspace, self.telemetry)
         except PlanningError as error:
@@ -300,7 +303,7 @@ class Pilot:
             return SafetyInputs(armed=seen.armed, launched=self._flew)
         unguided = CLOCK_STOPPED if self.clock.paused else self.stale
         if guidance is None and seen.obeying and not (unguided or self.doubt):
-            airspace = self.airspace.with_pad(seen.home)
+            airspace = self._from_home(self.airspace)
             airspace = self._tenancy.enter(airspace) if self._tenancy else airspace
             guidance = self._guidance = Guidance(airspace, self.limits, seen, self._monitor)
             self._calm_s, self._flew, self._gauge.ground = self._now_s, True, airspace.ground

@@ -17,8 +17,8 @@ from radiomap.planners.overflight import Overflight
 from radiomap.planners.routes import Router
 
 SAME_LAYER_M = 0.5
-CLIMB_COST = 2.5
-"""The level metres that a metre of climb is taken to cost, as it does in time at the usual speeds."""
+STEEPNESS = 2.5
+"""The cruising speed over the rate of climb, until a vehicle's own is known."""
 DETOUR_M = 10.0
 """No way over the buildings is sought in place of a level one that is no more than this longer than a straight line."""
 
@@ -40,14 +40,22 @@ class WayFinder:
     def __init__(
         self, grid: Grid, room: Area, heights_m: Sequence[float], clearance_m: float, top_m: float | None
     ) -> None:
-        self._grid, self._heights_m, self._over = grid, heights_m, None
+        self._grid, self._heights_m, self._over, self._steepness = grid, heights_m, None, STEEPNESS
         self._routers = [Router(room.flight_grid(grid, height, clearance_m)) for height in heights_m]
         if top_m and any(heights_m[0] <= each.height_m + clearance_m < top_m for each in room.buildings):
-            self._over = Overflight(grid, room.floors_m(grid, clearance_m), top_m, CLIMB_COST)
+            self._over = Overflight(grid, room.floors_m(grid, clearance_m), top_m, STEEPNESS)
 
     @property
     def lowest(self) -> Router:
         return self._routers[0]
+
+    def paced(self, steepness: float) -> "WayFinder":
+        """The same for a vehicle that cruises this many times as fast as it climbs."""
+        if steepness == self._steepness:
+            return self
+        other = copy(self)
+        other._steepness = steepness
+        return other._with_floors(lambda floors_m: floors_m)
 
     def without(self, cells: Bools) -> "WayFinder":
         """The same, with these cells closed at every height."""
@@ -77,7 +85,7 @@ class WayFinder:
                 router.distances(router.nearest_free(place))
 
     def ways(self, a: Floats, b: Floats) -> list[Floats]:
-        """(k, 3) ways from `a` to `b`, the cheapest first. Each begins and ends with a leg to or from its cells."""
+        """(k, 3) ways from `a` to `b`, the quickest first. Each begins and ends with a leg to or from its cells."""
         found, over = [], self._over
         height_m = max(a[2], b[2], self._heights_m[0])
         router = self._routers[max(bisect_right(self._heights_m, height_m + SAME_LAYER_M) - 1, 0)]
@@ -90,9 +98,14 @@ class WayFinder:
             ends = np.maximum([a, b], (-np.inf, -np.inf, self._heights_m[0]))
             with suppress(PlanningError):
                 found.append(np.vstack([a, ends[0], over.route(*map(over.nearest_free, ends)), ends[1], b]))
-        return sorted(found, key=over.cost)
+        return sorted(found, key=self._level_m)
+
+    def _level_m(self, way: Floats) -> float:
+        """The level flight that takes as long."""
+        legs = np.diff(way, axis=0)
+        return float(np.maximum(np.linalg.norm(legs, axis=1), self._steepness * abs(legs[:, 2])).sum())
 
     def _with_floors(self, change: Callable[[Floats], Floats]) -> "WayFinder":
         if over := self._over:
-            self._over = Overflight(self._grid, change(over.floors_m), over.ceiling_m, CLIMB_COST)
+            self._over = Overflight(self._grid, change(over.floors_m), over.ceiling_m, self._steepness)
         return self

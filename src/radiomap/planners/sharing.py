@@ -27,7 +27,7 @@ HUBS = (0.0, 0.5, 1.0)
 """How far behind the middle of the pads a fan may begin, in widths of their spread."""
 ALIKE = 0.3
 """Two fans that differ about less than this share of the work count as one."""
-MOST_LANES = 20
+MOST_LANES = 15
 """Fans are tried until so many lanes have been laid."""
 UNFAIR = 0.15
 """No other fan is tried once no more than this much of one share is with the wrong workers."""

@@ -19,7 +19,7 @@ from radiomap.planners.roadmap import Network
 from radiomap.planners.routes import Router, largest_region
 
 FEWEST_NODES, MOST_NODES = 300, 900
-LEAST_EFFORT = 0.25
+LEAST_EFFORT = 0.125
 NODES_A_SQUARE = 1.8
 """The nodes wanted in a square with a side of one lane spacing."""
 BITS, MOVES = 3000, 3000
