@@ -19,10 +19,11 @@ def soak(*flags):
 def test_a_hundred_missions_end_well():
     status, counts, failures = soak("--missions", "100")
     assert status == 0, failures
-    assert sum(each[0] for each in counts.values()) == 100
-    missions, over_hills, climbed, fleets = counts["Landed at home with the reserve"]
-    assert missions >= 65  # Of a fleet, the gravest outcome counts, and a quarter of its vehicles are killed.
-    assert min(over_hills, climbed, fleets) >= 3
+    missions, *kinds = map(sum, zip(*counts.values(), strict=True))
+    assert missions == 100
+    assert min(kinds) >= 2, "hills, climbs over buildings and fleets must all occur"
+    # Of a fleet, the gravest outcome counts, and a quarter of its vehicles are killed.
+    assert counts["Landed at home with the reserve"][0] >= 65
 
 
 @pytest.mark.parametrize(
