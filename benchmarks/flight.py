@@ -24,6 +24,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from geometry_msgs.msg import PoseStamped
+from operating import Operator
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from radio_survey.msg import VehicleStatus
 from radio_survey.srv import GetMap
@@ -46,11 +47,12 @@ GLITCH_M, GLITCH_S, BESIDE_M = 30.0, 20.0, 10.0
 PX4_MISSION = 4 << 16 | 4 << 24
 
 
-class Trial:
+class Trial(Operator):
     """Starts the nodes, and records what they and the station see."""
 
     def __init__(self, graph, world, options):
-        self.graph, self.world, self.station = graph, world, options.station and Station(options.station, self.until)
+        super().__init__(graph)
+        self.world, self.station = world, options.station and Station(options.station, self.until)
         self.status, self.frame, self.poses, self.setpoints = VehicleStatus(), None, [], []
         tall = [each.footprint for each in world.area().buildings if each.height_m >= world.altitude_m]
         node, self.walls = graph.node, shapely.union_all(tall)
@@ -90,24 +92,8 @@ class Trial:
         hovering = self.station.newest["HEARTBEAT"].custom_mode == self.station.firmware.hover
         return not self.station.armed or (hovering and self.status.state == "released")
 
-    def until(self, condition, timeout_s=900):
-        deadline = time.monotonic() + timeout_s
-        while not condition():
-            if time.monotonic() > deadline or self.graph.failed():
-                raise SystemExit(f"Gave up in the state {self.status.state}; the logs are in {self.graph.folder}.")
-            self.graph.executor.spin_once(0.1)
-
-    def wait(self, seconds):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end)
-
-    def call(self, kind, name, **request):
-        client = self.graph.node.create_client(kind, name)
-        self.until(client.service_is_ready)
-        future = client.call_async(kind.Request(**request))
-        self.until(future.done)
-        self.graph.node.destroy_client(client)
-        return future.result()
+    def situation(self):
+        return f"the vehicle is {self.status.state}"
 
     def start(self):
         while not (answer := self.call(Trigger, "start")).success:

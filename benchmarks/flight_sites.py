@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from flight import CONFIG
+from operating import Operator
 from radio_survey.msg import VehicleStatus
 from radio_survey.srv import GetMap
 from station import Station
@@ -39,33 +40,16 @@ RETURNING = {True: {"COM_OBL_RC_ACT": 3, "NAV_RCL_ACT": 2}, False: {"FS_GCS_ENAB
 """For PX4, and for ArduCopter."""
 
 
-class Trial:
+class Trial(Operator):
     """Watches each vehicle's status."""
 
     def __init__(self, graph, vehicles):
-        self.graph, self.spaces = graph, [each.rstrip("/") for each in vehicle_topics(vehicles, "")]
+        super().__init__(graph)
+        self.spaces = [each.rstrip("/") for each in vehicle_topics(vehicles, "")]
         self.statuses = dict.fromkeys(self.spaces, VehicleStatus())
         for space in self.spaces:
             topic = f"{space and '/'}{space}/vehicle_status"
             graph.node.create_subscription(VehicleStatus, topic, partial(self._on_status, space), qos.LATCHED)
-
-    def until(self, condition, timeout_s=900):
-        deadline = time.monotonic() + timeout_s
-        while not condition():
-            if time.monotonic() > deadline or self.graph.failed():
-                raise SystemExit(f"Gave up; {self.graph.failed()} failed, and the logs are in {self.graph.folder}.")
-            self.graph.executor.spin_once(0.1)
-
-    def wait(self, seconds):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end)
-
-    def call(self, kind, name, **request):
-        client = self.graph.node.create_client(kind, name)
-        self.until(client.service_is_ready)
-        self.until((future := client.call_async(kind.Request(**request))).done)
-        self.graph.node.destroy_client(client)
-        return future.result()
 
     def report(self, tracks, ground_m, world):
         """`tracks` has rows of time, x, y and z for each vehicle, and `ground_m` gives the z under places."""

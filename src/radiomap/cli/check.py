@@ -1,12 +1,11 @@
 """radiomap check: the checks of `start`, on an autopilot and a site, without ROS and without changing anything."""
 
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from radiomap.cli.inputs import AreaFlags, shared_flags
+from radiomap.cli.inputs import AreaFlags, GroundFlags, shared_flags
 from radiomap.core.errors import InputError
 from radiomap.core.fleet import MAX_VEHICLES, SEPARATION_M
 from radiomap.core.parsing import numbers
@@ -30,6 +29,7 @@ LISTEN_S = 2.0
 @shared_flags
 def run(
     area: AreaFlags,
+    ground: GroundFlags,
     connection: Annotated[
         str, Option(metavar="LINK", help="/dev/DEVICE,BAUD or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT.")
     ],
@@ -46,10 +46,6 @@ def run(
     reserve: Annotated[float, Option(metavar="SHARE", help="The share of a full battery to land with.")] = 0.3,
     battery_type: Annotated[str, Option(metavar="NAME", help="lipo, li-ion, or none for any other.")] = "lipo",
     origin: Annotated[str | None, Option(metavar="LAT,LON", help="Where on Earth x = y = 0 is.")] = None,
-    terrain: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="An elevation model: GeoTIFF or SRTM .hgt; repeatable.")
-    ] = None,
-    terrain_unit: Annotated[str | None, Option(metavar="UNIT", help="Of its elevations: metres or feet.")] = None,
     vehicle: Annotated[
         int, Option(metavar="N", min=0, max=MAX_VEHICLES, help="Its number in a fleet, as 2 for drone2; 0 if alone.")
     ] = 0,
@@ -73,15 +69,12 @@ def run(
     from radiomap.flight.budget import Budget
     from radiomap.flight.limits import Limits
     from radiomap.flight.pilot import Pilot
-    from radiomap.formats.terrain import with_terrain
 
     fixed = Frame(*numbers(origin, "--origin", 2)) if origin else None
     drawn, heights_m = area.read(fixed), height or [30.0]
     if drawn is None or drawn.fence is None:
         raise InputError("There is no fence to fly inside; give one with --area.")
-    if terrain:
-        drawn = with_terrain(drawn, terrain, notes := list[str](), terrain_unit)
-        say("\n".join(notes))
+    drawn = ground.under(drawn)
     spending = Budget.parse(budget, speed_m_s=speed, endurance_s=60 * endurance)
     limits = Limits(spending, speed_m_s=speed, climb_m_s=climb, reserve=reserve, battery_type=battery_type)
 

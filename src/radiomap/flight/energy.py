@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from radiomap.core.arrays import Floats
+from radiomap.planners import paths
 
 DRAGS, DRAG_PRIOR, DRAG_M_S = (0.2, 0.6, 1.0, 1.6), (0.25, 0.35, 0.3, 0.1), 18.0
 WIND_SPEEDS, WIND_DIRECTIONS = 6, 12
@@ -112,7 +113,7 @@ class EnergyModel:
         headway = np.minimum(np.maximum(headway, LEAST_HEADWAY_M_S), speed_m_s)
         seconds = abs(legs) / np.minimum(headway, pace_m_s)
         load = (seconds * self._load(heading * headway)).sum(axis=0) + hover_s * self._load(0j)
-        load = load + CLIMB_S_M * np.diff(path[:, 2]).clip(0).sum()
+        load = load + CLIMB_S_M * paths.ascent_m(path)
         rate = self._rate + np.minimum(np.sqrt(self._covariance[2]), self._rate / 10)
         belief = self._belief()
         return _quantile(seconds.sum(axis=0), belief) + hover_s, _quantile(rate * load, belief)

@@ -12,7 +12,6 @@ from radiomap.core.field import Field, pooled, unknown_field
 from radiomap.core.grid import Grid
 from radiomap.core.heights import HALF_LAYER_M, nearest_layer
 from radiomap.flight.airspace import Airspace
-from radiomap.flight.budget import Budget
 from radiomap.flight.energy import CLIMB_S_M
 from radiomap.flight.limits import Limits
 from radiomap.flight.mission_time import mission_s
@@ -46,15 +45,11 @@ def whole_flight(
     budget_m = min(budget.metres or math.inf, max(allowed_s - vertical_s, 0.0) * limits.speed_m_s)
     while True:
         path = _flight(navigator(), airspace, layers, pad, budget_m)
-        in_time = (allowed_s - vertical_s) / (mission_s(path, limits) + CLIMB_S_M * _lift_m(path, budget) - vertical_s)
+        lift_s = CLIMB_S_M * paths.ascent_m(path) if budget.battery else 0.0
+        in_time = (allowed_s - vertical_s) / (mission_s(path, limits) + lift_s - vertical_s)
         if (share := min(in_time, ((budget.metres or math.inf) + ROUNDING_M) / paths.length(path))) >= 1:
             return path
         budget_m = 0.98 * min(budget_m, paths.cost(path, limits.climb_cost)) * share
-
-
-def _lift_m(path: Floats, budget: Budget) -> float:
-    """The metres of climb, which cost a battery more than their time."""
-    return float(np.diff(path[:, 2]).clip(0).sum()) if budget.battery else 0.0
 
 
 def _flight(navigator: Navigator, airspace: Airspace, layers: Sequence[Layer], pad: Floats, budget_m: float) -> Floats:

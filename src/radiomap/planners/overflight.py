@@ -11,13 +11,13 @@ from radiomap.core.arrays import Bools, Floats, Ints
 from radiomap.core.errors import InputError, PlanningError
 from radiomap.core.grid import Grid
 from radiomap.planners import paths
+from radiomap.planners.base import ROUNDING_M
 from radiomap.planners.routes import MARGIN, Router, Ways, format_xy
 
 LEVELS = 6
 """How many of the roofs' heights are tried as the top of a way."""
 WORTH = 0.97
 """A higher way must cost less than this share of a lower one."""
-ROUNDING_M = 1e-6
 
 
 class Overflight(Ways):

@@ -16,9 +16,14 @@ def length(path: Floats) -> float:
     return float(arc_lengths(path)[-1])
 
 
+def ascent_m(path: Floats) -> float:
+    """The metres that a (k, 3) path climbs, whatever it descends."""
+    return float(np.diff(path[:, 2]).clip(0).sum())
+
+
 def cost(path: Floats, climb_cost: float) -> float:
     """What a (k, 3) path takes from a budget, if a metre straight up takes `climb_cost`, and no metre less than 1."""
-    return length(path) + max(climb_cost - 1, 0.0) * float(np.diff(path[:, 2]).clip(0).sum())
+    return length(path) + max(climb_cost - 1, 0.0) * ascent_m(path)
 
 
 def along(path: Floats, distances_m: ArrayLike) -> Floats:

@@ -67,14 +67,13 @@ class PlannerNode(SurveyNode[Parameters]):
         old = navigator and self._flown_m - self._mapped_m > OLD_MAP_M * navigator.replan_m * len(channels)
         warning = "Planning on an old map, because the estimator sends no new one." if old else None
         finished = all(each.finished for each in channels) and channels[0].finished
-        planning = any(each.status and each.status.wants_waypoints for each in channels) or self._used
         unready = [
             f"{prefix.replace('/', ': ')}{each.unready}"
             for prefix, each in zip(self._prefixes, channels, strict=True)
             if each.unready
         ]
         return Health(
-            f"Finished: {finished}." if finished else "Planning." if planning else "Ready.",
+            f"Finished: {finished}." if finished else "Planning." if self._planning else "Ready.",
             f"Not ready: {'; '.join(unready)}." if unready else warning,
             self._worker.error,
             {"plans": sum(each.plans for each in channels), "uncertainty (dB)": f"{self._uncertainty_db:.2f}"},
@@ -88,6 +87,10 @@ class PlannerNode(SurveyNode[Parameters]):
     def _deaf(self) -> bool:
         """A simulated radio hears nothing on the ground, so it cannot be checked there."""
         return self.settings.needs_readings and not self._site.world and time.monotonic() > self._heard_s + DEAF_S
+
+    @property
+    def _planning(self) -> bool:
+        return self._used or any(each.status and each.status.wants_waypoints for each in self._channels)
 
     @property
     def _flown_m(self) -> float:
@@ -179,7 +182,7 @@ class PlannerNode(SurveyNode[Parameters]):
         assert status is not None
         position, home = conversions.from_points([status.position, status.home])
         field = cache(lambda: self._field(navigator, message))
-        if not (self._checked and (self._used or status.wants_waypoints)):
+        if not (self._checked and self._planning):
             field()
         if not self._checked:
             # From home, not from the vehicle: after a restart in the air it may be nearer to a wall than a start may.
